@@ -1,0 +1,111 @@
+"""Build the Cython core once per instruction set.
+
+Switches, as environment variables:
+    SPINAL_OPENMP=0    build without OpenMP
+    SPINAL_SANITIZE=1  bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+"""
+
+import os
+import platform
+import sysconfig
+import tempfile
+import warnings
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+SANITIZE = os.environ.get("SPINAL_SANITIZE") == "1"
+
+# No -march=native, which crashes on other machines, and no -ffast-math, which changes
+# the whole process. Contraction is off so that every build rounds alike.
+GNU_FLAGS = [
+    "-O3",
+    "-g0",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=off",
+    "-fno-strict-aliasing",
+]
+SANITIZER_FLAGS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+
+BUILDS: dict[str, list[str]] = {"_core": []}
+# Universal macOS builds and Windows get the baseline alone.
+if sysconfig.get_platform().endswith("x86_64") or os.environ.get("ARCHFLAGS") == "-arch x86_64":
+    BUILDS["_core_avx2"] = ["-mavx2", "-mpopcnt"]
+    BUILDS["_core_avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mpopcnt"]
+
+
+class BuildCore(build_ext):
+    """Choose flags for the compiler at hand, and compile the builds side by side."""
+
+    def build_extensions(self) -> None:
+        msvc = self.compiler.compiler_type == "msvc"
+        compile_flags, link_flags = self.openmp_flags(msvc)
+        compile_flags += ["/O2", "/fp:precise"] if msvc else GNU_FLAGS
+        if SANITIZE:
+            compile_flags += SANITIZER_FLAGS
+            link_flags += SANITIZER_FLAGS
+        for extension in self.extensions:
+            extension.extra_compile_args += compile_flags
+            extension.extra_link_args += link_flags
+        self.parallel = self.parallel or len(self.extensions)
+        super().build_extensions()
+
+    def openmp_flags(self, msvc: bool) -> tuple[list[str], list[str]]:
+        if os.environ.get("SPINAL_OPENMP") == "0":
+            return [], []
+        choices = [(["/openmp"], [])] if msvc else [(["-fopenmp"], ["-fopenmp"])]
+        if platform.system() == "Darwin":
+            choices.append((["-Xpreprocessor", "-fopenmp"], ["-lomp"]))
+        for compile_flags, link_flags in choices:
+            if self.builds_openmp(compile_flags, link_flags):
+                return compile_flags, link_flags
+        warnings.warn("the compiler has no OpenMP: spinal will use one thread", stacklevel=1)
+        return [], []
+
+    def builds_openmp(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
+            try:
+                objects = self.compiler.compile(
+                    [str(source)], output_dir=folder, extra_postargs=compile_flags
+                )
+                self.compiler.link_executable(
+                    objects, "probe", output_dir=folder, extra_postargs=link_flags
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+extensions = [
+    Extension(
+        f"spinal.{name}",
+        [f"spinal/{name}.pyx"],
+        include_dirs=["spinal"],
+        depends=[path.as_posix() for path in sorted(Path("spinal/kernels").glob("*.h"))],
+        extra_compile_args=list(flags),
+    )
+    for name, flags in BUILDS.items()
+]
+
+setup(
+    cmdclass={"build_ext": BuildCore},
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if SANITIZE else "build/fast",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+        },
+    ),
+)

@@ -1,0 +1,3 @@
+"""The core again, compiled for AVX2."""
+
+include "_core.pyx"

@@ -1,0 +1,3 @@
+"""The core again, compiled for AVX-512."""
+
+include "_core.pyx"

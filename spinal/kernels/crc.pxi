@@ -1,0 +1,29 @@
+# Reflected CRCs, whose bit order is the code's: CRC-16/X-25 and the CRC-32 of zlib.
+
+cdef inline uint32_t crc_of(const uint8_t* bits, Py_ssize_t count, int width) noexcept nogil:
+    cdef uint32_t polynomial = 0x8408U if width == 16 else 0xEDB88320U
+    cdef uint32_t ones = 0xFFFFFFFFU >> 32 - width
+    cdef uint32_t state = ones
+    cdef Py_ssize_t i
+    for i in range(count):
+        state = state >> 1 ^ (polynomial & (0U - ((state ^ bits[i]) & 1)))
+    return state ^ ones
+
+
+cdef bint seal(uint8_t* bits, Py_ssize_t count, int width) noexcept nogil:
+    """Make the last `width` bits the CRC of the rest, and say if they already were."""
+    cdef uint32_t crc = crc_of(bits, count - width, width)
+    cdef bint matched = True
+    cdef int i
+    for i in range(width):
+        matched &= bits[count - width + i] == crc >> i & 1
+        bits[count - width + i] = crc >> i & 1
+    return matched
+
+
+def seal_messages(uint8_t[:, ::1] bits, int width):
+    """Overwrite the last `width` bits of each row with the CRC of the rest."""
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(bits.shape[0]):
+            seal(&bits[row, 0], bits.shape[1], width)

@@ -1,0 +1,145 @@
+# Decoding the caller's frames with either search.
+
+cdef struct Method:
+    Beam beam  # a width of 0 asks for exact ML
+    bint prune
+    int64_t budget
+    Py_ssize_t wanted  # candidates to list
+
+cdef struct Decoding:
+    const Code* code
+    Method method
+    const double* y
+    const double* h
+    Py_ssize_t frames
+    Py_ssize_t group  # frames in a work item
+    uint8_t* bits
+
+
+cdef Method method_from(tuple method, Py_ssize_t wanted) except *:
+    width, depth, prune, budget = method
+    return Method(Beam(width, depth), prune, budget, wanted)
+
+
+cdef inline double largest(const double* values, Py_ssize_t count) noexcept nogil:
+    cdef double most = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        most = max(most, fabs(values[i]))
+    return most
+
+
+cdef void load_frame(const Code* code, Precise* frame, Signal* signal) noexcept nogil:
+    """Convert a frame to single precision, and bound what that and the search round."""
+    cdef Py_ssize_t t, slot, values = code.symbols * (1 + code.two_dimensional)
+    cdef double y, y_imag, gain, h_real, h_imag = 0, turn_real, turn_imag, size
+    cdef double squares = 0
+    cdef int y_exponent, h_exponent, x_exponent
+    if code.mapping == HAMMING:
+        for t in range(code.symbols):
+            signal.real[code.slot[t]] = frame.y[t]
+            signal.gain[code.slot[t]] = 1
+        return
+
+    # The largest value becomes about 2^30, which leaves room above and below.
+    frexp(max(largest(frame.y, values), DBL_MIN), &y_exponent)
+    frexp(1 if frame.h == NULL else max(largest(frame.h, values), DBL_MIN), &h_exponent)
+    frexp(code.reach, &x_exponent)
+    frame.scale = ldexp(
+        1, max(-1070, min(1020, 30 - max(y_exponent, h_exponent + max(x_exponent, -900))))
+    )
+    h_real = frame.scale
+    for t in range(code.symbols):
+        slot = code.slot[t]
+        if code.two_dimensional:
+            if frame.h != NULL:
+                h_real = frame.h[2 * t] * frame.scale
+                h_imag = frame.h[2 * t + 1] * frame.scale
+            gain = sqrt(h_real * h_real + h_imag * h_imag)
+            turn_real = h_real / gain if gain > 0 else 1
+            turn_imag = h_imag / gain if gain > 0 else 0
+            y = frame.y[2 * t] * frame.scale
+            y_imag = frame.y[2 * t + 1] * frame.scale
+            size = fabs(y) + fabs(y_imag)
+            signal.imag[slot] = y_imag * turn_real - y * turn_imag - gain * code.centre[1]
+            y = y * turn_real + y_imag * turn_imag
+        else:
+            gain = frame.scale if frame.h == NULL else frame.h[t] * frame.scale
+            y = frame.y[t] * frame.scale
+            size = fabs(y)
+        signal.real[slot] = y - gain * code.centre[0]
+        signal.gain[slot] = gain * code.unit
+        size += 2 * fabs(gain) * code.reach
+        squares += size * size
+    frame.rounding = 4 * FLT_EPSILON * sqrt(squares) + 1e-15
+
+
+cdef inline void write_bits(
+    const uint32_t* segments, Py_ssize_t count, int k, uint8_t* bits
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int bit
+    for i in range(count):
+        for bit in range(k):
+            bits[i * k + bit] = segments[i] >> bit & 1
+
+
+cdef inline Py_ssize_t find_paths(
+    Worker* worker, const Tree* tree, const Method* method, const Precise* precise,
+    const uint32_t* sent, bint verdict_only, uint32_t* paths,
+) noexcept nogil:
+    """Decode, and return the number of paths written. `sent` only saves time."""
+    if method.beam.width:
+        return beam_search(
+            worker, tree, method.beam, method.wanted, paths, sent if verdict_only else NULL
+        )
+    return ml_search(worker, tree, precise, method.prune, method.budget, sent, paths)
+
+
+cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
+    cdef const Decoding* job = <const Decoding*>data
+    cdef const Code* code = job.code
+    cdef Py_ssize_t frame, values = code.symbols * (1 + code.two_dimensional)
+    cdef Py_ssize_t segments = job.method.wanted * code.levels
+    cdef char* memory = scratch(worker, FOR_FRAMES, 3 * room(code.symbols) + room(segments))
+    if memory == NULL:
+        return
+    cdef vu[MAX_KEY_WORDS] key
+    cdef Precise precise
+    cdef Tree tree
+    tree.code = code
+    tree.key = key
+    tree.signal.real = <float*>carve(&memory, code.symbols)
+    tree.signal.imag = <float*>carve(&memory, code.symbols)
+    tree.signal.gain = <float*>carve(&memory, code.symbols)
+    tree.signal.stride = 1
+    tree.signal.count = code.count
+    cdef uint32_t* paths = <uint32_t*>carve(&memory, segments)
+    own_key(code, key)
+    precise.h = NULL
+    for frame in range(item * job.group, min((item + 1) * job.group, job.frames)):
+        precise.y = job.y + frame * values
+        if job.h != NULL:
+            precise.h = job.h + frame * values
+        load_frame(code, &precise, &tree.signal)
+        if not find_paths(
+            worker, &tree, &job.method, NULL if code.mapping == HAMMING else &precise,
+            NULL, False, paths,
+        ):
+            return
+        write_bits(paths, segments, code.k, job.bits + frame * segments * code.k)
+
+
+def decode(Plan plan not None, y, h, tuple method, Py_ssize_t wanted, int threads):
+    """The bits of each frame's `wanted` best messages, which must all exist."""
+    cdef Decoding job
+    job.code = &plan.code
+    job.method = method_from(method, wanted)
+    job.y = <const double*>address(y)
+    job.h = <const double*>address(h)
+    job.frames = len(y)
+    job.group = max(1, min(64, job.frames // (16 * threads)))
+    bits = np.empty((job.frames, wanted, plan.code.levels * plan.code.k), np.uint8)
+    job.bits = <uint8_t*>address(bits)
+    run(decode_task, &job, (job.frames + job.group - 1) // job.group, threads)
+    return bits

@@ -1,0 +1,74 @@
+# The ideal ensemble's error rate: one weighted estimate per frame.
+
+cdef struct Estimation:
+    Link link
+    Proposal proposal
+    double step
+    uint64_t first
+    double* out
+
+
+cdef void estimate_task(Worker* worker, const void* data, Py_ssize_t frame) noexcept nogil:
+    cdef const Estimation* job = <const Estimation*>data
+    cdef const Code* code = job.link.code
+    cdef Py_ssize_t symbols = code.symbols
+    cdef Py_ssize_t terms = max(<Py_ssize_t>1 << code.c, job.proposal.distances + 16)
+    cdef char* memory = scratch(
+        worker, FOR_FRAMES,
+        6 * room(symbols) + (3 + SLOPES) * room(2 * symbols) + 2 * room(terms),
+    )
+    if memory == NULL:
+        return
+    cdef Sample sample
+    sample.index = <uint32_t*>carve(&memory, symbols)
+    sample.amplitude = <float*>carve(&memory, symbols)
+    sample.noise_real = <float*>carve(&memory, symbols)
+    sample.noise_imag = <float*>carve(&memory, symbols)
+    sample.tilted = <int32_t*>carve(&memory, symbols)
+    sample.block = <int32_t*>carve(&memory, symbols)
+    sample.log_ratio = <double*>carve(&memory, 2 * symbols)
+    sample.log_mgf = <double*>carve(&memory, 2 * SLOPES * symbols)
+    sample.fade = <double*>carve(&memory, 2 * symbols)
+    sample.block_ratio = <double*>carve(&memory, 2 * symbols)
+    sample.excess = <float*>carve(&memory, terms)
+    sample.terms = <float*>carve(&memory, terms)
+
+    cdef Generator state = generator_for(job.link.stream, job.first + frame)
+    if draw_sample(worker, &state, &job.link, &job.proposal, &sample):
+        job.out[frame] = log_failure(
+            worker, code, &job.proposal, &sample, job.step, next_uniform(&state)
+        ) - log_density(&job.link, &job.proposal, &sample)
+
+
+def estimate(
+    Plan plan not None, tuple fading, double noise, stream, uint64_t first,
+    Py_ssize_t frames, *, proposal, double step, int threads,
+):
+    """The log of each frame's unbiased estimate of the frame error rate."""
+    cdef Estimation job
+    cdef Py_ssize_t distances = len(proposal.squared_distance)
+    squared, chance = np.zeros((2, distances + 16), np.float32)
+    squared[:distances] = proposal.squared_distance / plan.unit ** 2
+    chance[:distances] = proposal.distance_chance
+    out = np.empty(frames)
+    job.link = link_from(plan, fading, noise, True, 0, stream)
+    job.proposal = Proposal(
+        family_chance=<const double*>address(proposal.family_chance),
+        level_chance=<const double*>address(proposal.level_chance),
+        rungs=len(proposal.ladder),
+        ladder=<const double*>address(proposal.ladder),
+        rung_chance=<const double*>address(proposal.rung_chance),
+        rung_log_weight=<const double*>address(proposal.rung_log_weight),
+        block_class=<const int32_t*>address(proposal.block_class),
+        deep_chance=proposal.deep_chance,
+        distances=distances,
+        squared_distance=<const float*>address(squared),
+        distance_chance=<const float*>address(chance),
+        mean_squared_distance=(squared.astype(float) * chance).sum(),
+        crossover=noise,
+    )
+    job.step = step
+    job.first = first
+    job.out = <double*>address(out)
+    run(estimate_task, &job, frames, threads)
+    return out

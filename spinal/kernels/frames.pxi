@@ -1,0 +1,171 @@
+# Drawing frames, one in each lane: key, message, noise, fading and what is received.
+# The order of the draws fixes a seed's counts, so it must never change.
+
+cdef struct Link:
+    const Code* code
+    Fading fading
+    float noise  # deviation per dimension, in the code's units and for unit mean gain
+    uint64_t flip_chance  # of 2^64
+    bint ensemble
+    int crc
+    uint32_t[4] stream
+
+cdef struct Frames:
+    vu[MAX_KEY_WORDS] key
+    vu[2] key_halves
+    vu* segments
+    vu* low  # spine values s_0 .. s_levels
+    vu* high
+    vf* cost  # of the sent branch on each level
+    vf* rest  # of the sent path after each level
+    vf* gains  # one per fading block
+    uint8_t* bits  # one message, for the CRC
+    Signal signal
+
+
+cdef Link link_from(
+    Plan plan, tuple fading, double noise, bint ensemble, int crc, stream
+) except *:
+    """`noise` is the crossover probability if the plan has the Hamming cost."""
+    cdef Link link
+    link.code = &plan.code
+    link.fading = fading_from(fading)
+    link.noise = noise / plan.code.unit / sqrt(1.0 + plan.code.two_dimensional)
+    link.flip_chance = <uint64_t>ldexp(noise, 64) if plan.code.mapping == HAMMING else 0
+    link.ensemble = ensemble
+    link.crc = crc
+    link.stream = stream
+    return link
+
+
+cdef bint open_frames(Worker* worker, const Link* link, Frames* frames) noexcept nogil:
+    cdef const Code* code = link.code
+    cdef Py_ssize_t nodes = (code.levels + 1) * LANES, values = (code.symbols + 1) * LANES
+    cdef char* memory = scratch(
+        worker, FOR_FRAMES,
+        5 * room(nodes) + (3 + code.two_dimensional) * room(values)
+        + room(code.levels * code.k),
+    )
+    if memory == NULL:
+        return False
+    frames.segments = <vu*>carve(&memory, nodes)
+    frames.low = <vu*>carve(&memory, nodes)
+    frames.high = <vu*>carve(&memory, nodes)
+    frames.cost = <vf*>carve(&memory, nodes)
+    frames.rest = <vf*>carve(&memory, nodes)
+    frames.gains = <vf*>carve(&memory, values)
+    frames.bits = <uint8_t*>carve(&memory, code.levels * code.k)
+    frames.signal.gain = <float*>carve(&memory, values)
+    frames.signal.real = frames.signal.imag = <float*>carve(&memory, values)
+    if code.two_dimensional:
+        frames.signal.imag = <float*>carve(&memory, values)
+    frames.signal.stride = LANES
+    frames.signal.count = code.count
+    own_key(code, frames.key)
+    frames.key_halves[0] = usplat(<uint32_t>code.key)
+    frames.key_halves[1] = usplat(code.key >> 32)
+    return True
+
+
+cdef inline void sent_path(
+    const Code* code, const Frames* frames, int lane, uint32_t* path
+) noexcept nogil:
+    cdef Py_ssize_t level
+    for level in range(code.levels):
+        path[level] = (<uint32_t*>(frames.segments + level))[lane]
+
+
+cdef void seal_lanes(const Link* link, Frames* frames) noexcept nogil:
+    cdef const Code* code = link.code
+    cdef Py_ssize_t level, i, n = code.levels * code.k
+    cdef uint32_t* segments
+    cdef int lane
+    for lane in range(LANES):
+        segments = <uint32_t*>frames.segments + lane
+        for level in range(code.levels):
+            write_bits(segments + level * LANES, 1, code.k, frames.bits + level * code.k)
+        seal(frames.bits, n, link.crc)
+        for i in range(n - link.crc, n):
+            level = i // code.k * LANES
+            segments[level] &= ~(1U << i % code.k)
+            segments[level] |= <uint32_t>frames.bits[i] << i % code.k
+
+
+cdef inline void draw_messages(
+    Generator* state, const Code* code, vu* segments
+) noexcept nogil:
+    cdef vu word = usplat(0)
+    cdef int k = code.k, left = 0
+    cdef Py_ssize_t level
+    for level in range(code.levels):
+        if left < k:
+            word = next_word(state)
+            left = 32
+        segments[level] = word & <uint32_t>((1U << k) - 1)
+        word = shift_right(word, k)
+        left -= k
+
+
+cdef inline void draw_noise(Generator* state, const Link* link, Signal* signal) noexcept nogil:
+    cdef vf* real = <vf*>signal.real
+    cdef vf* imag = <vf*>signal.imag
+    cdef Py_ssize_t slot, step = 1, symbols = link.code.symbols
+    cdef float noise = link.noise
+    cdef vf x, y
+    if link.code.mapping == HAMMING:
+        for slot in range(symbols):
+            real[slot] = to_float(next_flips(state, link.flip_chance, link.code.c))
+        return
+    if not link.code.two_dimensional:
+        imag = real + 1
+        step = 2
+    slot = 0
+    while slot < symbols:
+        next_normals(state, &x, &y)
+        real[slot] = x * noise
+        imag[slot] = y * noise
+        slot += step
+
+
+cdef void draw_frames(const Link* link, uint64_t first, Frames* frames) noexcept nogil:
+    cdef const Code* code = link.code
+    cdef Generator state = generator_for(link.stream, first)
+    cdef Py_ssize_t t, level, coherence = link.fading.coherence
+    cdef vf* gain = <vf*>frames.signal.gain
+    cdef vu low = next_word(&state)
+    cdef vu high = next_word(&state)
+    if link.ensemble:
+        frames.key_halves[0] = low
+        frames.key_halves[1] = high
+        expand_key(code, low, high, frames.key)
+    draw_messages(&state, code, frames.segments)
+    if link.crc:
+        seal_lanes(link, frames)
+    walk_spine(code, frames.key, frames.segments, frames.low, frames.high)
+    draw_noise(&state, link, &frames.signal)
+    draw_gains(
+        &state, &link.fading, gain if coherence == 1 else frames.gains,
+        (code.symbols + coherence - 1) // coherence,
+    )
+    if coherence > 1:
+        for t in range(code.symbols):
+            gain[code.slot[t]] = frames.gains[<uint32_t>t // <uint32_t>coherence]
+    for level in range(code.levels):
+        frames.cost[level] = fsplat(0)
+        add_costs(
+            code, frames.key[0], &frames.signal, level, SENDING, usplat(0),
+            <uint32_t*>(frames.low + level + 1), <uint32_t*>(frames.high + level + 1),
+            <float*>(frames.cost + level), 1,
+        )
+
+
+cdef inline Tree tree_of(
+    const Code* code, const Frames* frames, int lane, vu* key
+) noexcept nogil:
+    """One lane's frame, for the decoders. `key` receives its key."""
+    cdef Tree tree = Tree(code, key, frames.signal)
+    permute_key(code, frames.key, usplat(lane), key)
+    tree.signal.real += lane
+    tree.signal.imag += lane
+    tree.signal.gain += lane
+    return tree

@@ -1,0 +1,148 @@
+# The spine step h(s, m) and the words of a spine's symbol stream.
+# docs/conventions.md defines both; released symbols must never change.
+
+cdef enum:
+    MAX_KEY_WORDS = 1 + 2 * (8 + MAX_K)
+
+
+cdef inline vu mix(vu x) noexcept nogil:
+    """A bijection of 32-bit words, with C. Wellons's "lowbias32" constants."""
+    x = (x ^ x >> 16) * 0x7FEB352DU
+    x = (x ^ x >> 15) * 0x846CA68BU
+    return x ^ x >> 16
+
+
+cdef inline void expand_key(const Code* code, vu low, vu high, vu* key) noexcept nogil:
+    cdef uint32_t i
+    if code.hash == PAIRWISE:
+        for i in range(<uint32_t>code.key_words):
+            key[i] = mix(mix(low + <uint32_t>((i + 1) * 0x9E3779B9U)) + high)
+    else:
+        key[0] = mix(low ^ mix(high))  # zero for key 0, which leaves the hash unkeyed
+
+
+cdef inline void own_key(const Code* code, vu* key) noexcept nogil:
+    expand_key(code, usplat(<uint32_t>code.key), usplat(code.key >> 32), key)
+
+
+cdef inline void permute_key(
+    const Code* code, const vu* key, vu lanes, vu* out
+) noexcept nogil:
+    cdef int i
+    for i in range(code.key_words):
+        out[i] = upermute(key[i], lanes)
+
+
+cdef inline vu one_at_a_time(vu s, vu m) noexcept nogil:
+    cdef int i
+    s = s ^ 3321836253U
+    for i in range(4):
+        s = s + (m >> 8 * i)
+        s = s + (s << 10)
+        s = s ^ s >> 6
+    s = s + (s << 3)
+    s = s ^ s >> 11
+    return s + (s << 15)
+
+
+cdef inline vu lookup3(vu s, vu m) noexcept nogil:
+    cdef vu a = s + 0xDEADBEEFU
+    cdef vu b = a + m
+    cdef vu c = (a ^ b) - rotate(b, 14)
+    a = (a ^ c) - rotate(c, 11)
+    b = (b ^ a) - rotate(a, 25)
+    c = (c ^ b) - rotate(b, 16)
+    a = (a ^ c) - rotate(c, 4)
+    b = (b ^ a) - rotate(a, 14)
+    return (c ^ b) - rotate(b, 24)
+
+
+cdef inline vu jenkins(int hash, vu s, vu m) noexcept nogil:
+    if hash == LOOKUP3:
+        return lookup3(s, m)
+    return one_at_a_time(s, m)
+
+
+cdef inline vu multiply_add_shift(const vu* key, vu s) noexcept nogil:
+    """The high half of a * s + b, for the 64-bit a = (key 2, key 0) and b = (3, 1)."""
+    return mul_add_high(key[0], s, key[1]) + key[2] * s + key[3]
+
+
+cdef inline void pairwise_children(
+    int k, const vu* bit_keys, vu t, vu s, vu base, int begin, int end,
+    uint32_t mask, uint32_t* out, Py_ssize_t stride,
+) noexcept nogil:
+    """One word of each child. The parent is hashed once; a child costs one mix."""
+    cdef vu[MAX_K + 1] flips
+    cdef vu step, salt = s, flip = usplat(0)
+    cdef int j
+    for j in range(k):
+        # The salt keeps siblings that collide under one parent from doing so under all.
+        step = bit_keys[j] + salt
+        salt = salt + (s + s)
+        t = t ^ (step & (usplat(0) - (base & 1U)))
+        base = base >> 1
+        flip = flip ^ step
+        flips[j] = flip
+    flips[k] = flip
+    if begin:
+        t = t ^ flips[0]
+    for j in range(begin, end):
+        ustore(out, mix(t) & mask)
+        out += stride
+        t = t ^ flips[lowest_bit(j + 1)]
+
+
+cdef inline void children(
+    const Code* code, const vu* key, vu low, vu high, vu base, int begin, int end,
+    uint32_t* out_low, uint32_t* out_high, Py_ssize_t stride,
+) noexcept nogil:
+    """Store h(s, base ^ j) for j from `begin` (0 or 1) to `end`, `stride` apart."""
+    cdef uint32_t mask = 0xFFFFFFFFU >> (-code.v & 31)
+    cdef int k = code.k
+    cdef uint32_t j
+    cdef const vu* words = key + 1
+    cdef vu t
+    if code.hash != PAIRWISE:
+        for j in range(<uint32_t>begin, <uint32_t>end):
+            ustore(out_low, jenkins(code.hash, low ^ key[0], base ^ j) & mask)
+            out_low += stride
+    elif not code.wide:
+        t = multiply_add_shift(words, low)
+        pairwise_children(k, words + 4, t, low, base, begin, end, mask, out_low, stride)
+    else:
+        t = multiply_add_shift(words, low) ^ multiply_add_shift(words + 4 + k, high)
+        pairwise_children(
+            k, words + 4, t, low, base, begin, end, 0xFFFFFFFFU, out_low, stride
+        )
+        words += 8 + k
+        t = multiply_add_shift(words, low) ^ multiply_add_shift(words + 4 + k, high)
+        pairwise_children(
+            k, words + 4, t, high, base, begin, end, mask, out_high, stride
+        )
+
+
+cdef inline void stream_words(
+    const Code* code, vu key, const uint32_t* low, const uint32_t* high, uint32_t j,
+    vu* words, int group,
+) noexcept nogil:
+    """Word j of the stream, for `group` vectors of spines. Its low bits go first."""
+    cdef int u
+    cdef vu counter
+    if j == 0 and code.v >= 32:
+        for u in range(group):
+            words[u] = uload(low + u * LANES)
+    elif code.hash == PAIRWISE:
+        counter = key + <uint32_t>(j * 0x9E3779B9U)
+        for u in range(group):
+            words[u] = mix(uload(low + u * LANES) ^ counter)
+        if code.wide:
+            for u in range(group):
+                words[u] = mix(words[u] + uload(high + u * LANES))
+    else:
+        counter = usplat(3610617884U + (j - 1) * 3243335647U)
+        for u in range(group):
+            words[u] = jenkins(code.hash, uload(low + u * LANES) ^ key, counter)
+    if code.hash == LOOKUP3:
+        for u in range(group):
+            words[u] = rotate(words[u], 16)

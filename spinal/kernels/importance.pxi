@@ -1,0 +1,283 @@
+# Frames of the ideal ensemble, drawn so that errors are common, and their weights.
+#
+# A tilted symbol has a rival point, a fade that brings the two close, and noise that
+# is centred between them. The proposal is a mixture, by the level from which symbols
+# are tilted and by the share of fading blocks that take part; docs/theory.md has the
+# reasons, and simulation/proposal.py makes the tables.
+
+cdef enum:
+    TILTS = 4  # family i tilts a block with probability 2^-i
+    DEEP_FADES = 4  # this family only deepens a few fades
+    FAMILIES = 6  # and the last one is the true law
+    SLOPES = 5  # values of s, from 4/8 to 8/8, at which E exp(-s excess) is kept
+
+cdef struct Proposal:
+    const double* family_chance
+    const double* level_chance
+    # Tilted fading is a mixture of laws exp(-z h^2) p(h) over a ladder of z.
+    Py_ssize_t rungs
+    const double* ladder
+    const double* rung_chance  # a row per class of block; row 0 is for deep fades
+    const double* rung_log_weight  # the log of the chance over M(z)
+    const int32_t* block_class  # by the number of tilted symbols in the block
+    double deep_chance
+    Py_ssize_t distances
+    const float* squared_distance  # rising, in the code's units, and padded
+    const float* distance_chance
+    double mean_squared_distance
+    double crossover
+
+cdef struct Sample:
+    # One frame. Noise has unit variance per dimension, and amplitudes are scaled to it.
+    uint32_t* index  # by slot: the sent point, or on the BSC the number of flips
+    float* amplitude
+    float* noise_real
+    float* noise_imag
+    double* log_ratio  # of the tilted law of a symbol to its true one
+    double* log_mgf  # SLOPES values for each symbol
+    double* fade  # h^2, by block
+    double* block_ratio  # scratch, by block
+    int32_t* tilted  # scratch, by block
+    int32_t* block  # by slot
+    float* excess  # scratch, by point
+    float* terms  # scratch, by point or distance
+    double slack  # how far below the sent path's cost any path can be, in nats
+
+
+cdef inline double next_uniform(Generator* state) noexcept nogil:
+    return (ulane(next_word(state), 0) + 0.5) * 2.0 ** -32
+
+
+cdef inline Py_ssize_t next_choice(
+    Generator* state, const double* chance, Py_ssize_t count
+) noexcept nogil:
+    cdef double left = next_uniform(state)
+    cdef Py_ssize_t i, choice = 0
+    for i in range(count):
+        if chance[i] > 0:
+            choice = i
+            left -= chance[i]
+            if left < 0:
+                break
+    return choice
+
+
+cdef inline double log_add(double a, double b) noexcept nogil:
+    if a < b:
+        a, b = b, a
+    return a if b == -INFINITY else a + log1p(exp(b - a))
+
+
+cdef inline double log_blend(double chance, double log_ratio) noexcept nogil:
+    """log(1 - chance + chance * ratio)"""
+    if log_ratio > 0:
+        return log_ratio + log(chance + (1 - chance) * exp(-log_ratio))
+    return log_ratio if chance == 1 else log(1 - chance + chance * exp(log_ratio))
+
+
+cdef inline double nats_per_flip(double crossover) noexcept nogil:
+    return min(30, log((1 - crossover) / max(crossover, 1e-300)))
+
+
+cdef inline double ordered_sum(const float* values, Py_ssize_t count) noexcept nogil:
+    """A sum whose order does not depend on the vector width."""
+    cdef double[8] parts
+    cdef Py_ssize_t i, j
+    memset(parts, 0, sizeof(parts))
+    for i in range(count // 8):
+        for j in range(8):
+            parts[j] += values[8 * i + j]
+    for i in range(count // 8 * 8, count):
+        parts[0] += values[i]
+    for j in range(1, 8):
+        parts[0] += parts[j]
+    return parts[0]
+
+
+cdef double draw_fade(Generator* state, Fading fading, double z) noexcept nogil:
+    """h^2 from the law exp(-z h^2) p(h), which stays within each family of laws."""
+    cdef double shrink = 1 / (1 + z * fading.scatter)
+    cdef vf[2] gain
+    fading.direct *= sqrt(shrink)
+    draw_gains(state, &fading, gain, 1)
+    return <double>flane(gain[0], 0) * flane(gain[0], 0) * shrink
+
+
+cdef double fade_log_ratio(const Proposal* proposal, int row, double fade) noexcept nogil:
+    cdef const double* weight = proposal.rung_log_weight + row * proposal.rungs
+    cdef double term, total = 0, top = -INFINITY
+    cdef Py_ssize_t r
+    if proposal.rungs == 1:
+        return 0
+    for r in range(proposal.rungs):
+        top = max(top, weight[r] - proposal.ladder[r] * fade)
+    for r in range(proposal.rungs):
+        term = weight[r] - proposal.ladder[r] * fade - top
+        if term > -25:
+            total += exp(term)
+    return top + log(total)
+
+
+cdef void draw_symbol(
+    Generator* state, const Link* link, const Proposal* proposal, Sample* sample,
+    Py_ssize_t slot, bint tilted,
+) noexcept nogil:
+    cdef const Code* code = link.code
+    cdef uint32_t word, sent, rival, mask = (1U << code.c) - 1
+    cdef float real, imag, exponent, amplitude = sample.amplitude[slot]
+    cdef double p = proposal.crossover
+    cdef vf x, y
+    if code.mapping == HAMMING:
+        if tilted:
+            p = sqrt(p) / (sqrt(p) + sqrt(1 - p))
+        sample.index[slot] = ulane(
+            count_ones(next_flips(state, <uint64_t>ldexp(p, 64), code.c)), 0
+        )
+        return
+    while True:
+        word = ulane(next_word(state), 0)
+        sent = word & mask
+        rival = word >> 16 & mask if tilted else sent
+        real = amplitude * (code.real[rival] - code.real[sent])
+        imag = amplitude * (code.imag[rival] - code.imag[sent])
+        exponent = (real * real + imag * imag) / 8
+        if exponent == 0 or exponent < 23 and exponent < flane(next_exponential(state), 0):
+            break
+    next_normals(state, &x, &y)
+    sample.index[slot] = sent
+    sample.noise_real[slot] = flane(x, 0) + real / 2
+    sample.noise_imag[slot] = flane(y, 0) + imag / 2
+
+
+cdef float fill_excess(const Code* code, Sample* sample, Py_ssize_t slot) noexcept nogil:
+    """Each point's cost minus the sent point's, in nats. Returns the lowest."""
+    cdef uint32_t sent = sample.index[slot]
+    cdef float amplitude = sample.amplitude[slot]
+    cdef vf real, imag
+    cdef Py_ssize_t i
+    for i from 0 <= i < (1 << code.c) by LANES:
+        real = (fload(code.real + i) - code.real[sent]) * amplitude
+        imag = (fload(code.imag + i) - code.imag[sent]) * amplitude
+        fstore(
+            sample.excess + i,
+            real * (real * <float>0.5 - sample.noise_real[slot])
+            + imag * (imag * <float>0.5 - sample.noise_imag[slot]),
+        )
+    return lowest(sample.excess, 1 << code.c)
+
+
+cdef void weigh_symbol(
+    const Code* code, const Proposal* proposal, Sample* sample, Py_ssize_t slot
+) noexcept nogil:
+    cdef double slope, p = proposal.crossover
+    cdef double* log_mgf = sample.log_mgf + slot * SLOPES
+    cdef vf root, power
+    cdef int s, flips = sample.index[slot]
+    cdef Py_ssize_t i, near = 0, points = 1 << code.c
+    cdef float least, rate = -sample.amplitude[slot] * sample.amplitude[slot] / 8
+    if code.mapping == HAMMING:
+        sample.slack += flips
+        for s in range(SLOPES):
+            slope = nats_per_flip(p) * (4 + s) / 8
+            log_mgf[s] = flips * slope + code.c * (log1p(exp(-slope)) - M_LN2)
+        sample.log_ratio[slot] = (
+            -code.c * log(sqrt(p) + sqrt(1 - p)) - (code.c - flips) * log1p(-p) / 2
+            - (flips * log(p) / 2 if flips else 0)
+        )
+        return
+    least = fill_excess(code, sample, slot)
+    sample.slack -= least
+    for i from 0 <= i < points by LANES:
+        root = fhigher(least - fload(sample.excess + i), fsplat(-72))
+        root = exponential(root * <float>0.125)
+        fstore(sample.excess + i, root)
+        power = root * root
+        fstore(sample.terms + i, power * power)
+    for s in range(SLOPES):
+        log_mgf[s] = log(ordered_sum(sample.terms, points) / points) - least * (4 + s) / 8
+        for i from 0 <= i < points by LANES:
+            fstore(sample.terms + i, fload(sample.terms + i) * fload(sample.excess + i))
+    while near < proposal.distances and rate * proposal.squared_distance[near] > -30:
+        near += 16
+    for i from 0 <= i < near by LANES:
+        fstore(
+            sample.terms + i,
+            exponential(fload(proposal.squared_distance + i) * rate)
+            * fload(proposal.distance_chance + i),
+        )
+    sample.log_ratio[slot] = log_mgf[0] - log(ordered_sum(sample.terms, near))
+
+
+cdef bint draw_sample(
+    Worker* worker, Generator* state, const Link* link, const Proposal* proposal,
+    Sample* sample,
+) noexcept nogil:
+    cdef const Code* code = link.code
+    cdef Py_ssize_t family = next_choice(state, proposal.family_chance, FAMILIES)
+    cdef Py_ssize_t level = next_choice(state, proposal.level_chance, code.levels)
+    cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row
+    cdef double z
+    sample.slack = 0
+    while begin < code.symbols:
+        end = min(begin + link.fading.coherence, code.symbols)
+        count = 0
+        row = -1
+        if family < TILTS and next_uniform(state) < ldexp(1, -family):
+            for t in range(begin, end):
+                count += code.order[t] >= level
+            row = proposal.block_class[count] if count else -1
+        elif family == DEEP_FADES and next_uniform(state) < proposal.deep_chance:
+            row = 0
+        z = 0 if row < 0 else proposal.ladder[
+            next_choice(state, proposal.rung_chance + row * proposal.rungs, proposal.rungs)
+        ]
+        sample.fade[block] = draw_fade(state, link.fading, z)
+        for t in range(begin, end):
+            slot = code.slot[t]
+            sample.block[slot] = block
+            sample.amplitude[slot] = sqrt(sample.fade[block]) / max(link.noise, <float>1e-30)
+            draw_symbol(state, link, proposal, sample, slot, count and code.order[t] >= level)
+            weigh_symbol(code, proposal, sample, slot)
+            if halted(worker, (8 << code.c) + proposal.distances + 1024):
+                return False
+        begin = end
+        block += 1
+    return True
+
+
+cdef double log_density(const Link* link, const Proposal* proposal, Sample* sample) noexcept nogil:
+    """The log of the proposal's density at this frame over the true law's."""
+    cdef const Code* code = link.code
+    cdef Py_ssize_t i, level, slot, block, before, after
+    cdef Py_ssize_t blocks = (code.symbols - 1) // link.fading.coherence + 1
+    cdef double old, new, deep = 0, total = log(proposal.family_chance[FAMILIES - 1])
+    cdef double[TILTS] tilt
+    memset(tilt, 0, sizeof(tilt))
+    memset(sample.tilted, 0, blocks * sizeof(int32_t))
+    memset(sample.block_ratio, 0, blocks * sizeof(double))
+    for level in range(code.levels - 1, -1, -1):
+        for slot in range(code.first[level], code.first[level] + code.count[level]):
+            block = sample.block[slot]
+            before = proposal.block_class[sample.tilted[block]]
+            sample.tilted[block] += 1
+            after = proposal.block_class[sample.tilted[block]]
+            old = sample.block_ratio[block]
+            new = old + sample.log_ratio[slot]
+            if after != before:
+                new += fade_log_ratio(proposal, after, sample.fade[block])
+                if before:
+                    new -= fade_log_ratio(proposal, before, sample.fade[block])
+            sample.block_ratio[block] = new
+            for i in range(TILTS):
+                tilt[i] += log_blend(ldexp(1, -i), new)
+                if before:
+                    tilt[i] -= log_blend(ldexp(1, -i), old)
+        for i in range(TILTS):
+            total = log_add(
+                total, log(proposal.family_chance[i] * proposal.level_chance[level]) + tilt[i]
+            )
+    if proposal.family_chance[DEEP_FADES] == 0:
+        return total
+    for block in range(blocks):
+        deep += log_blend(proposal.deep_chance, fade_log_ratio(proposal, 0, sample.fade[block]))
+    return log_add(total, log(proposal.family_chance[DEEP_FADES]) + deep)

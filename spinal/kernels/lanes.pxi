@@ -1,0 +1,89 @@
+# The vector types and operations of lanes.h.
+#
+# The declared base types are only the widest of their kind, so that Cython keeps an
+# expression's type when a scalar joins it. Float literals need `<float>` or `fsplat`.
+
+cdef extern from "kernels/lanes.h" nogil:
+    enum: LANES
+    ctypedef unsigned long long vu
+    ctypedef double vf
+
+    void prepare_lanes()
+    int lowest_bit(uint32_t x)
+    int count_lanes(uint32_t bits)
+
+    vu uload(const void* p)
+    vf fload(const void* p)
+    void ustore(void* p, vu v)
+    void fstore(void* p, vf v)
+    vu usplat(uint32_t x)
+    vf fsplat(float x)
+    uint32_t ulane(vu v, int i)
+    float flane(vf v, int i)
+    vu lane_numbers()
+
+    vf as_float(vu v)
+    vu as_bits(vf v)
+    vf to_float(vu v)
+    vu to_int(vf v)
+
+    vu shift_signed(vu v, int n)
+    vu shift_right(vu v, int n)
+    vu rotate(vu v, int n)
+    vu mul_add_high(vu a, vu b, vu c)
+    vf froot(vf v)
+    vf flower(vf a, vf b)
+    vf fhigher(vf a, vf b)
+
+    vu uless(vu a, vu b)
+    vu uequal(vu a, vu b)
+    vu fless(vf a, vf b)
+    vu uselect(vu mask, vu a, vu b)
+    vf fselect(vu mask, vf a, vf b)
+    uint32_t lanes_set(vu mask)
+    uint32_t lanes_below(vf a, vf b)
+    uint32_t lanes_within(vf a, vf b)
+
+    vu upermute(vu v, vu index)
+    vf fpermute(vf v, vu index)
+    vu ugather(const void* table, vu index)
+    vf fgather(const float* table, vu index)
+    void pack(void* p, vu v, uint32_t bits)
+
+
+cdef inline uint32_t first_lanes(Py_ssize_t count) noexcept nogil:
+    """The set of the first `count` lanes, or of all if there are fewer."""
+    return (1U << min(count, <Py_ssize_t>LANES)) - 1
+
+
+cdef inline vu lane_mask(uint32_t bits) noexcept nogil:
+    cdef uint32_t[LANES] mask
+    cdef int i
+    for i in range(LANES):
+        mask[i] = 0U - (bits >> i & 1)
+    return uload(mask)
+
+
+cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
+    return (count + LANES - 1) // LANES
+
+
+cdef inline vu count_ones(vu x) noexcept nogil:
+    """Set bits in the low 16 bits of each lane; the high ones must be clear."""
+    x = x - (x >> 1 & 0x5555U)
+    x = (x & 0x3333U) + (x >> 2 & 0x3333U)
+    x = (x + (x >> 4)) & 0x0F0FU
+    return (x + (x >> 8)) & 0x1FU
+
+
+cdef inline float lowest(const float* values, Py_ssize_t count) noexcept nogil:
+    cdef vf best = fsplat(INFINITY)
+    cdef float result = INFINITY
+    cdef Py_ssize_t i, whole = count // LANES
+    for i in range(whole):
+        best = flower(best, fload(values + i * LANES))
+    for i in range(LANES):
+        result = min(result, flane(best, i))
+    for i in range(whole * LANES, count):
+        result = min(result, values[i])
+    return result

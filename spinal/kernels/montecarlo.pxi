@@ -1,0 +1,166 @@
+# Monte Carlo: draw frames, decode them and record each one's outcome.
+
+cdef enum:
+    DELIVERED
+    UNDETECTED
+    GIVEN_UP
+
+cdef struct Simulation:
+    Link link
+    Method method
+    uint64_t first
+    Py_ssize_t frames
+    Py_ssize_t group  # frames in a work item
+    const int32_t* attempts  # rateless: the symbol counts at which to decode
+    uint8_t* outcome
+    int32_t* detail  # bit errors and first wrong segment, or symbols used
+
+cdef struct Session:
+    # What one work item needs to decode single frames.
+    Frames frames
+    uint32_t* sent
+    uint32_t* paths
+    int32_t* count
+
+
+cdef bint open_session(Worker* worker, const Simulation* job, Session* session) noexcept nogil:
+    cdef Py_ssize_t levels = job.link.code.levels, listed = levels * job.method.wanted
+    cdef char* memory = scratch(worker, FOR_PATHS, 2 * room(levels) + room(listed))
+    if memory == NULL:
+        return False
+    session.sent = <uint32_t*>carve(&memory, levels)
+    session.count = <int32_t*>carve(&memory, levels)
+    session.paths = <uint32_t*>carve(&memory, listed)
+    return open_frames(worker, &job.link, &session.frames)
+
+
+cdef void decode_lane(
+    Worker* worker, const Simulation* job, Session* session, int lane, Py_ssize_t frame
+) noexcept nogil:
+    cdef const Code* code = job.link.code
+    cdef vu[MAX_KEY_WORDS] key
+    cdef Tree tree = tree_of(code, &session.frames, lane, key)
+    cdef Py_ssize_t level
+    cdef uint32_t difference
+    sent_path(code, &session.frames, lane, session.sent)
+    job.outcome[frame] = not (
+        find_paths(
+            worker, &tree, &job.method, NULL, session.sent, job.detail == NULL,
+            session.paths,
+        )
+        and same_path(session.paths, session.sent, code.levels)
+    )
+    if job.detail != NULL:
+        for level in range(code.levels - 1, -1, -1):
+            difference = session.paths[level] ^ session.sent[level]
+            if difference:
+                job.detail[2 * frame] += ulane(count_ones(usplat(difference)), 0)
+                job.detail[2 * frame + 1] = level
+
+
+cdef void send_lane(
+    Worker* worker, const Simulation* job, Session* session, int lane, Py_ssize_t frame
+) noexcept nogil:
+    """Decode ever longer prefixes of one frame until the receiver stops."""
+    cdef const Code* code = job.link.code
+    cdef const int32_t* attempt = job.attempts
+    cdef int crc = job.link.crc
+    cdef vu[MAX_KEY_WORDS] key
+    cdef Tree tree = tree_of(code, &session.frames, lane, key)
+    cdef Py_ssize_t i, found, t = 0
+    cdef const uint32_t* path
+    cdef bint right
+    sent_path(code, &session.frames, lane, session.sent)
+    memset(session.count, 0, code.levels * sizeof(int32_t))
+    tree.signal.count = session.count
+    while t < code.symbols and not halted(worker, 0):
+        while t < attempt[0]:
+            session.count[code.order[t]] += 1
+            t += 1
+        attempt += 1
+        job.detail[frame] = t
+        found = find_paths(
+            worker, &tree, &job.method, NULL, session.sent, not crc, session.paths
+        )
+        for i in range(found):
+            path = session.paths + i * code.levels
+            right = same_path(path, session.sent, code.levels)
+            if crc:
+                write_bits(path, code.levels, code.k, session.frames.bits)
+            if right or crc and seal(session.frames.bits, code.levels * code.k, crc):
+                job.outcome[frame] = DELIVERED if right else UNDETECTED
+                return
+    job.outcome[frame] = GIVEN_UP
+
+
+cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
+    cdef const Simulation* job = <const Simulation*>data
+    cdef const Code* code = job.link.code
+    cdef Py_ssize_t frame = item * job.group, end = min(frame + job.group, job.frames)
+    cdef bint shortcut = (
+        job.method.beam.width == 0 and job.method.prune and job.attempts == NULL
+    )
+    cdef uint32_t pending
+    cdef int lane
+    cdef Session session
+    cdef Trial trial
+    if not open_session(worker, job, &session):
+        return
+    if shortcut and not open_trial(worker, code, &session.frames, &trial):
+        return
+    while frame < end and not halted(worker, LANES * (code.symbols + code.levels)):
+        draw_frames(&job.link, job.first + frame, &session.frames)
+        pending = first_lanes(end - frame)
+        if shortcut:
+            pending = wrong_frames(worker, &trial, pending, job.method.budget)
+        while pending and not halted(worker, 0):
+            lane = lowest_bit(pending)
+            pending &= pending - 1
+            if job.attempts != NULL:
+                send_lane(worker, job, &session, lane, frame + lane)
+            elif shortcut and job.detail == NULL:
+                job.outcome[frame + lane] = 1
+            else:
+                decode_lane(worker, job, &session, lane, frame + lane)
+                if shortcut and not pending:
+                    # The decoder has used, and may have moved, the trial's memory.
+                    if not open_trial(worker, code, &session.frames, &trial):
+                        return
+        frame += LANES
+
+
+cdef Py_ssize_t share_out(Simulation* job, int threads) noexcept:
+    """Size the work items, and return their number. Few frames may be slow ones."""
+    cdef Py_ssize_t group = job.frames if threads == 1 else job.frames // (16 * threads)
+    job.group = max(1, group) if group < LANES else min(1024, group // LANES * LANES)
+    return (job.frames + job.group - 1) // job.group
+
+
+def simulate(
+    Plan plan not None, tuple fading, double noise, stream, uint64_t first,
+    Py_ssize_t frames, *, tuple method, bint ensemble, int threads, bint detail=False,
+    attempts=None, int crc=0, Py_ssize_t wanted=1,
+):
+    """Each frame's outcome, and its details.
+
+    With `attempts` (rising int32 symbol counts that end at the plan's length) the link
+    is rateless: the outcome is 0 delivered, 1 undetected or 2 given up, and the detail
+    is the symbols used. Otherwise the outcome is 1 for an error, and the detail, if
+    asked for, holds the bit errors and the first wrong segment.
+    """
+    cdef Simulation job
+    outcome = np.zeros(frames, np.uint8)
+    details = None
+    if attempts is not None:
+        details = np.zeros(frames, np.int32)
+    elif detail:
+        details = np.zeros((frames, 2), np.int32)
+    job.link = link_from(plan, fading, noise, ensemble, crc, stream)
+    job.method = method_from(method, wanted)
+    job.first = first
+    job.frames = frames
+    job.attempts = <const int32_t*>address(attempts)
+    job.outcome = <uint8_t*>address(outcome)
+    job.detail = <int32_t*>address(details)
+    run(simulate_task, &job, share_out(&job, threads), threads)
+    return outcome, details

@@ -1,0 +1,108 @@
+# A code and a prefix of its stream, laid out for the kernels.
+#
+# The tree has one level per segment. Symbols are stored level by level: the symbol
+# sent at time t belongs to level `order[t]` and sits in `slot[t]`.
+
+cdef enum:
+    MAX_K = 12
+
+cdef enum:
+    PAIRWISE
+    ONE_AT_A_TIME
+    LOOKUP3
+
+cdef enum:
+    LINEAR
+    REAL_TABLE
+    HAMMING
+    QAM
+    COMPLEX_TABLE
+
+cdef struct Code:
+    int k
+    int c
+    int v
+    int hash
+    int mapping
+    bint wide  # spines take two words
+    bint two_dimensional
+    int key_words
+    int per_word  # symbols in a stream word, each `stride` bits after the last
+    int stride
+    uint64_t key
+    Py_ssize_t levels
+    Py_ssize_t symbols
+    const int32_t* order
+    const int32_t* slot
+    const int32_t* first  # the first slot of each level
+    const int32_t* count  # the slots of each level
+    # The search works in single precision, on (points - centre) / unit.
+    const double* points  # real and imaginary parts, interleaved
+    const float* real
+    const float* imag
+    double[2] centre
+    double unit
+    double reach  # the largest magnitude of a point
+
+
+cdef const void* address(array) except? NULL:
+    """The data of a C-contiguous array, or NULL for None. The caller keeps it alive."""
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef const void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+cdef class Plan:
+    cdef Code code
+    cdef tuple arrays
+    cdef readonly double unit
+
+    def __init__(
+        self, *, int k, int c, int v, Py_ssize_t levels, str hash, uint64_t key,
+        str mapping, points, order,
+    ):
+        cdef Code* code = &self.code
+        code.k, code.c, code.v, code.key, code.levels = k, c, v, key, levels
+        code.hash = ("pairwise", "one_at_a_time", "lookup3").index(hash)
+        code.mapping = ("linear", "real", "hamming", "qam", "complex").index(mapping)
+        code.two_dimensional = code.mapping >= QAM
+        code.wide = v > 32
+        if code.hash == PAIRWISE:
+            code.per_word, code.stride = 32 // c, c
+            code.key_words = 1 + (2 * (8 + k) if code.wide else 4 + k)
+        else:
+            code.per_word, code.stride = 1 + (code.hash == LOOKUP3), 16
+            code.key_words = 1
+
+        order = np.ascontiguousarray(order, np.int32)
+        count = np.bincount(order, minlength=levels).astype(np.int32)
+        first = (np.cumsum(count) - count).astype(np.int32)
+        slot = np.empty_like(order)
+        slot[np.argsort(order, kind="stable")] = np.arange(len(order))
+        code.symbols = len(order)
+
+        points = np.ascontiguousarray(points, np.complex128)
+        centre, self.unit = 0j, 1.0
+        if code.mapping in (REAL_TABLE, COMPLEX_TABLE):
+            centre = points.mean()
+            self.unit = 2.0 ** np.frexp(np.abs(points - centre).max())[1]
+        scaled = (points - centre) / self.unit
+        # Padded, so that whole vectors can be read.
+        real, imag = np.zeros((2, len(points) + LANES), np.float32)
+        real[:len(points)], imag[:len(points)] = scaled.real, scaled.imag
+        code.centre[0], code.centre[1] = centre.real, centre.imag
+        code.unit = self.unit
+        code.reach = np.abs(points).max()
+
+        self.arrays = (order, slot, first, count, points, real, imag)
+        code.order = <const int32_t*>address(order)
+        code.slot = <const int32_t*>address(slot)
+        code.first = <const int32_t*>address(first)
+        code.count = <const int32_t*>address(count)
+        code.points = <const double*>address(points)
+        code.real = <const float*>address(real)
+        code.imag = <const float*>address(imag)

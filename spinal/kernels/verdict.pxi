@@ -1,0 +1,196 @@
+# Would exact ML get these frames wrong? It is enough to find one message that beats
+# the sent one, so the search only grows the wrong branches off the sent path.
+#
+# A node holds its cost minus the sent path's over the same levels, which is exactly
+# zero for an equal codeword. The survivors of all frames share vectors. A node's tag
+# is its frame's lane, plus the top bit if its message is so far the lower one.
+
+cdef struct Trial:
+    const Code* code
+    const Frames* frames
+    Py_ssize_t last  # the last level with a symbol
+    int64_t budget
+    uint32_t undecided
+    uint32_t wrong
+    Stack stack
+    Nodes grown
+    Pile* piles
+
+
+cdef bint open_trial(
+    Worker* worker, const Code* code, const Frames* frames, Trial* trial
+) noexcept nogil:
+    cdef Py_ssize_t most = LANES << code.k
+    cdef Py_ssize_t pile_words = code.levels * sizeof(Pile) // 4
+    cdef char* memory = scratch(worker, FOR_SEARCH, 3 * room(most) + room(pile_words))
+    if memory == NULL:
+        return False
+    trial.code = code
+    trial.frames = frames
+    trial.grown = carve_nodes(&memory, most)
+    trial.piles = <Pile*>carve(&memory, pile_words)
+    trial.stack.capacity = 0
+    trial.last = code.levels - 1
+    while trial.last >= 0 and code.count[trial.last] == 0:
+        trial.last -= 1
+    return True
+
+
+cdef inline vu lower_so_far(vu sent, uint32_t j, vu tag) noexcept nogil:
+    """The tag of the child with segment sent ^ j: later segments outrank earlier."""
+    if j == 0:
+        return tag
+    return tag & 0xFFU | uless(sent ^ j, sent) & 0x80000000U
+
+
+cdef inline Py_ssize_t grow(
+    Trial* trial, Py_ssize_t level, int layout, const vu* key, vu low, vu high,
+    vf excess, vu tag, uint32_t valid, Py_ssize_t top,
+) noexcept nogil:
+    """Expand a vector of nodes, or with OWN_FRAMES the sent path; return the new top."""
+    cdef const Code* code = trial.code
+    cdef const Frames* frames = trial.frames
+    cdef Nodes grown = trial.grown
+    cdef int j, begin = layout == OWN_FRAMES, fan = 1 << code.k
+    cdef vu sent = as_bits(observe(<float*>frames.segments, level * LANES, layout, tag))
+    cdef vf sent_cost = observe(<float*>frames.cost, level * LANES, layout, tag)
+    cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
+    cdef uint32_t bits, beaten = 0
+    cdef vf cost
+    children(code, key, low, high, sent, begin, fan, grown.low, grown.high, LANES)
+    for j in range(fan - begin):
+        fstore(grown.cost + j * LANES, fsplat(0))
+    add_costs(
+        code, key[0], &frames.signal, level, layout, tag, grown.low, grown.high,
+        grown.cost, fan - begin,
+    )
+    for j in range(fan - begin):
+        cost = fload(grown.cost + j * LANES) - sent_cost
+        if layout != OWN_FRAMES:
+            cost = cost + excess
+        bits = lanes_within(cost, limit) & valid
+        if not bits:
+            continue
+        if level == trial.last:
+            beaten |= bits & (
+                lanes_below(cost, limit) | lanes_set(lower_so_far(sent, j + begin, tag))
+            )
+        else:
+            top = push(
+                &trial.stack, top, code.wide, &grown, j * LANES, cost,
+                lower_so_far(sent, j + begin, tag), bits,
+            )
+    if layout == OWN_FRAMES:
+        trial.wrong |= beaten
+    else:
+        while beaten:
+            trial.wrong |= 1U << (ulane(tag, lowest_bit(beaten)) & 0xFF)
+            beaten &= beaten - 1
+    trial.undecided &= ~trial.wrong
+    return top
+
+
+cdef Py_ssize_t grow_sent(Trial* trial, Py_ssize_t level, Py_ssize_t top) noexcept nogil:
+    cdef const Frames* frames = trial.frames
+    return grow(
+        trial, level, OWN_FRAMES, frames.key, frames.low[level], frames.high[level],
+        fsplat(0), lane_numbers(), trial.undecided, top,
+    )
+
+
+cdef Py_ssize_t grow_stacked(
+    Trial* trial, Py_ssize_t level, Py_ssize_t at, Py_ssize_t count, Py_ssize_t top
+) noexcept nogil:
+    cdef const Nodes* nodes = &trial.stack.nodes
+    cdef vu tag = uload(trial.stack.tag + at)
+    cdef uint32_t valid = first_lanes(count) & lanes_set(
+        upermute(lane_mask(trial.undecided), tag)
+    )
+    cdef vu[MAX_KEY_WORDS] key
+    if not valid:
+        return top
+    permute_key(trial.code, trial.frames.key, tag, key)
+    return grow(
+        trial, level, MIXED_FRAMES, key, uload(nodes.low + at), uload(nodes.high + at),
+        fload(nodes.cost + at), tag, valid, top,
+    )
+
+
+cdef bint try_departures(
+    Worker* worker, Trial* trial, Py_ssize_t begin, Py_ssize_t end
+) noexcept nogil:
+    """Search the paths that leave the sent one on the levels from `begin` to `end`."""
+    cdef const Code* code = trial.code
+    cdef Py_ssize_t taken, top, stop, level = begin, departure = begin
+    cdef int64_t nodes
+    cdef Pile* pile
+    trial.piles[begin].next = trial.piles[begin].end = 0
+    while level >= begin and trial.undecided:
+        pile = trial.piles + level
+        taken = min(chunk_size(code.k), pile.end - pile.next)
+        if taken == 0 and not level == departure < end:
+            level -= 1
+            continue
+        top = pile.end
+        if not reserve(worker, &trial.stack, top + (taken + LANES << code.k)):
+            return False
+        if level == departure < end:
+            top = grow_sent(trial, level, top)
+            departure += 1
+        stop = pile.next + taken
+        while pile.next < stop:
+            top = grow_stacked(trial, level, pile.next, stop - pile.next, top)
+            pile.next = min(stop, pile.next + LANES)
+            if halted(worker, <int64_t>(LANES << code.k) * (code.count[level] + 1)):
+                return False
+        nodes = (taken + 1 << code.k) * node_weight(code.count[level])
+        trial.budget -= nodes
+        if trial.budget < 0 or halted(worker, 8 * nodes):
+            return False
+        if level < trial.last:
+            level += 1
+            trial.piles[level].next = pile.end
+            trial.piles[level].end = top
+    return True
+
+
+cdef bint try_frames(
+    Worker* worker, Trial* trial, uint32_t lanes, int64_t budget
+) noexcept nogil:
+    """Last segment first, where errors are likeliest and cheapest to find."""
+    # Departures from a few levels go together, for fuller vectors.
+    cdef Py_ssize_t begin = trial.last, end = begin + 1, span = max(1, 8 // trial.code.k)
+    trial.undecided = lanes & ~trial.wrong
+    trial.budget = budget
+    while end > 0 and trial.undecided:
+        if not try_departures(worker, trial, begin, end):
+            return False
+        end = begin
+        begin = max(0, end - span)
+    return True
+
+
+cdef uint32_t wrong_frames(
+    Worker* worker, Trial* trial, uint32_t lanes, int64_t budget
+) noexcept nogil:
+    """The set of those lanes whose frame exact ML decodes wrongly."""
+    cdef const Frames* frames = trial.frames
+    cdef vf rest = fsplat(0)
+    cdef Py_ssize_t level
+    cdef int lane
+    trial.wrong = 0
+    for level in range(trial.code.levels - 1, trial.last, -1):
+        # Segments after the last symbol decode to zero.
+        trial.wrong |= lanes & ~lanes_set(uequal(frames.segments[level], usplat(0)))
+    for level in range(trial.last, -1, -1):
+        frames.rest[level] = rest
+        rest = rest + frames.cost[level]
+    if not try_frames(worker, trial, lanes, budget):
+        # The budget is for one frame, and here several have shared it.
+        for lane in range(LANES):
+            if lanes >> lane & 1 and (
+                halted(worker, 0) or not try_frames(worker, trial, 1U << lane, budget)
+            ):
+                halt(worker, OVER_BUDGET)
+                break
+    return trial.wrong

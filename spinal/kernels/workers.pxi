@@ -1,0 +1,158 @@
+# The one parallel loop, with per-thread scratch memory and Ctrl-C.
+
+cdef extern from "kernels/system.h" nogil:
+    enum: HAS_OPENMP
+    ctypedef Py_ssize_t shared_count
+    bint cpu_has_avx2()
+    bint cpu_has_avx512()
+    Py_ssize_t claim(shared_count* counter)
+    void pause_briefly()
+    bint signal_raised()
+
+cdef enum:
+    RUNNING
+    INTERRUPTED
+    OUT_OF_MEMORY
+    OVER_BUDGET
+
+# Scratch buffers. Kernels that can call each other use different ones.
+cdef enum:
+    FOR_FRAMES
+    FOR_SYMBOLS
+    FOR_PATHS
+    FOR_BEAM
+    FOR_HISTORY
+    FOR_SEARCH
+    FOR_STACK
+    BUFFERS
+
+cdef enum:
+    ALIGNMENT = 64
+    POLL_WORK = 1 << 23  # lane-symbols between looks for Ctrl-C: some milliseconds
+
+cdef struct Worker:
+    shared_count* status
+    shared_count finished
+    bint leader
+    int64_t work
+    char* memory[BUFFERS]
+    size_t size[BUFFERS]
+    char[ALIGNMENT] padding  # keeps neighbouring workers off one cache line
+
+ctypedef void (*Task)(Worker* worker, const void* job, Py_ssize_t item) noexcept nogil
+
+
+class OverBudget(Exception):
+    """An exact search used up its node budget."""
+
+
+cdef inline char* aligned(char* memory) noexcept nogil:
+    return memory + (-<uintptr_t>memory & (ALIGNMENT - 1))
+
+
+cdef char* scratch(Worker* worker, int buffer, size_t size) noexcept nogil:
+    """An aligned buffer that keeps its contents as it grows, or NULL."""
+    cdef char* fresh
+    if size > worker.size[buffer] or worker.memory[buffer] == NULL:
+        size = max(size, worker.size[buffer] + worker.size[buffer] // 2)
+        fresh = <char*>calloc(size + ALIGNMENT, 1)
+        if fresh == NULL:
+            halt(worker, OUT_OF_MEMORY)
+            return NULL
+        if worker.memory[buffer] != NULL:
+            memcpy(aligned(fresh), aligned(worker.memory[buffer]), worker.size[buffer])
+            free(worker.memory[buffer])
+        worker.memory[buffer] = fresh
+        worker.size[buffer] = size
+    return aligned(worker.memory[buffer])
+
+
+cdef inline size_t room(Py_ssize_t words) noexcept nogil:
+    """Bytes for 32-bit words and for the overrun of a vector stored at their end."""
+    return (words * 4 + 2 * ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+
+
+cdef inline void* carve(char** memory, Py_ssize_t words) noexcept nogil:
+    cdef void* piece = memory[0]
+    memory[0] += room(words)
+    return piece
+
+
+cdef inline void halt(Worker* worker, int status) noexcept nogil:
+    if worker.status[0] == RUNNING:
+        worker.status[0] = status
+
+
+cdef inline bint halted(Worker* worker, int64_t work) noexcept nogil:
+    """Account for work done, and say whether the whole loop has been called off."""
+    worker.work += work
+    if worker.work >= POLL_WORK:
+        worker.work = 0
+        if worker.leader and worker.status[0] == RUNNING and signal_raised():
+            worker.status[0] = INTERRUPTED
+    return worker.status[0] != RUNNING
+
+
+cdef void work(
+    Worker* worker, Task task, const void* job, shared_count* claimed, Py_ssize_t items
+) noexcept nogil:
+    cdef Py_ssize_t item = claim(claimed)
+    while item < items:
+        if not halted(worker, 1):
+            task(worker, job, item)
+        worker.finished += 1
+        item = claim(claimed)
+
+
+cdef void supervise(Worker* workers, int threads, Py_ssize_t items) noexcept nogil:
+    """Only the calling thread sees signals, so it watches until the others finish."""
+    cdef Py_ssize_t finished
+    cdef int i
+    while True:
+        finished = 0
+        for i in range(threads):
+            finished += workers[i].finished
+        if finished == items:
+            return
+        pause_briefly()
+        halted(workers, POLL_WORK // 128)
+
+
+cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -1:
+    """Perform a task for every item, without the GIL."""
+    cdef shared_count status = RUNNING, claimed = 0
+    cdef int i, buffer
+    threads = max(1, min(threads, items))
+    cdef Worker* workers = <Worker*>calloc(threads, sizeof(Worker))
+    if workers == NULL:
+        raise MemoryError()
+    for i in range(threads):
+        workers[i].status = &status
+    workers[0].leader = True
+
+    if threads == 1:
+        # Never enters OpenMP, which would hang in a forked child.
+        with nogil:
+            work(workers, task, job, &claimed, items)
+    else:
+        # Workers claim their own items: a dynamic schedule would end in a barrier, at
+        # which the calling thread could not answer Ctrl-C.
+        for i in prange(threads, nogil=True, num_threads=threads, schedule="static"):
+            work(workers + i, task, job, &claimed, items)
+            if i == 0:
+                supervise(workers, threads, items)
+
+    for i in range(threads):
+        for buffer in range(BUFFERS):
+            free(workers[i].memory[buffer])
+    free(workers)
+    if PyErr_Occurred() != NULL:
+        return -1
+    if status == OUT_OF_MEMORY:
+        raise MemoryError(
+            "not enough memory for the work space; "
+            "use fewer threads, fewer symbols or a narrower beam"
+        )
+    if status == OVER_BUDGET:
+        raise OverBudget()
+    return 0
