@@ -1,0 +1,178 @@
+"""The parameters of a Spinal code."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _checks, constellations
+from ._runtime import core
+from .schedules import MAX_SYMBOLS, Listed, PassByPass, Schedule
+
+if TYPE_CHECKING:
+    from ._core import Plan
+
+HASHES = ("pairwise", "one_at_a_time", "lookup3")
+MAX_N = 2**20
+MAX_K = 12
+MAX_C = 16
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class SpinalCode:
+    """A Spinal code: s_i = h(s_(i-1), m_i), and each spine value s_i seeds a symbol stream.
+
+    Args:
+        n: Message bits.
+        k: Bits in a segment; divides `n`.
+        c: Bits in a symbol.
+        v: Bits in a spine value: up to 64, or 32 for the two Jenkins hashes.
+        hash: "pairwise", or the MIT reference's "one_at_a_time" or "lookup3".
+        key: Picks one hash function of the family.
+        constellation: "uniform" (0 to 2^c - 1), "gaussian", "qam", or 2^c points.
+        schedule: `PassByPass` (the default), `Strided`, or one pass's segments as a list.
+
+    >>> SpinalCode(n=8, k=2, c=8).order(symbols=6)
+    array([0, 1, 2, 3, 0, 1])
+    """
+
+    n: int
+    k: int
+    c: int
+    _: KW_ONLY
+    v: int
+    hash: str
+    key: int
+    constellation: constellations.Constellation
+    schedule: Schedule
+
+    def __init__(
+        self,
+        n: int,
+        k: int,
+        c: int,
+        v: int = 32,
+        *,
+        hash: str = "pairwise",
+        key: int = 0,
+        constellation: str | ArrayLike = "uniform",
+        schedule: Schedule | Sequence[int] | ArrayLike | None = None,
+    ) -> None:
+        n = _checks.integer("n", n, 1, MAX_N)
+        k = _checks.integer("k", k, 1, MAX_K)
+        c = _checks.integer("c", c, 1, MAX_C)
+        if n % k:
+            raise ValueError(f"k must divide n, but k={k} and n={n}")
+        hash = _checks.choice("hash", hash, HASHES)
+        v = _checks.integer("v", v, 1, 64)
+        if v > 32 and hash != "pairwise":
+            raise ValueError(f"v must be at most 32 with hash={hash!r}, not {v}")
+        if schedule is None:
+            schedule = PassByPass()
+        elif not isinstance(schedule, Schedule):
+            schedule = Listed(schedule)  # type: ignore[arg-type]
+        schedule.subpasses(n // k)  # refuses segments that the code does not have
+        _checks.assign(
+            self,
+            n=n,
+            k=k,
+            c=c,
+            v=v,
+            hash=hash,
+            key=_checks.integer("key", key, 0, 2**64 - 1),
+            constellation=constellations.validated(constellation, c),
+            schedule=schedule,
+        )
+
+    @property
+    def segments(self) -> int:
+        """n / k, the depth of the tree."""
+        return self.n // self.k
+
+    @functools.cached_property
+    def points(self) -> NDArray[Any]:
+        """The constellation point of each c-bit index."""
+        points = constellations.points(self.constellation, self.c)
+        points.flags.writeable = False
+        return points
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether symbols have two dimensions."""
+        return bool(self.points.dtype.kind == "c")
+
+    @functools.cached_property
+    def variance(self) -> float:
+        """The constellation's variance, which is the signal power in the SNR."""
+        return float(self.points.var())
+
+    @property
+    def symbols_per_pass(self) -> int:
+        """The length of one pass of the schedule."""
+        return len(self._one_pass)
+
+    def length(
+        self, *, passes: int | None = None, symbols: int | None = None, least: int = 0
+    ) -> int:
+        """The number of symbols that `passes` or `symbols` stands for; below `least` is refused."""
+        if _checks.exactly_one(passes=passes, symbols=symbols)[0] == "symbols":
+            return _checks.integer("symbols", symbols, least, MAX_SYMBOLS)
+        each = self.symbols_per_pass
+        return each * _checks.integer("passes", passes, -(-least // each), MAX_SYMBOLS // each)
+
+    def order(self, *, passes: int | None = None, symbols: int | None = None) -> NDArray[np.int64]:
+        """The zero-based segment of each transmitted symbol."""
+        index = np.arange(self.length(passes=passes, symbols=symbols))
+        return self._one_pass[index % self.symbols_per_pass]
+
+    @functools.cached_property
+    def _one_pass(self) -> NDArray[np.int64]:
+        return np.concatenate(self.schedule.subpasses(self.segments))
+
+    @functools.cached_property
+    def _identity(self) -> tuple[object, ...]:
+        # Python takes 1 and 1 + 0j for equal, but they make different codes.
+        return (*(getattr(self, field.name) for field in fields(self)), self.is_complex)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SpinalCode) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash((self.n, self.k, self.c, self.v, self.key))  # cheap for listed points
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@functools.lru_cache(maxsize=8)
+def plan(code: SpinalCode, symbols: int, hamming: bool = False) -> Plan:
+    """The code and its first `symbols` symbols, laid out for the compiled core."""
+    if hamming:
+        mapping = "hamming"
+    elif code.constellation in ("uniform", "qam"):
+        mapping = "qam" if code.is_complex else "linear"
+    else:
+        mapping = "complex" if code.is_complex else "real"
+    return core.Plan(
+        k=code.k,
+        c=code.c,
+        v=code.v,
+        levels=code.segments,
+        hash=code.hash,
+        key=code.key,
+        mapping=mapping,
+        points=code.points,
+        order=code.order(symbols=symbols),
+    )
+
+
+def symbols_by_segment(code: SpinalCode, symbols: int) -> NDArray[np.int64]:
+    """How many of the first `symbols` symbols each segment sends."""
+    passes, rest = divmod(symbols, code.symbols_per_pass)
+    whole = np.bincount(code.order(passes=1), minlength=code.segments)
+    return passes * whole + np.bincount(code.order(symbols=rest), minlength=code.segments)

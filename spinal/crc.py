@@ -1,0 +1,53 @@
+"""Cyclic redundancy checks, which tell a receiver when to stop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks
+from ._checks import Bits
+from ._runtime import core
+from .encoder import Message
+
+
+@dataclass(frozen=True)
+class CRC:
+    """CRC-16/X-25 or zlib's CRC-32, sent after the payload with its lowest bit first.
+
+    >>> np.packbits(CRC(16).append(b"123456789"), bitorder="little")[-2:].tobytes().hex()
+    '6e90'
+    """
+
+    width: int = 16
+
+    def __post_init__(self) -> None:
+        width = _checks.integer("crc", self.width, 16, 32)
+        if width not in (16, 32):
+            raise ValueError(f"crc must be 16 or 32 bits wide, not {width}")
+        _checks.assign(self, width=width)
+
+    def append(self, payload: Message) -> Bits:
+        """The payload's bits followed by their CRC."""
+        bits = _checks.bits("payload", payload)
+        sealed = np.zeros((*bits.shape[:-1], bits.shape[-1] + self.width), np.uint8)
+        sealed[..., : -self.width] = bits
+        core.seal_messages(sealed.reshape(-1, sealed.shape[-1]), self.width)
+        return sealed
+
+    def check(self, message: Message) -> NDArray[np.bool_]:
+        """Whether each message ends with the CRC of the bits before."""
+        bits = _checks.bits("message", message)
+        if bits.shape[-1] < self.width:
+            raise ValueError(f"message must have at least {self.width} bits, not {bits.shape[-1]}")
+        return np.asarray((self.append(bits[..., : -self.width]) == bits).all(-1))[()]
+
+
+def crc_for(n: int, crc: CRC | int) -> CRC:
+    """Check that a message of `n` bits has room for a payload beside its CRC."""
+    crc = crc if isinstance(crc, CRC) else CRC(crc)
+    if n <= crc.width:
+        raise ValueError(f"n must exceed the CRC's {crc.width} bits to carry a payload, not be {n}")
+    return crc

@@ -1,0 +1,89 @@
+"""Schedules: which segment each transmitted symbol comes from.
+
+A schedule describes one pass, which then repeats for ever.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks
+
+MAX_SYMBOLS = 2**21
+
+
+class Schedule(ABC):
+    """The base of all schedules."""
+
+    @abstractmethod
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        """The zero-based segments of one pass, in the groups that a receiver waits for."""
+
+
+@dataclass(frozen=True)
+class _WithTail(Schedule):
+    tail: int
+
+    def __post_init__(self) -> None:
+        _checks.assign(self, tail=_checks.integer("tail", self.tail, 1, MAX_SYMBOLS // 2))
+
+    def _slots(self, segments: int) -> NDArray[np.int64]:
+        return np.minimum(np.arange(segments + self.tail - 1), segments - 1)
+
+
+@dataclass(frozen=True)
+class PassByPass(_WithTail):
+    """Every segment in turn, with `tail` symbols a pass for the last one. The default.
+
+    >>> PassByPass(tail=2).subpasses(3)
+    [array([0, 1, 2, 2])]
+    """
+
+    tail: int = 1
+
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        return [self._slots(segments)]
+
+
+@dataclass(frozen=True)
+class Strided(_WithTail):
+    """Eight subpasses that take slots 7, 3, 5, 1, 4, 0, 6 and 2 modulo 8.
+
+    The last segment fills `tail` slots. This is the MIT reference's puncturing.
+
+    >>> Strided(tail=1).subpasses(3)
+    [array([1]), array([0]), array([2])]
+    """
+
+    tail: int = 2
+
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        slots = self._slots(segments)
+        return [slots[first::8] for first in (7, 3, 5, 1, 4, 0, 6, 2) if first < len(slots)]
+
+
+@dataclass(frozen=True)
+class Listed(Schedule):
+    """One pass in any order. `SpinalCode(schedule=[...])` makes one from a list."""
+
+    order: Sequence[int]
+
+    def __post_init__(self) -> None:
+        order = _checks.whole_array("schedule", self.order, MAX_SYMBOLS)
+        if order.ndim != 1 or not 1 <= len(order) <= MAX_SYMBOLS:
+            raise ValueError(
+                f"schedule must list from 1 to {MAX_SYMBOLS} segments, not shape {order.shape}"
+            )
+        _checks.assign(self, order=tuple(order.tolist()))
+
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        if max(self.order) >= segments:
+            raise ValueError(
+                f"schedule must list segments from 0 to {segments - 1}, not {max(self.order)}"
+            )
+        return [np.array(self.order, np.int64)]
