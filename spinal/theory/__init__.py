@@ -1,0 +1,1 @@
+"""Upper bounds on the error rate, and the design questions they answer."""

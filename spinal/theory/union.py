@@ -1,0 +1,91 @@
+"""The formulas of the bound, in the log domain: 2^n overflows and g^l underflows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import constellations
+from .._checks import Floats
+from ..channels import Channel, FadingChannel
+from ..code import SpinalCode
+from .angles import Angles
+
+BLOCK = 2**14  # elements worked on at once, to stay in the cache
+
+
+def log_sum(terms: Floats, axis: int) -> Floats:
+    top = terms.max(axis, keepdims=True)
+    shifted = np.maximum(terms - top, -700)  # spares exp its slow path
+    return np.asarray(np.log(np.exp(shifted).sum(axis)) + top.squeeze(axis))
+
+
+def log_g(code: SpinalCode, channel: Channel, levels: Floats, theta: Floats) -> Floats:
+    """log g(theta), one symbol's factor in the pairwise error, by level and angle."""
+    sine2 = np.maximum(np.sin(theta) ** 2, 1e-40)
+    if not isinstance(channel, FadingChannel):
+        # The same form for the Hamming cost; docs/theory.md derives it.
+        p = levels[:, None]
+        root = np.sqrt(p * (1 - p))
+        cosine2 = np.cos(theta) ** 2 * (1 - 2 * root) / (1 + 2 * root)
+        return np.asarray(code.c * np.log(0.5 + root * (sine2 - cosine2) / (sine2 + cosine2)))
+    squared, chance = constellations.spectrum(code.constellation, code.c)
+    squared = squared / (code.variance * (4 if code.is_complex else 8))
+    scales = np.divide.outer(10 ** (levels / 10), sine2).ravel()
+    g = np.empty_like(scales)
+    rows = max(1, BLOCK // len(squared))
+    for at in range(0, len(g), rows):
+        g[at : at + rows] = channel._mgf(scales[at : at + rows, None] * squared) @ chance
+    return np.asarray(np.log(np.minimum(g, 1))).reshape(len(levels), len(theta))
+
+
+def log_g_without_noise(code: SpinalCode, theta: Floats) -> Floats:
+    """Only equal points are then mistaken for each other."""
+    repeats = np.unique(code.points, return_counts=True)[1]
+    return np.full((1, len(theta)), math.log((repeats**2).sum() / 4**code.c))
+
+
+def log_branches(code: SpinalCode) -> Floats:
+    """log |W_a|, the number of messages whose first wrong segment is a."""
+    return math.log(2**code.k - 1) + code.k * math.log(2) * np.arange(code.segments)[::-1]
+
+
+def log_terms(
+    code: SpinalCode,
+    counts: NDArray[np.int64],
+    log_factor: Floats,
+    angles: Angles,
+    *,
+    plain: bool = True,
+    collisions: bool = False,
+) -> Floats:
+    """log epsilon_a before its cap at 1, by level and segment, for `counts` symbols a segment."""
+    after = np.cumsum(counts[::-1])[::-1].astype(float)  # L_a
+    branches = log_branches(code)
+    log_weight = np.log(angles.weight)[:, None]
+    out = np.full((len(log_factor), code.segments), -np.inf)
+    columns = max(1, BLOCK // code.segments)
+    rows = max(1, columns // len(log_weight))
+    for row in range(0, len(out), rows):
+        total = out[row : row + rows]
+        for at in range(0, len(log_weight), columns):
+            terms = branches + log_factor[row : row + rows, at : at + columns, None] * after
+            if collisions:
+                # Rejoining at b leaves 2^(k(b-a)) g^(L_a - L_b): this term over b's.
+                later = np.logaddexp.accumulate(-terms[..., ::-1], -1)[..., ::-1]
+                rejoin = later + math.log(2**code.k - 1) - code.v * math.log(2)
+                terms += np.logaddexp(0, rejoin) if plain else rejoin
+            part = log_sum(terms + log_weight[at : at + columns], 1)
+            total[:] = np.logaddexp(total, part) if at else part
+    return out
+
+
+def log_union(log_epsilon: Floats) -> Floats:
+    """log(1 - prod(1 - epsilon_a)) over the last axis."""
+    capped = np.minimum(log_epsilon, 0)
+    total = log_sum(capped, -1)
+    with np.errstate(divide="ignore"):
+        product = np.log(-np.expm1(np.log1p(-np.exp(capped)).sum(-1)))
+    return np.where(total < -40, total, product)
