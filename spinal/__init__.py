@@ -1,0 +1,62 @@
+"""Spinal codes: encoder, decoders, fading channels, error bounds and Monte Carlo."""
+
+from ._runtime import show_config
+from ._version import __version__
+from .channels import AWGN, BSC, Channel, Nakagami, Rayleigh, Rician
+from .code import SpinalCode
+from .crc import CRC
+from .decoders import BeamDecoder, Candidates, Decoder, MLDecoder, SearchBudgetError
+from .encoder import Encoder
+from .noise import noise_sigma
+from .receiver import Attempt, Receiver
+from .results.base import Result, merge
+from .results.ensemble import EnsembleResult
+from .results.fixed import SimulationResult
+from .results.loading import ResultFileError, load
+from .results.rateless import RatelessResult
+from .schedules import Listed, PassByPass, Schedule, Strided
+from .simulation.ensemble import ensemble_fer
+from .simulation.fixed import simulate
+from .simulation.rateless import simulate_rateless
+from .simulation.sweep import Interrupted, last_result
+from .theory.bounds import CollisionFloorWarning, UpperBound
+
+__all__ = [
+    "AWGN",
+    "BSC",
+    "CRC",
+    "Attempt",
+    "BeamDecoder",
+    "Candidates",
+    "Channel",
+    "CollisionFloorWarning",
+    "Decoder",
+    "Encoder",
+    "EnsembleResult",
+    "Interrupted",
+    "Listed",
+    "MLDecoder",
+    "Nakagami",
+    "PassByPass",
+    "RatelessResult",
+    "Rayleigh",
+    "Receiver",
+    "Result",
+    "ResultFileError",
+    "Rician",
+    "Schedule",
+    "SearchBudgetError",
+    "SimulationResult",
+    "SpinalCode",
+    "Strided",
+    "UpperBound",
+    "__version__",
+    "ensemble_fer",
+    "last_result",
+    "load",
+    "merge",
+    "noise_sigma",
+    "show_config",
+    "simulate",
+    "simulate_rateless",
+]

@@ -1,0 +1,1 @@
+"""What the simulators return, and how it is printed, saved and loaded."""

@@ -1,0 +1,251 @@
+"""What every kind of result shares."""
+
+from __future__ import annotations
+
+import json
+import unicodedata
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._checks import Floats
+from .._version import STREAM_VERSION, __version__
+from ..channels import Channel
+from ..code import SpinalCode
+from ..noise import SNR_DEFINITION, axis_name, noise_sigma
+from . import files, schema, tables
+from .experiments import Decoded, Experiment
+from .points import MAX_POINTS, MAX_SEED, Point, level_name
+from .tallies import Tally
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT = "spinal-result"
+FORMAT_VERSION = 1
+
+E = TypeVar("E", bound=Experiment)
+T = TypeVar("T", bound=Tally)
+R = TypeVar("R", bound="Result[Any, Any]")
+
+
+def tail_chance(confidence: float) -> float:
+    return (1 - _checks.real("confidence", confidence, 0, 1, exclusive=True)) / 2
+
+
+@dataclass(frozen=True, repr=False)
+class Result(ABC, Generic[E, T]):
+    """A curve. Every array has one entry per point that was run.
+
+    Attributes:
+        seed: Repeats the run when passed as `rng`. None after merging different seeds.
+        label: The user's name for the curve, or None.
+    """
+
+    experiment_type: ClassVar[type[Experiment]]
+    tally_type: ClassVar[type[Tally]]
+
+    experiment: E
+    points: tuple[Point[T], ...]
+    seed: int | None
+    label: str | None = None
+    stream_version: int = STREAM_VERSION
+
+    def __post_init__(self) -> None:
+        if self.seed is not None:
+            _checks.assign(self, seed=_checks.integer("seed", self.seed, 0, MAX_SEED))
+        if self.label is not None and (
+            len(_checks.instance("label", self.label, str)) > 1000
+            or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in self.label)
+        ):
+            raise ValueError(
+                f"label must be one line of up to 1000 characters, not {_checks.show(self.label)}"
+            )
+        if len(self.points) > MAX_POINTS:
+            raise ValueError(f"a result holds up to {MAX_POINTS} points, not {len(self.points)}")
+
+    @abstractmethod
+    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """The low and high ends of a confidence interval for each point."""
+
+    @abstractmethod
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """This kind's own columns."""
+
+    @property
+    def code(self) -> SpinalCode:
+        return self.experiment.code
+
+    @property
+    def channel(self) -> Channel:
+        return self.experiment.channel
+
+    @property
+    def symbols(self) -> int:
+        """Symbols a frame; on a rateless link, the limit."""
+        return self.experiment.symbols
+
+    @property
+    def exact(self) -> bool:
+        """True for ML decoding, false for an approximate decoder."""
+        return not isinstance(self.experiment, Decoded) or self.experiment.decoder.exact
+
+    @property
+    def snr_db(self) -> Floats:
+        return self._axis("snr_db")
+
+    @property
+    def sigma(self) -> Floats:
+        return np.asarray(noise_sigma(self.code, self.channel, self.snr_db))
+
+    @property
+    def crossover(self) -> Floats:
+        return self._axis("crossover")
+
+    @property
+    def frames(self) -> NDArray[np.int64]:
+        return self._counts("frames")
+
+    @property
+    def fer(self) -> Floats:
+        """The frame error rate."""
+        return np.array([point.tally.fer for point in self.points], float)
+
+    @property
+    def stopped(self) -> list[str]:
+        """Why each point stopped: the name of a rule, "unfinished" or "merged"."""
+        return [point.stopped for point in self.points]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        return tables.as_text(self._title, self._table())
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._title, self._table())
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """Columns of plain values, as `pandas.DataFrame` takes them. Intervals are 95%."""
+        return {"label": [self._name] * len(self), **self._table()}
+
+    def to_csv(self, path: files.PathLike) -> None:
+        files.write_atomically(path, tables.as_csv(self.to_dict()))
+
+    def save(self, path: files.PathLike) -> None:
+        """Write JSON that `spinal.load` reads. The old file survives any failure."""
+        head = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "written_by": f"spinal {__version__}",
+            "stream_version": self.stream_version,
+            "kind": self.experiment.kind,
+            "label": self.label,
+            "seed": self.seed,
+            "snr_definition": SNR_DEFINITION,
+            "experiment": schema.experiment_to_json(self.experiment),
+        }
+        lines = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
+        points = ",".join(
+            "\n  " + json.dumps(schema.point_to_json(self.experiment, point), allow_nan=False)
+            for point in self.points
+        )
+        files.write_atomically(path, f'{{\n{lines} "points": [{points}\n ]\n}}\n')
+
+    def merge(self: R, *others: R) -> R:
+        """Pool independent runs of one experiment. Overlapping random streams are refused."""
+        points = self._by_name()
+        for other in others:
+            if not isinstance(other, Result):
+                raise TypeError(f"only results can be merged, not {_checks.show(other)}")
+            if difference := self._differences(other):
+                raise ValueError(f"cannot merge results of different experiments: {difference}")
+            for name, point in other._by_name().items():
+                ours = points.get(name)
+                points[name] = ours.extended(point.tally, point.ranges, "merged") if ours else point
+        return replace(
+            self,
+            points=tuple(sorted(points.values(), key=lambda point: point.level)),
+            seed=self.seed if all(other.seed == self.seed for other in others) else None,
+        )
+
+    def __add__(self: R, other: R) -> R:
+        return self.merge(other)
+
+    def plot(self, ax: Axes | None = None, *, confidence: float = 0.95, **style: Any) -> Axes:
+        """Draw the points with their intervals; `style` goes to Matplotlib's `errorbar`."""
+        from .. import plotting
+
+        style.setdefault("label", plotting.plain(self._name))
+        return self._draw(ax, self.interval(confidence), style)
+
+    def _draw(
+        self, ax: Axes | None, interval: tuple[Floats, Floats], style: dict[str, Any]
+    ) -> Axes:
+        from .. import plotting
+
+        return plotting.error_rates(ax, self.channel, self._levels, self.fer, interval, style)
+
+    @property
+    def _levels(self) -> Floats:
+        return np.array([point.level for point in self.points], float)
+
+    def _axis(self, name: str) -> Floats:
+        if name != (axis := axis_name(self.channel)):
+            raise AttributeError(f"a result over {self.channel.label} has {axis}, not {name}")
+        return self._levels
+
+    def _counts(self, name: str) -> NDArray[np.int64]:
+        values = [getattr(point.tally, name) for point in self.points]
+        return np.array(values, np.int64 if max(values, default=0) < 2**63 else float)
+
+    def _by_name(self) -> dict[str, Point[T]]:
+        return {level_name(point.level, self.experiment.hamming): point for point in self.points}
+
+    def _differences(self, other: Result[Any, Any]) -> str:
+        if self.stream_version != other.stream_version:
+            return f"stream_version is {self.stream_version} against {other.stream_version}"
+        return schema.differences(self.experiment, other.experiment)
+
+    @property
+    def _method(self) -> str:
+        if not isinstance(self.experiment, Decoded):
+            return "true ML"
+        width, depth, *_ = self.experiment.decoder._method
+        look_ahead = f" depth {depth}" if depth > 1 else ""
+        return "exact ML" if self.exact else f"beam width {width}{look_ahead} (approximate)"
+
+    @property
+    def _name(self) -> str:
+        return f"{self.channel.label}, {self._method}" if self.label is None else self.label
+
+    @property
+    def _length(self) -> str:
+        return f"{self.symbols} symbols"
+
+    @property
+    def _title(self) -> str:
+        code = self.code
+        seed = "several seeds" if self.seed is None else f"seed {self.seed}"
+        return (
+            ("" if self.label is None else f"{self.label}: ")
+            + f"n={code.n}, k={code.k}, c={code.c}, {self._length}, "
+            + f"{self.channel.label}, {self._method}, {seed}"
+        )
+
+    def _table(self) -> dict[str, list[Any]]:
+        columns = {axis_name(self.channel): self._levels, "frames": self.frames, **self._columns()}
+        return {name: values.tolist() for name, values in columns.items()} | {
+            "stopped": self.stopped
+        }
+
+
+def merge(*results: R) -> R:
+    """Pool independent runs of one experiment. Overlapping random streams are refused."""
+    if not results or not isinstance(results[0], Result):
+        raise TypeError(f"merge takes one or more results, not {_checks.show(results)}")
+    return results[0].merge(*results[1:])

@@ -1,0 +1,50 @@
+"""The result of `ensemble_fer`."""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from .base import Result, tail_chance
+from .experiments import EnsembleExperiment
+from .tallies import EnsembleTally
+
+
+class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
+    """Estimates of the ideal ensemble's ML frame error rate.
+
+    `stopped` is "rtol" where the accuracy asked for was reached.
+    """
+
+    experiment_type = EnsembleExperiment
+    tally_type = EnsembleTally
+
+    @property
+    def log10_fer(self) -> Floats:
+        """log10 of `fer`, which stays finite below 1e-308."""
+        return np.array([point.tally.log10_fer for point in self.points], float)
+
+    @property
+    def relative_error(self) -> Floats:
+        """`stderr` over `fer`."""
+        return np.array([point.tally.relative_error for point in self.points], float)
+
+    @property
+    def stderr(self) -> Floats:
+        """The standard error of `fer`; infinite where the frames cannot tell it."""
+        relative = self.relative_error
+        return np.where(np.isinf(relative), 1, self.fer) * relative
+
+    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """The normal interval of each estimate. It leaves out the grid's error."""
+        half = -NormalDist().inv_cdf(tail_chance(confidence)) * self.stderr
+        return np.maximum(self.fer - half, 0), np.minimum(self.fer + half, 1)
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        low, high = self.interval()
+        columns = {"fer": self.fer, "stderr": self.stderr, "fer_low": low, "fer_high": high}
+        return columns | {"log10_fer": self.log10_fer}

@@ -1,0 +1,102 @@
+"""What was simulated: everything but the noise level, the seed and the stopping rules."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from .. import _checks
+from ..channels import BSC, Channel, check_link
+from ..code import SpinalCode
+from ..crc import crc_for
+from ..decoders import Decoder, decoder_for
+from ..schedules import MAX_SYMBOLS
+
+# Single precision holds costs over this range.
+SIMULATED_SNR = (-200.0, 300.0)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    kind: ClassVar[str]
+
+    code: SpinalCode
+    channel: Channel
+    symbols: int
+
+    def __post_init__(self) -> None:
+        check_link(self.code, self.channel)
+        _checks.assign(self, symbols=self.code.length(symbols=self.symbols, least=1))
+
+    @property
+    def hamming(self) -> bool:
+        return isinstance(self.channel, BSC)
+
+
+@dataclass(frozen=True)
+class Decoded(Experiment):
+    decoder: Decoder
+    ensemble: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # The channel decides the metric, and the run decides the threads.
+        decoder = decoder_for(self.code, self.decoder)
+        if decoder.metric == "hamming" and not self.hamming:
+            raise ValueError(f"decoder has metric='hamming', but {self.channel.label} is no BSC")
+        _checks.assign(
+            self,
+            decoder=replace(
+                decoder, metric="hamming" if self.hamming else "euclidean", threads=None
+            ),
+            ensemble=_checks.flag("ensemble", self.ensemble),
+        )
+
+
+@dataclass(frozen=True)
+class FixedExperiment(Decoded):
+    kind = "simulate"
+
+    bit_errors: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.assign(self, bit_errors=_checks.flag("bit_errors", self.bit_errors))
+
+
+@dataclass(frozen=True)
+class RatelessExperiment(Decoded):
+    """`symbols` is the limit at which a frame is given up."""
+
+    kind = "rateless"
+
+    every: str | int
+    crc: int | None
+    candidates: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.every, str):
+            _checks.choice("every, if not a number,", self.every, ("subpass", "pass"))
+        else:
+            _checks.assign(self, every=_checks.integer("every", self.every, 1, MAX_SYMBOLS))
+        candidates = _checks.integer("candidates", self.candidates, 1, self.decoder.max_candidates)
+        if self.crc is None and candidates > 1:
+            raise ValueError(f"candidates={candidates} needs a crc to choose among them")
+        crc = None if self.crc is None else crc_for(self.code.n, self.crc).width
+        _checks.assign(self, candidates=candidates, crc=crc)
+
+    @property
+    def payload(self) -> int:
+        return self.code.n - (self.crc or 0)
+
+
+@dataclass(frozen=True)
+class EnsembleExperiment(Experiment):
+    kind = "ensemble_fer"
+
+    step: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.assign(self, step=_checks.real("step", self.step, 0.005, 0.5))

@@ -1,0 +1,122 @@
+"""Writing files so that no failure damages them, and keeping two runs off one file."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import os
+import secrets
+import shutil
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from .. import _checks
+
+PathLike = str | os.PathLike[str]
+
+
+def resolved(path: object, name: str = "path") -> Path:
+    """Follow links, so that a file is replaced and locked where it really lies."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be a file name, not {_checks.show(path)}")
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    if target.is_dir():
+        raise IsADirectoryError(errno.EISDIR, f"{name} must be a file, not a folder", str(path))
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{name} must be a regular file, and {path} is not")
+    return target
+
+
+@contextlib.contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
+    """Name the user's file in an error, not the temporary one."""
+    try:
+        yield
+    except OSError as error:
+        raise type(error)(error.errno, f"cannot write ({error.strerror})", str(path)) from error
+
+
+@contextlib.contextmanager
+def _draft_of(target: Path) -> Iterator[Path]:
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    with _blamed_on(target):
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, "the file is read-only")
+        try:
+            yield draft
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def check_writable(path: PathLike) -> None:
+    with _draft_of(resolved(path)) as draft:
+        draft.write_bytes(b"\n")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """After any failure, the file holds all of the old content or all of the new."""
+    target = resolved(path)
+    with _draft_of(target) as draft:
+        with open(draft, "xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+
+
+# System locks belong to a process, so its own threads are kept apart here.
+_held: set[tuple[int, Path]] = set()
+_guard = threading.Lock()
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        # Some cluster file systems have no locks. Saves are atomic all the same.
+        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+    return True
+
+
+def _acquire(lock: Path) -> int | None:
+    while True:
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        if not _try_lock(descriptor):
+            os.close(descriptor)
+            return None
+        # The last holder may have removed the file between the two steps.
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), os.stat(lock)):
+                return descriptor
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def locked(target: Path) -> Iterator[None]:
+    """Hold `target` for this run. The system frees the lock if the process dies."""
+    lock, claim = target.with_name(target.name + ".lock"), (os.getpid(), target)
+    with _guard, _blamed_on(target):
+        descriptor = None if claim in _held else _acquire(lock)
+        if descriptor is not None:
+            _held.add(claim)
+    if descriptor is None:
+        raise BlockingIOError(errno.EAGAIN, "checkpoint is in use by another run", str(target))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            lock.unlink()
+        os.close(descriptor)
+        _held.discard(claim)

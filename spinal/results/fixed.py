@@ -1,0 +1,71 @@
+"""The result of `simulate`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from .base import Result, tail_chance
+from .experiments import FixedExperiment
+from .tallies import ErrorTally
+
+
+def binomial_interval(
+    hits: NDArray[Any], trials: NDArray[Any], confidence: float
+) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's exact interval."""
+    from scipy.special import betaincinv
+
+    tail, misses = tail_chance(confidence), trials - hits
+    low = betaincinv(np.maximum(hits, 1), misses + 1, tail)
+    high = betaincinv(hits + 1, np.maximum(misses, 1), 1 - tail)
+    return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
+
+
+class SimulationResult(Result[FixedExperiment, ErrorTally]):
+    """Counts of frames and errors at each noise level."""
+
+    experiment_type = FixedExperiment
+    tally_type = ErrorTally
+
+    @property
+    def errors(self) -> NDArray[np.int64]:
+        return self._counts("errors")
+
+    @property
+    def bit_errors(self) -> NDArray[np.int64]:
+        self._need_bit_errors()
+        return self._counts("bit_errors")
+
+    @property
+    def ber(self) -> Floats:
+        """The bit error rate."""
+        return self.bit_errors / self.frames / self.code.n
+
+    @property
+    def first_error(self) -> NDArray[np.int64]:
+        """Wrong frames by point and by their first wrong segment."""
+        self._need_bit_errors()
+        counts = np.zeros((len(self), self.code.segments), np.int64)
+        for row, point in zip(counts, self.points, strict=True):
+            row[list(point.tally.first_error)] = list(point.tally.first_error.values())
+        return counts
+
+    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """The exact binomial interval of each point's frame error rate."""
+        return binomial_interval(self.errors, self.frames, confidence)
+
+    def _need_bit_errors(self) -> None:
+        if not self.experiment.bit_errors:
+            raise AttributeError("bit errors were not counted; pass bit_errors=True to simulate")
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        low, high = self.interval()
+        columns: dict[str, NDArray[Any]] = {"errors": self.errors, "fer": self.fer}
+        columns |= {"fer_low": low, "fer_high": high}
+        if self.experiment.bit_errors:
+            columns |= {"bit_errors": self.bit_errors, "ber": self.ber}
+        return columns

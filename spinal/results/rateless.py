@@ -1,0 +1,138 @@
+"""The result of `simulate_rateless`."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from ..channels import BSC, FadingChannel
+from ..noise import SNR_RANGE
+from .base import Result, tail_chance
+from .experiments import RatelessExperiment
+from .fixed import binomial_interval
+from .tallies import RatelessTally
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class RatelessResult(Result[RatelessExperiment, RatelessTally]):
+    """What a rateless link delivered. `fer` counts frames given up and undetected errors."""
+
+    experiment_type = RatelessExperiment
+    tally_type = RatelessTally
+
+    @property
+    def delivered(self) -> NDArray[np.int64]:
+        """Frames that arrived correctly."""
+        return self.frames - self.errors
+
+    @property
+    def errors(self) -> NDArray[np.int64]:
+        return self._counts("failures")
+
+    @property
+    def given_up(self) -> NDArray[np.int64]:
+        """Frames that reached the symbol limit."""
+        return self._counts("given_up")
+
+    @property
+    def undetected(self) -> NDArray[np.int64]:
+        """Frames in which the CRC accepted a wrong message."""
+        return self.errors - self.given_up
+
+    @property
+    def symbols_needed(self) -> list[dict[int, int]]:
+        """For each point, the delivered frames by the number of symbols they took."""
+        return [dict(sorted(point.tally.delivered.items())) for point in self.points]
+
+    @property
+    def mean_symbols(self) -> Floats:
+        """Symbols sent per frame, lost frames included."""
+        return np.array([frames @ used / frames.sum() for used, _, frames in self._outcomes()])
+
+    @property
+    def rate(self) -> Floats:
+        """Payload bits delivered over all symbols sent."""
+        return self.experiment.payload * (self.delivered / self.frames) / self.mean_symbols
+
+    @property
+    def capacity(self) -> Floats:
+        """The channel's capacity in bits a symbol."""
+        return self._capacity_at(self._levels)
+
+    @property
+    def gap_db(self) -> Floats:
+        """How much lower an SNR would give `rate` at capacity. NaN on the BSC."""
+        from scipy.optimize import brentq
+
+        def gap(snr_db: float, rate: float) -> float:
+            if not rate:
+                return math.inf
+            if rate > self._capacity_at(SNR_RANGE[1]):
+                return -math.inf
+            return snr_db - float(brentq(lambda x: self._capacity_at(x) - rate, *SNR_RANGE))
+
+        if self.experiment.hamming:
+            return np.full(len(self), np.nan)
+        return np.array(list(map(gap, self.snr_db, self.rate)), float)
+
+    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+        """Student's interval for `rate`, a ratio of two means."""
+        from scipy.special import stdtrit
+
+        rate, frames, mean = self.rate, self.frames, self.mean_symbols
+        squares = [
+            counts @ (bits - each * used) ** 2
+            for each, (used, bits, counts) in zip(rate, self._outcomes(), strict=True)
+        ]
+        freedom = np.maximum(frames - 1.0, 1)
+        half = stdtrit(freedom, 1 - tail_chance(confidence)) * np.sqrt(squares / freedom / frames)
+        half = np.where(frames > 1, half / mean, np.inf)
+        # With no frame delivered there is no spread to go by, only the count.
+        share = binomial_interval(self.delivered, frames, confidence)[1]
+        high = np.where(rate > 0, rate + half, self.experiment.payload * share / mean)
+        return np.maximum(rate - half, 0), high
+
+    def _outcomes(self) -> list[Floats]:
+        """Per point, three rows: symbols used, bits delivered, and how many frames did so."""
+        tables = []
+        for point in self.points:
+            lost = point.tally.undetected + Counter({self.symbols: point.tally.given_up})
+            rows = [(used, 0, frames) for used, frames in sorted(lost.items())]
+            for used, frames in sorted(point.tally.delivered.items()):
+                rows.append((used, self.experiment.payload, frames))
+            tables.append(np.array(rows, float).T)
+        return tables
+
+    def _capacity_at(self, levels: Floats | float) -> Floats:
+        if isinstance(self.channel, FadingChannel):
+            return self.channel.capacity(levels, is_complex=self.code.is_complex)
+        return BSC().capacity(levels, c=self.code.c)
+
+    def _draw(
+        self, ax: Axes | None, interval: tuple[Floats, Floats], style: dict[str, Any]
+    ) -> Axes:
+        from .. import plotting
+
+        x = self._levels
+        fine = np.linspace(x.min(), x.max(), 100) if len(x) else x
+        capacity = fine, self._capacity_at(fine)
+        return plotting.rates(ax, self.channel, x, self.rate, interval, capacity, style)
+
+    @property
+    def _length(self) -> str:
+        crc = self.experiment.crc
+        return f"up to {self.symbols} symbols, stop on {f'CRC-{crc}' if crc else 'the message'}"
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        low, high = self.interval()
+        columns: dict[str, NDArray[Any]] = {"rate": self.rate, "rate_low": low, "rate_high": high}
+        for name in ("capacity", "gap_db", "mean_symbols", "given_up", "undetected"):
+            columns[name] = getattr(self, name)
+        return columns

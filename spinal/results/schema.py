@@ -1,0 +1,169 @@
+"""Experiments and points as plain JSON values and back. docs/long-runs.md has the format."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import Any
+
+from .. import _checks
+from ..channels import AWGN, BSC, Nakagami, Rayleigh, Rician
+from ..code import SpinalCode
+from ..decoders import BeamDecoder, MLDecoder
+from ..noise import axis_name
+from ..schedules import Listed, PassByPass, Strided
+from .experiments import SIMULATED_SNR, Experiment
+from .points import MAX_FRAMES, MAX_SEED, STOP_REASONS, Frames, Point, joined
+from .tallies import Tally
+
+Json = dict[str, Any]
+
+_TYPES: dict[str, tuple[type, ...]] = {
+    "channel": (AWGN, Rayleigh, Nakagami, Rician, BSC),
+    "decoder": (MLDecoder, BeamDecoder),
+    "schedule": (PassByPass, Strided, Listed),
+}
+_UNSAVED = ("code", "threads")  # of a decoder
+# An exact decoder's answers do not depend on these.
+_HARMLESS = ("decoder.max_nodes", "decoder.method")
+
+
+def members(name: str, value: object, expected: Iterable[str]) -> Json:
+    """Check that `value` is an object with exactly the expected keys."""
+    if not isinstance(value, dict):
+        raise ValueError(f"{name} must be an object, not {_checks.show(value)}")
+    if missing := set(expected) - value.keys():
+        raise ValueError(f"{name} lacks {', '.join(sorted(missing))}")
+    if unknown := value.keys() - set(expected):
+        raise ValueError(f"{name} has unknown keys {_checks.show(sorted(unknown))}")
+    return dict(value)
+
+
+def _saved_fields(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind) if field.name not in _UNSAVED]
+
+
+def _typed_to_json(value: object) -> Json:
+    saved = {name: getattr(value, name) for name in _saved_fields(value)}
+    return {"type": type(value).__name__, **saved}
+
+
+def _typed_from_json(name: str, value: object, **extra: object) -> Any:
+    kinds = {kind.__name__: kind for kind in _TYPES[name]}
+    given = value.get("type") if isinstance(value, dict) else None
+    kind = kinds[_checks.choice(f"{name} type", given, kinds)]
+    arguments = members(name, value, ["type", *_saved_fields(kind)])
+    del arguments["type"]
+    return kind(**arguments, **extra)
+
+
+def _code_to_json(code: SpinalCode) -> Json:
+    out = {name: getattr(code, name) for name in _saved_fields(code)}
+    out["schedule"] = _typed_to_json(code.schedule)
+    if not isinstance(code.constellation, str):
+        imag = code.points.imag.tolist() if code.is_complex else None
+        out["constellation"] = {"real": code.points.real.tolist(), "imag": imag}
+    return out
+
+
+def _code_from_json(value: object) -> SpinalCode:
+    arguments = members("code", value, _saved_fields(SpinalCode))
+    arguments["schedule"] = _typed_from_json("schedule", arguments["schedule"])
+    if not isinstance(arguments["constellation"], str):
+        parts = members("constellation", arguments["constellation"], ["real", "imag"])
+        points = _checks.finite_array("constellation", parts["real"])
+        if parts["imag"] is not None:
+            imag = _checks.finite_array("constellation", parts["imag"])
+            if imag.shape != points.shape:
+                raise ValueError("constellation must have as many imag as real parts")
+            points = points + 1j * imag
+        arguments["constellation"] = points
+    return SpinalCode(**arguments)
+
+
+def experiment_to_json(experiment: Experiment) -> Json:
+    out = {field.name: getattr(experiment, field.name) for field in fields(experiment)}
+    out["code"] = _code_to_json(experiment.code)
+    return out | {name: _typed_to_json(out[name]) for name in _TYPES if name in out}
+
+
+def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
+    arguments = members("experiment", value, [field.name for field in fields(kind)])
+    code = arguments["code"] = _code_from_json(arguments["code"])
+    arguments["channel"] = _typed_from_json("channel", arguments["channel"])
+    if "decoder" in arguments:
+        arguments["decoder"] = _typed_from_json("decoder", arguments["decoder"], code=code)
+    return kind(**arguments)
+
+
+def _differing(name: str, ours: Any, theirs: Any) -> Iterator[str]:
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        for key in ours if ours.get("type") == theirs.get("type") else ["type"]:
+            yield from _differing(f"{name}.{key}".lstrip("."), ours[key], theirs[key])
+    elif ours != theirs and name not in _HARMLESS:
+        yield f"{name} is {_checks.show(ours)} against {_checks.show(theirs)}"
+
+
+def differences(ours: Experiment, theirs: Experiment) -> str:
+    """What sets two experiments apart, or nothing if their counts may be added."""
+    if ours.kind != theirs.kind:
+        return f"kind is {ours.kind!r} against {theirs.kind!r}"
+    return "; ".join(_differing("", experiment_to_json(ours), experiment_to_json(theirs)))
+
+
+def point_to_json(experiment: Experiment, point: Point[Any]) -> Json:
+    counts = {
+        name: {str(key): value[key] for key in sorted(value)}
+        if isinstance(value, Counter)
+        else value
+        for name, value in vars(point.tally).items()
+    }
+    return {
+        axis_name(experiment.channel): point.level,
+        **counts,
+        "stopped": point.stopped,
+        "ranges": [part._asdict() for part in point.ranges],
+    }
+
+
+def _count(name: str, value: object) -> int:
+    return _checks.integer(name, value, 0, 2**100)
+
+
+def _counts_from_json(name: str, value: Any, default: object) -> object:
+    if isinstance(default, Counter):
+        if not isinstance(value, dict) or not all(
+            re.fullmatch("0|[1-9][0-9]{0,8}", key) for key in value
+        ):
+            raise ValueError(f"{name} must map whole numbers to counts, not {_checks.show(value)}")
+        return +Counter({int(key): _count(name, count) for key, count in value.items()})
+    if isinstance(default, float):
+        return _checks.real(name, value, 0, 2.0**100)
+    return (
+        _checks.integer(name, value, -(2**30), 2**30) if name == "exponent" else _count(name, value)
+    )
+
+
+def _range_from_json(value: object) -> Frames:
+    part = members("a range", value, Frames._fields)
+    start = _checks.integer("start", part["start"], 0, MAX_FRAMES - 1)
+    stop = _checks.integer("stop", part["stop"], start + 1, MAX_FRAMES)
+    return Frames(_checks.integer("seed", part["seed"], 0, MAX_SEED), start, stop)
+
+
+def point_from_json(experiment: Experiment, kind: type[Tally], value: object) -> Point[Any]:
+    axis, defaults = axis_name(experiment.channel), vars(kind())
+    saved = members("a point", value, [axis, *defaults, "stopped", "ranges"])
+    level = _checks.real(axis, saved[axis], *((0, 0.5) if experiment.hamming else SIMULATED_SNR))
+    counts: Json = {name: _counts_from_json(name, saved[name], d) for name, d in defaults.items()}
+    tally = kind(**counts)
+    ranges = joined(map(_range_from_json, _checks.instance("ranges", saved["ranges"], list)))
+    problem = tally.contradiction(experiment)
+    covered = sum(part.stop - part.start for part in ranges)
+    if not problem and not covered == tally.frames > 0:
+        problem = f"{tally.frames} frames, but ranges that hold {covered}"
+    if problem:
+        raise ValueError(f"the point at {axis}={level:g} is inconsistent: {problem}")
+    return Point(level, tally, ranges, _checks.choice("stopped", saved["stopped"], STOP_REASONS))

@@ -1,0 +1,59 @@
+"""Columns as text, HTML and CSV. A user's text stays text in each."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Columns = Mapping[str, Sequence[Any]]
+_SCIENTIFIC = ("fer", "ber", "bound", "stderr")
+
+
+def _cell(name: str, value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if any(part in _SCIENTIFIC for part in name.split("_")) and not name.startswith("log10"):
+        return f"{value:.3e}" if value else "0"
+    return f"{value:.6g}" if name in ("snr_db", "crossover") else f"{value:.4f}"
+
+
+def _rows(columns: Columns) -> list[list[str]]:
+    cells = ([name, *(_cell(name, value) for value in values)] for name, values in columns.items())
+    return [list(row) for row in zip(*cells, strict=True)]
+
+
+def as_text(title: str, columns: Columns) -> str:
+    rows = _rows(columns)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join([title, *("  ".join(map(str.rjust, row, widths)) for row in rows)])
+
+
+def as_html(title: str, columns: Columns) -> str:
+    def cells(tag: str, row: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    head, *body = _rows(columns)
+    # Notebooks typeset what stands between two dollar signs, unless a tag parts them.
+    caption = html.escape(title).replace("$", "<span>$</span>")
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><caption>{caption}</caption>'
+        f"<thead>{cells('th', head)}</thead>"
+        f"<tbody>{''.join(cells('td', row) for row in body)}</tbody></table>"
+    )
+
+
+def _inert(value: object) -> object:
+    """Spreadsheets run text that starts like a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def as_csv(columns: Columns) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(map(_inert, row) for row in zip(*columns.values(), strict=True))
+    return out.getvalue()

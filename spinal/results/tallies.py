@@ -1,0 +1,122 @@
+"""Raw counts for one noise level. Tallies of different frames add up."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from .experiments import Experiment, FixedExperiment
+
+T = TypeVar("T", bound="Tally")
+Histogram = Counter[int]
+
+
+@dataclass(frozen=True)
+class Tally:
+    frames: int = 0
+
+    def __add__(self: T, other: T) -> T:
+        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    @property
+    def failures(self) -> int:
+        """The count that `max_errors` watches."""
+        return 0
+
+    @property
+    def fer(self) -> float:
+        return self.failures / self.frames
+
+    def contradiction(self, experiment: Experiment) -> str | None:
+        """Why no run of `experiment` can have given these counts, if so."""
+        if self.failures > self.frames:
+            return f"{self.failures} errors in {self.frames} frames"
+        return None
+
+
+@dataclass(frozen=True)
+class ErrorTally(Tally):
+    errors: int = 0
+    bit_errors: int = 0
+    first_error: Histogram = field(default_factory=Counter)  # frames, by first wrong segment
+
+    @property
+    def failures(self) -> int:
+        return self.errors
+
+    def contradiction(self, experiment: Experiment) -> str | None:
+        detailed = isinstance(experiment, FixedExperiment) and experiment.bit_errors
+        errors, code = self.errors * detailed, experiment.code
+        if not errors <= self.bit_errors <= errors * code.n:
+            return f"{self.bit_errors} bit errors for {self.errors} frame errors"
+        if self.first_error.total() != errors or max(self.first_error, default=0) >= code.segments:
+            return "first_error does not match the errors and the code's segments"
+        return super().contradiction(experiment)
+
+
+@dataclass(frozen=True)
+class RatelessTally(Tally):
+    # Frames, by the number of symbols at which the receiver stopped.
+    delivered: Histogram = field(default_factory=Counter)
+    undetected: Histogram = field(default_factory=Counter)
+    given_up: int = 0
+
+    @property
+    def failures(self) -> int:
+        return self.undetected.total() + self.given_up
+
+    def contradiction(self, experiment: Experiment) -> str | None:
+        if (outcomes := self.delivered.total() + self.failures) != self.frames:
+            return f"{outcomes} outcomes for {self.frames} frames"
+        if not all(1 <= used <= experiment.symbols for used in self.delivered + self.undetected):
+            return f"a frame's symbols lie outside 1 to {experiment.symbols}"
+        return None
+
+
+@dataclass(frozen=True)
+class EnsembleTally(Tally):
+    """The sum of the frames' estimates, each over 2^exponent, and the sum of their squares."""
+
+    exponent: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+
+    def __add__(self, other: Any) -> EnsembleTally:
+        parts = (self, other)
+        top = max((part.exponent for part in parts if part.total), default=0)
+        return EnsembleTally(
+            self.frames + other.frames,
+            top,
+            sum(math.ldexp(part.total, part.exponent - top) for part in parts),
+            sum(math.ldexp(part.squares, 2 * (part.exponent - top)) for part in parts),
+        )
+
+    @property
+    def log10_fer(self) -> float:
+        if not self.total:
+            return -math.inf
+        return min(0.0, math.log10(self.total / self.frames) + self.exponent * math.log10(2))
+
+    @property
+    def fer(self) -> float:
+        return float(10**self.log10_fer)
+
+    @property
+    def relative_error(self) -> float:
+        if not self.total or self.frames < 2:
+            return math.inf
+        spread = max(0.0, self.squares / self.total / self.total * self.frames - 1)
+        return math.sqrt(spread / (self.frames - 1))
+
+    def contradiction(self, experiment: Experiment) -> str | None:
+        # The largest estimate is scaled into (1/2, 1].
+        slack, square = 1 + 1e-6, self.total * self.total
+        if self.total and not (
+            0.25 <= self.squares * slack <= min(square, self.total) * slack**2
+            and square <= self.squares * self.frames * slack
+            and self.exponent <= 64
+        ):
+            return f"sums {self.total} and {self.squares} cannot come from {self.frames} frames"
+        return "squares without a total" if self.squares and not self.total else None

@@ -1,0 +1,1 @@
+"""The three Monte Carlo simulators and the machinery they share."""

@@ -1,0 +1,59 @@
+"""A result file that a run keeps current and continues from."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..results import files
+from ..results.base import Result
+from ..results.loading import ResultFileError, load
+
+LEAST_SECONDS = 0.25  # between saves
+TIME_SHARE = 0.005  # of the run that saving may take on a slow disk
+
+
+class Checkpoint:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._due = 0.0
+
+    def resume(self, fresh: Result[Any, Any]) -> Result[Any, Any]:
+        """`fresh` with the file's points, and its seed and label unless `fresh` has its own."""
+        if not self.path.exists():
+            return fresh
+        saved = load(self.path)
+        difference = saved._differences(fresh)
+        if not difference and None not in (saved.seed, fresh.seed) and saved.seed != fresh.seed:
+            difference = f"seed (rng) is {saved.seed} against {fresh.seed}"
+        if difference:
+            raise ResultFileError(
+                f"checkpoint {self.path} is from a different experiment, and was left as it is: "
+                f"in the file, {difference} in this call"
+            )
+        label = saved.label if fresh.label is None else fresh.label
+        return replace(fresh, points=saved.points, seed=saved.seed, label=label)
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def save(self, result: Result[Any, Any]) -> None:
+        began = time.monotonic()
+        result.save(self.path)
+        now = time.monotonic()
+        self._due = now + min(60, max(LEAST_SECONDS, (now - began) / TIME_SHARE))
+
+
+@contextlib.contextmanager
+def opened(path: files.PathLike | None) -> Iterator[Checkpoint | None]:
+    if path is None:
+        yield None
+        return
+    target = files.resolved(path, "checkpoint")
+    with files.locked(target):
+        yield Checkpoint(target)

@@ -1,0 +1,101 @@
+"""Monte Carlo at a fixed number of symbols."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..channels import Channel, Seed, check_link
+from ..code import SpinalCode
+from ..decoders import Decoder, MLDecoder
+from ..results.experiments import FixedExperiment
+from ..results.files import PathLike
+from ..results.fixed import SimulationResult
+from ..results.tallies import ErrorTally, Tally
+from .chunks import Chunk, histogram
+from .rules import Rules
+from .sweep import Noise, Options, sweep
+
+
+def measure(chunk: Chunk) -> list[Tally]:
+    wrong, details = chunk.decode(detail=chunk.experiment.bit_errors)
+    errors = int(np.count_nonzero(wrong))
+    if details is None:
+        return [ErrorTally(len(wrong), errors)]
+    bits, segment = details[wrong > 0].T
+    return [ErrorTally(len(wrong), errors, int(bits.sum(dtype=np.int64)), histogram(segment))]
+
+
+def simulate(
+    code: SpinalCode,
+    channel: Channel,
+    passes: int | None = None,
+    snr_db: ArrayLike | None = None,
+    frames: int = 10**6,
+    *,
+    symbols: int | None = None,
+    sigma: ArrayLike | None = None,
+    crossover: ArrayLike | None = None,
+    decoder: Decoder | None = None,
+    ensemble: bool = True,
+    bit_errors: bool = False,
+    max_errors: int | None = None,
+    max_seconds: float | None = None,
+    min_fer: float | None = None,
+    rng: Seed = None,
+    first_frame: int = 0,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    label: str | None = None,
+) -> SimulationResult:
+    """Count the frames that are decoded wrongly at each noise level.
+
+    Args:
+        passes, symbols: How much of the stream is sent. Give one.
+        snr_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
+        frames: The most frames for a point.
+        decoder: Exact ML by default.
+        ensemble: Draw a fresh hash key for every frame, as the bound assumes. If false,
+            use `code.key`.
+        bit_errors: Also count wrong bits, and where each frame first goes wrong.
+        max_errors: End a point at exactly this many errors.
+        max_seconds: End the whole call after about this long.
+        min_fer: Skip the points with less noise than one whose error rate is below this.
+        rng: A seed or a NumPy Generator. One seed gives the same counts on any number of
+            threads or workers.
+        first_frame: Where in the seed's stream of frames to begin.
+        threads: By default every core allowed, or 1 per task with an `executor`.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`.
+        progress: By default, long runs show a bar in a terminal or a notebook.
+        checkpoint: A file that is kept current. The same call continues from it.
+        label: A name for tables and legends.
+
+    Raises:
+        Interrupted: On Ctrl-C, with the work so far.
+
+    >>> from spinal import Rayleigh
+    >>> result = simulate(SpinalCode(8, 2, 8), Rayleigh(), passes=6, snr_db=[0, 10], rng=1)
+    >>> result.fer.round(2)
+    array([0.36, 0.01])
+    """
+    check_link(code, channel)
+    experiment = FixedExperiment(
+        code,
+        channel,
+        code.length(passes=passes, symbols=symbols, least=1),
+        MLDecoder(code) if decoder is None else decoder,
+        ensemble,
+        bit_errors,
+    )
+    return sweep(
+        SimulationResult,
+        experiment,
+        measure,
+        Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
+        Rules(frames, max_errors, None, max_seconds, min_fer),
+        Options(rng, first_frame, threads, executor, progress, checkpoint, label),
+    )

@@ -1,0 +1,110 @@
+"""Monte Carlo of a link that sends until the receiver succeeds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..channels import Channel, Seed, check_link
+from ..code import SpinalCode
+from ..decoders import BeamDecoder, Decoder
+from ..results.experiments import RatelessExperiment
+from ..results.files import PathLike
+from ..results.rateless import RatelessResult
+from ..results.tallies import RatelessTally, Tally
+from ..schedules import MAX_SYMBOLS
+from .chunks import Chunk, histogram
+from .rules import Rules
+from .sweep import Noise, Options, sweep
+
+DEFAULT_PASSES = 128
+
+
+def attempts(experiment: RatelessExperiment) -> NDArray[np.int32]:
+    """The symbol counts at which the receiver decodes. The last is the limit."""
+    code, every, limit = experiment.code, experiment.every, experiment.symbols
+    if every == "subpass":
+        steps = [len(subpass) for subpass in code.schedule.subpasses(code.segments)]
+    else:
+        steps = [every if isinstance(every, int) else code.symbols_per_pass]
+    counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
+    return np.append(counts[counts < limit], limit).astype(np.int32)
+
+
+def measure(chunk: Chunk) -> list[Tally]:
+    experiment = chunk.experiment
+    outcome, used = chunk.decode(
+        attempts=attempts(experiment), crc=experiment.crc or 0, wanted=experiment.candidates
+    )
+    delivered, undetected = histogram(used[outcome == 0]), histogram(used[outcome == 1])
+    return [RatelessTally(len(outcome), delivered, undetected, int((outcome == 2).sum()))]
+
+
+def simulate_rateless(
+    code: SpinalCode,
+    channel: Channel,
+    snr_db: ArrayLike | None = None,
+    frames: int = 1000,
+    *,
+    passes: int | None = None,
+    symbols: int | None = None,
+    sigma: ArrayLike | None = None,
+    crossover: ArrayLike | None = None,
+    decoder: Decoder | None = None,
+    ensemble: bool = True,
+    every: str | int = "subpass",
+    crc: int | None = None,
+    candidates: int = 1,
+    max_errors: int | None = None,
+    max_seconds: float | None = None,
+    min_fer: float | None = None,
+    rng: Seed = None,
+    first_frame: int = 0,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    label: str | None = None,
+) -> RatelessResult:
+    """Send each frame's symbols until it is decoded, and measure the rate.
+
+    Args:
+        passes, symbols: The limit at which a frame is given up; 128 passes by default.
+        decoder: `BeamDecoder(code)` by default.
+        every: Decode after every "subpass", every "pass", or every so many symbols.
+        crc: None stops on the true message, which no real receiver knows. With 16 or 32,
+            the last bits of the `n` are a CRC, and the receiver stops when it matches.
+        candidates: How many of the best messages the CRC is tried on.
+
+    The other arguments are those of `simulate`. An error is a frame given up or wrongly
+    accepted.
+
+    >>> from spinal import AWGN, Strided
+    >>> code = SpinalCode(n=64, k=4, c=6, schedule=Strided())
+    >>> result = simulate_rateless(code, AWGN(), snr_db=10, frames=100, rng=1)
+    >>> bool(1.4 < result.rate[0] < result.capacity[0])
+    True
+    """
+    check_link(code, channel)
+    if passes is None and symbols is None:
+        symbols = min(DEFAULT_PASSES * code.symbols_per_pass, MAX_SYMBOLS)
+    experiment = RatelessExperiment(
+        code,
+        channel,
+        code.length(passes=passes, symbols=symbols, least=1),
+        BeamDecoder(code) if decoder is None else decoder,
+        ensemble,
+        every,
+        crc,
+        candidates,
+    )
+    return sweep(
+        RatelessResult,
+        experiment,
+        measure,
+        Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
+        Rules(frames, max_errors, None, max_seconds, min_fer),
+        Options(rng, first_frame, threads, executor, progress, checkpoint, label),
+    )

@@ -1,0 +1,46 @@
+"""When a point, or a whole sweep, has run long enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .. import _checks
+from ..results.points import MAX_FRAMES
+from ..results.tallies import EnsembleTally, Tally
+
+# Fewer frames than this cannot be trusted to know their own standard error.
+MIN_FRAMES_FOR_RTOL = 512
+
+
+@dataclass(frozen=True)
+class Rules:
+    frames: int
+    max_errors: int | None = None
+    rtol: float | None = None
+    max_seconds: float | None = None
+    min_fer: float | None = None
+
+    def __post_init__(self) -> None:
+        _checks.assign(self, frames=_checks.integer("frames", self.frames, 1, MAX_FRAMES))
+        if self.max_errors is not None:
+            errors = _checks.integer("max_errors", self.max_errors, 1, MAX_FRAMES)
+            _checks.assign(self, max_errors=errors)
+        for name, high in (("rtol", 1), ("max_seconds", 1e12), ("min_fer", 1)):
+            if (value := getattr(self, name)) is not None:
+                _checks.assign(self, **{name: _checks.real(name, value, 0, high, exclusive=True)})
+
+    def errors_left(self, tally: Tally) -> int | None:
+        return None if self.max_errors is None else self.max_errors - tally.failures
+
+    def reason(self, tally: Tally) -> str | None:
+        """The rule on counts that ends this point, if any."""
+        if self.max_errors is not None and tally.failures >= self.max_errors:
+            return "max_errors"
+        if (
+            isinstance(tally, EnsembleTally)
+            and self.rtol is not None
+            and tally.frames >= MIN_FRAMES_FOR_RTOL
+            and tally.relative_error <= self.rtol
+        ):
+            return "rtol"
+        return "frames" if tally.frames >= self.frames else None
