@@ -1,0 +1,57 @@
+# Every target makes its own virtual environment and builds the extension if it is stale.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*)
+
+.PHONY: demo test lint bench figures sanitize build clean
+
+demo: build
+	$(BIN)/spinal reproduce --out out
+
+test: $(VENV)/.tools build
+	$(BIN)/pytest
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint spinal/*.pyx spinal/kernels/*.pxi
+	$(BIN)/mypy
+
+bench: $(VENV)/.tools build
+	$(BIN)/python bench/ratios.py
+
+figures: build
+	$(BIN)/spinal reproduce --out out
+	cp out/paper.png docs/paper.png
+	$(BIN)/python docs/long_code.py
+
+# The suite under AddressSanitizer and UndefinedBehaviorSanitizer (Linux, GCC), in a copy.
+sanitize: $(VENV)/.tools
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	tar c --exclude='*.so' spinal tests docs examples setup.py pyproject.toml README.md LICENSE \
+		| tar x -C build/sanitize
+	cd build/sanitize && SPINAL_SANITIZE=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
+	cd build/sanitize && PYTHONPATH=$$PWD SPINAL_SANITIZE=1 \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest --capture=sys
+
+build: $(VENV)/.built
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: $(SOURCES) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# The extras are read from pyproject.toml, since installing ".[test]" would compile again.
+$(VENV)/.tools: pyproject.toml | $(VENV)/.built
+	$(BIN)/python -c "import importlib.metadata as m; print(*(r.split(';')[0] \
+		for r in m.requires('spinal') if not r.startswith('spinal')), sep='\n')" > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt "setuptools>=77" "cython>=3.1"
+	touch $@
+
+clean:
+	rm -rf build dist out spinal.egg-info spinal/*.so $(VENV)/.built

@@ -1,0 +1,199 @@
+"""Each command, from parsed options to library calls. Docstrings are the help text."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import MISSING, fields
+from typing import Any
+
+import numpy as np
+
+import spinal
+
+from ..noise import axis_name, noise_levels
+from ..results import files, schema, tables
+from . import outputs
+
+CHANNELS: dict[str, Any] = {
+    "rayleigh": spinal.Rayleigh,
+    "nakagami": spinal.Nakagami,
+    "rician": spinal.Rician,
+    "awgn": spinal.AWGN,
+    "bsc": spinal.BSC,
+}
+SCHEDULES: dict[str, Any] = {"passes": spinal.PassByPass, "strided": spinal.Strided}
+
+
+def _given(options: Namespace, names: str) -> dict[str, Any]:
+    return {name: value for name in names.split() if (value := getattr(options, name)) is not None}
+
+
+def _built(kind: Any, name: str, values: dict[str, Any], *first: object) -> Any:
+    """Refuse options that `kind` would ignore, or that it needs and lacks."""
+    own = fields(kind)[len(first) :]
+    for option in values.keys() - {field.name for field in own}:
+        raise ValueError(f"--{option.replace('_', '-')} does not apply to {name}")
+    for field in own:
+        if field.default is MISSING and field.name not in values:
+            raise ValueError(f"{name} needs --{field.name}")
+    return kind(*first, **values)
+
+
+def _link(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
+    schedule = SCHEDULES[options.schedule](**_given(options, "tail"))
+    code = spinal.SpinalCode(**_given(options, "n k c v hash key constellation"), schedule=schedule)
+    channel = _built(
+        CHANNELS[options.channel],
+        f"--channel {options.channel}",
+        _given(options, "m K omega coherence"),
+    )
+    length = _given(options, "passes symbols") or {"passes": passes}
+    return {"code": code, "channel": channel, **length}
+
+
+def _noise(options: Namespace) -> dict[str, Any]:
+    noise = _given(options, "snr_db sigma crossover")
+    if len(noise) != 1:
+        raise ValueError("give one of --snr, --sigma and --crossover, as in --snr 0:5:30")
+    return noise
+
+
+def _decoding(options: Namespace, code: spinal.SpinalCode) -> dict[str, Any]:
+    values = _given(options, "width depth max_nodes")
+    implied = "ml" if "max_nodes" in values else "beam" if values else options.default_decoder
+    name = options.decoder or implied
+    kind = spinal.MLDecoder if name == "ml" else spinal.BeamDecoder
+    return {
+        "decoder": _built(kind, f"--decoder {name}", values, code),
+        "ensemble": not options.fixed_key,
+        "max_errors": options.max_errors,
+    }
+
+
+def _cluster(address: str | None) -> Any:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: install spinal's [dask] extra") from None
+    client: Any = Client
+    return client(address, set_as_default=False)
+
+
+def _report(result: spinal.Result[Any, Any], paths: list[str]) -> None:
+    try:
+        outputs.write(paths, result.plot, json=result.save, csv=result.to_csv)
+    finally:
+        print(result)
+
+
+def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str, Any]) -> None:
+    arguments |= _noise(options) | _given(
+        options, "frames max_seconds min_fer rng first_frame checkpoint label threads progress"
+    )
+    outputs.check(options.out)
+    if options.checkpoint and files.resolved(options.checkpoint) in map(
+        files.resolved, options.out
+    ):
+        raise ValueError("--out must not name the checkpoint, which is itself a saved result")
+    earlier = spinal.last_result()
+    with _cluster(options.scheduler) as client:
+        try:
+            simulator(**arguments, executor=client)
+        finally:
+            # After Ctrl-C or an error too, if any work was done.
+            if (result := spinal.last_result()) is not earlier and len(result):
+                _report(result, options.out)
+
+
+def simulate(options: Namespace) -> None:
+    """Count frame errors by Monte Carlo."""
+    link = _link(options)
+    _run(
+        spinal.simulate,
+        options,
+        link | _decoding(options, link["code"]) | _given(options, "bit_errors"),
+    )
+
+
+def rateless(options: Namespace) -> None:
+    """Measure the rate of a link that sends until it is decoded."""
+    link = _link(options, passes=None)
+    receiver = _given(options, "every crc candidates")
+    _run(spinal.simulate_rateless, options, link | _decoding(options, link["code"]) | receiver)
+
+
+def exact(options: Namespace) -> None:
+    """Compute the true ML error rate of the ideal ensemble, at any length."""
+    _run(spinal.ensemble_fer, options, _link(options) | _given(options, "rtol step"))
+
+
+def bound(options: Namespace) -> None:
+    """Evaluate the upper bound on the ML error rate."""
+    angles = None if str(options.N).lower() == "none" else options.N
+    upper = spinal.UpperBound(**_link(options), N=angles, collisions=options.collisions)
+    noise = _noise(options)
+    outputs.check(options.out)
+    log10 = upper.log10(**noise)
+    levels = noise_levels(
+        upper.code, upper.channel, options.snr_db, options.sigma, options.crossover
+    )
+    columns = {
+        axis_name(upper.channel): levels.tolist(),
+        "bound": (10**log10).tolist(),
+        "log10_bound": log10.tolist(),
+    }
+    outputs.write(
+        options.out,
+        lambda ax: upper.plot(ax=ax, **noise),
+        json=lambda path: files.write_atomically(path, json.dumps(columns) + "\n"),
+        csv=lambda path: files.write_atomically(path, tables.as_csv(columns)),
+    )
+    code = upper.code
+    title = f"n={code.n}, k={code.k}, c={code.c}, {upper.channel.label}, upper bound, N={angles}"
+    print(tables.as_text(title, columns))
+
+
+def plot(options: Namespace) -> None:
+    """Draw saved results on one pair of axes."""
+    outputs.check(options.out, outputs.FIGURES)
+    results = [spinal.load(path) for path in options.files]
+    rates = [isinstance(result, spinal.RatelessResult) for result in results]
+    if len({(rate, axis_name(r.channel)) for rate, r in zip(rates, results, strict=True)}) > 1:
+        raise ValueError("these results do not share axes: rates, SNRs and crossovers plot apart")
+    if options.bound and any(rates):
+        raise ValueError(
+            "--bound is a bound on error rates, and does not apply to rateless results"
+        )
+
+    def draw(ax: Any) -> None:
+        for number, result in enumerate(results):
+            result.plot(ax, color=f"C{number}")
+            if options.bound and len(result):
+                levels = np.linspace(result._levels.min(), result._levels.max(), 100)
+                upper = spinal.UpperBound(result.code, result.channel, symbols=result.symbols)
+                style: dict[str, Any] = {axis_name(result.channel): levels, "color": f"C{number}"}
+                upper.plot(ax=ax, **style)
+
+    outputs.write(options.out, draw)
+
+
+def merge(options: Namespace) -> None:
+    """Pool independent runs of one experiment."""
+    outputs.check(options.out)
+    _report(spinal.merge(*map(spinal.load, options.files)), options.out)
+
+
+def info(options: Namespace) -> None:
+    """Show saved results, or with no file how spinal is built."""
+    if not options.files:
+        spinal.show_config()
+    for path in options.files:
+        result = spinal.load(path)
+        print(result)
+        for name, value in schema.experiment_to_json(result.experiment).items():
+            print(f"{name}: {json.dumps(value):.400}")

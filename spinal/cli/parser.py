@@ -1,0 +1,165 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from .._version import __version__
+from ..code import HASHES
+from ..constellations import NAMES
+from . import commands, reproduce
+from .values import sweep, whole, whole_or_word
+
+Parser = argparse.ArgumentParser
+
+
+class _Parser(Parser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _link_options(parser: Parser, *, passes: str) -> None:
+    add = parser.add_argument_group("code (by default the paper's)").add_argument
+    add("-n", "--n", type=whole, default=8, help="message bits (8)")
+    add("-k", "--k", type=whole, default=2, help="bits in a segment (2)")
+    add("-c", "--c", type=whole, default=8, help="bits in a symbol (8)")
+    add("-v", "--v", type=whole, default=32, help="bits in a spine value (32)")
+    add("--hash", choices=HASHES, default="pairwise", help="hash family (pairwise)")
+    add("--key", type=whole, default=0, help="hash key (0)")
+    add("--constellation", choices=NAMES, default="uniform", help="symbol mapping (uniform)")
+    add("--schedule", choices=commands.SCHEDULES, default="passes", help="symbol order (passes)")
+    add("--tail", type=whole, help="last segment's symbols in a pass (1; 2 if strided)")
+    add("--passes", type=whole, help=passes)
+    add("--symbols", type=whole, help="symbols, in place of --passes")
+
+    add = parser.add_argument_group("channel").add_argument
+    add("--channel", choices=commands.CHANNELS, default="rayleigh", help="(rayleigh)")
+    add("-m", "--m", type=float, help="Nakagami shape")
+    add("-K", "--K", type=float, help="Rician factor")
+    add("--omega", type=float, help="mean square of h (1)")
+    add("--coherence", type=whole, help="symbols that share one h (1)")
+    add("--snr", "--snr-db", dest="snr_db", type=sweep, help="dB: start:step:stop, or 0,5,10")
+    add("--sigma", type=sweep, help="noise deviations, in place of --snr")
+    add("--crossover", type=sweep, help="flip probabilities, for the BSC")
+    _out_option(parser)
+
+
+def _out_option(parser: Parser, *, required: bool = False) -> None:
+    parser.add_argument(
+        "-o",
+        "--out",
+        action="append",
+        default=[],
+        required=required,
+        metavar="FILE",
+        help="write .json, .csv, .png, .pdf or .svg; may be repeated",
+    )
+
+
+def _machine_options(parser: Parser) -> None:
+    parser.add_argument("--threads", type=whole, help="threads (every core allowed)")
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="progress bars (in a terminal)"
+    )
+
+
+def _run_options(parser: Parser, *, frames: int) -> None:
+    add = parser.add_argument_group("run").add_argument
+    add("--frames", type=whole, default=frames, help=f"most frames for a point ({frames})")
+    add("--max-seconds", type=float, help="end the whole run after about this long")
+    add("--min-fer", type=float, help="end the sweep once the error rate is below this")
+    add("--seed", "--rng", dest="rng", type=whole, help="seed (a fresh one)")
+    add("--first-frame", type=whole, default=0, help="where to begin in the seed's frames (0)")
+    add("--checkpoint", metavar="FILE", help="keep this file current, and continue from it")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--label", help="a name for tables and legends")
+    _machine_options(parser)
+
+
+def _decoder_options(parser: Parser, *, default: str) -> None:
+    add = parser.add_argument_group("decoder").add_argument
+    add("--decoder", choices=("ml", "beam"), help=f"exact ML or the approximate beam ({default})")
+    add("--width", type=whole, help="beam width (256); implies --decoder beam")
+    add("--depth", type=whole, help="beam look-ahead (1); implies --decoder beam")
+    add("--max-nodes", type=whole, help="exact ML's budget for a frame (1e9); implies --decoder ml")
+    add("--fixed-key", action="store_true", help="use --key, not a fresh key for each frame")
+    add("--max-errors", type=whole, help="end a point at this many errors")
+    parser.set_defaults(default_decoder=default)
+
+
+def build() -> Parser:
+    top = _Parser(prog="spinal", description="Error rates and bounds of Spinal codes.")
+    top.add_argument("--version", action="version", version=f"spinal {__version__}")
+    subparsers = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Callable[[argparse.Namespace], None], example: str) -> Parser:
+        parser = subparsers.add_parser(
+            run.__name__,
+            help=run.__doc__,
+            description=run.__doc__,
+            epilog=f"Example: spinal {run.__name__} {example}",
+            allow_abbrev=False,  # a later option must not break a script's abbreviation
+        )
+        parser.set_defaults(run=run)
+        return parser
+
+    parser = command(reproduce.reproduce, "--frames 1e7 --out figure")
+    parser.add_argument("--frames", type=whole, default=10**6, help="frames for a point (1e6)")
+    parser.add_argument("-o", "--out", default="out", metavar="DIR", help="where to write (out)")
+    parser.add_argument("--seed", type=whole, default=1, help="seed (1)")
+    _machine_options(parser)
+
+    parser = command(commands.simulate, "--snr 0:2.5:30 --max-errors 100 --out run.json")
+    _link_options(parser, passes="passes sent (6)")
+    _decoder_options(parser, default="ml")
+    _run_options(parser, frames=10**6)
+    parser.add_argument("--bit-errors", action="store_true", help="also count wrong bits")
+
+    parser = command(commands.bound, "--channel nakagami -m 2 --snr -5:5:30")
+    _link_options(parser, passes="passes sent (6)")
+    parser.add_argument(
+        "-N", "--N", type=whole_or_word, default=20, help="angles, or 'none' for the integral (20)"
+    )
+    parser.add_argument("--collisions", action="store_true", help="count hash collisions too")
+
+    parser = command(commands.exact, "-n 256 -k 4 -c 6 --passes 4 --channel awgn --snr 6,8,10")
+    _link_options(parser, passes="passes sent (6)")
+    _run_options(parser, frames=10**6)
+    parser.add_argument("--rtol", type=float, default=0.02, help="relative standard error (0.02)")
+    parser.add_argument("--step", type=float, default=0.1, help="cost grid's step in nats (0.1)")
+
+    parser = command(commands.rateless, "-n 256 -k 4 -c 6 --schedule strided --snr 0:5:20")
+    _link_options(parser, passes="passes after which a frame is given up (128)")
+    _decoder_options(parser, default="beam")
+    _run_options(parser, frames=1000)
+    add = parser.add_argument_group("receiver").add_argument
+    add("--every", type=whole_or_word, default="subpass", help="subpass, pass or a symbol count")
+    add("--crc", type=whole, help="stop on a 16- or 32-bit CRC, not on the true message")
+    add("--candidates", type=whole, default=1, help="messages the CRC is tried on (1)")
+
+    parser = command(commands.plot, "a.json b.json --bound --out curves.pdf")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")
+    parser.add_argument("--bound", action="store_true", help="add each result's upper bound")
+    _out_option(parser, required=True)
+
+    parser = command(commands.merge, "a.json b.json --out both.json")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")
+    _out_option(parser)
+
+    parser = command(commands.info, "run.json")
+    parser.add_argument("files", nargs="*", metavar="FILE", help="saved results")
+    return top
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse would take the value in "--snr -5:5:20" for an option.
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-[\d.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return build().parse_args(words)
