@@ -19,7 +19,22 @@ cdef struct Signal:
     float* imag
     float* gain
     Py_ssize_t stride
+    bint unfaded  # every gain is 1
     const int32_t* count  # the symbols received so far on each level
+
+cdef struct Branches:
+    # Vectors of spines on one level, and the costs to add their branch costs to.
+    Py_ssize_t level
+    const uint32_t* low
+    const uint32_t* high
+    float* costs
+    Py_ssize_t vectors
+    vu key  # of the symbol stream
+    vu lanes
+    # With OWN_FRAMES and MIXED_FRAMES, only the `wanted` lanes count, and a cost above
+    # `ceiling` may come back as infinity.
+    uint32_t wanted
+    vf ceiling
 
 
 cdef inline vf observe(
@@ -39,7 +54,7 @@ cdef inline void map_point(
     cdef uint32_t top_real = (1U << half) - 1, top_imag = (1U << code.c - half) - 1
     cdef vu part
     imag[0] = fsplat(0)
-    if mapping == LINEAR:
+    if mapping == LINEAR or mapping == UNFADED:
         real[0] = to_float(index)
     elif mapping == QAM:
         part = index & top_real
@@ -67,7 +82,7 @@ cdef inline void add_symbol(
             sums[u] = sums[u] + to_float(count_ones((words[u] & mask) ^ to_int(y)))
         return
 
-    gain = observe(signal.gain, at, layout, lanes)
+    gain = fsplat(1) if mapping == UNFADED else observe(signal.gain, at, layout, lanes)
     if mapping >= QAM:
         y_imag = observe(signal.imag, at, layout, lanes)
     for u in range(group):
@@ -85,74 +100,90 @@ cdef inline void add_symbol(
             sums[u] = sums[u] + miss * miss
 
 
+cdef inline bint hopeless(const Branches* branches, const vf* sums, int group) noexcept nogil:
+    cdef uint32_t alive = 0
+    cdef int u
+    for u in range(group):
+        alive |= lanes_within(sums[u], branches.ceiling)
+    return not alive & branches.wanted
+
+
 cdef inline void add_group(
-    const Code* code, int mapping, vu key, const Signal* signal, Py_ssize_t level,
-    int layout, vu lanes, const uint32_t* low, const uint32_t* high, float* costs,
-    int group,
+    const Code* code, int mapping, const Signal* signal, int layout,
+    const Branches* branches, Py_ssize_t first, int group,
 ) noexcept nogil:
     """Up to four vectors go together, to share loads and to hide latency."""
     cdef vu[4] words
     cdef vf[4] sums
     cdef vu mask = usplat((1U << code.c) - 1)
-    cdef Py_ssize_t at = code.first[level] * signal.stride
-    cdef int u, _, now, block, left = signal.count[level], stride = code.stride
+    cdef float* costs = branches.costs + first
+    cdef Py_ssize_t at = code.first[branches.level] * signal.stride
+    cdef int u, _, now, block, left = signal.count[branches.level], stride = code.stride
     cdef uint32_t j = 0
     while left > 0:
         for u in range(group):
             sums[u] = fsplat(0)
         block = 0
         while left > 0 and block < SUM_BLOCK:
-            stream_words(code, key, low, high, j, words, group)
+            stream_words(
+                code, branches.key, branches.low + first, branches.high + first, j, words, group
+            )
             j += 1
             now = min(left, code.per_word)
             left -= now
             block += now
             for _ in range(now):
                 add_symbol(
-                    code, mapping, signal, at, layout, lanes, mask, words, sums, group
+                    code, mapping, signal, at, layout, branches.lanes, mask, words, sums, group
                 )
                 at += signal.stride
                 for u in range(group):
                     words[u] = shift_right(words[u], stride)
+            if layout in (OWN_FRAMES, MIXED_FRAMES) and left and hopeless(branches, sums, group):
+                for u in range(group):
+                    fstore(costs + u * LANES, fsplat(INFINITY))
+                return
         for u in range(group):
             fstore(costs + u * LANES, fload(costs + u * LANES) + sums[u])
 
 
 cdef inline void add_groups(
-    const Code* code, int mapping, vu key, const Signal* signal, Py_ssize_t level,
-    int layout, vu lanes, const uint32_t* low, const uint32_t* high, float* costs,
-    Py_ssize_t vectors,
+    const Code* code, int mapping, const Signal* signal, int layout, const Branches* branches
 ) noexcept nogil:
-    while vectors >= 4:
-        add_group(code, mapping, key, signal, level, layout, lanes, low, high, costs, 4)
-        low += 4 * LANES
-        high += 4 * LANES
-        costs += 4 * LANES
-        vectors -= 4
-    if vectors == 3:
-        add_group(code, mapping, key, signal, level, layout, lanes, low, high, costs, 3)
-    elif vectors == 2:
-        add_group(code, mapping, key, signal, level, layout, lanes, low, high, costs, 2)
-    elif vectors == 1:
-        add_group(code, mapping, key, signal, level, layout, lanes, low, high, costs, 1)
+    cdef Py_ssize_t first = 0, left = branches.vectors
+    while left >= 4:
+        add_group(code, mapping, signal, layout, branches, first, 4)
+        first += 4 * LANES
+        left -= 4
+    if left == 3:
+        add_group(code, mapping, signal, layout, branches, first, 3)
+    elif left == 2:
+        add_group(code, mapping, signal, layout, branches, first, 2)
+    elif left == 1:
+        add_group(code, mapping, signal, layout, branches, first, 1)
 
 
 cdef inline void add_costs(
-    const Code* shared, vu key, const Signal* received, Py_ssize_t level, int layout,
-    vu lanes, const uint32_t* low, const uint32_t* high, float* costs,
-    Py_ssize_t vectors,
+    const Code* shared, const Signal* received, int layout, const Branches* branches
 ) noexcept nogil:
-    """Add each spine's branch cost on this level to `costs`.
-
-    Equal symbols give equal bits in every layout, which keeps ties exact.
-    """
-    cdef Signal signal = received[0]  # a copy, which stores to `costs` cannot alias
-    if shared.mapping == LINEAR:
-        add_groups(
-            shared, LINEAR, key, &signal, level, layout, lanes, low, high, costs, vectors
-        )
+    """Equal symbols give equal bits in every layout, which keeps ties exact."""
+    # Copies, which stores to the costs cannot alias.
+    cdef Code code = shared[0]
+    cdef Signal signal = received[0]
+    if code.mapping != LINEAR:
+        add_groups(&code, code.mapping, &signal, layout, branches)
+    elif layout == ONE_FRAME and signal.unfaded:
+        add_groups(&code, UNFADED, &signal, layout, branches)
     else:
-        add_groups(
-            shared, shared.mapping, key, &signal, level, layout, lanes, low, high, costs,
-            vectors,
-        )
+        add_groups(&code, LINEAR, &signal, layout, branches)
+
+
+cdef inline Branches branches_of(
+    Py_ssize_t level, vu key, const void* low, const void* high, void* costs, Py_ssize_t vectors
+) noexcept nogil:
+    cdef Branches branches
+    branches.level, branches.key, branches.vectors = level, key, vectors
+    branches.low, branches.high = <const uint32_t*>low, <const uint32_t*>high
+    branches.costs = <float*>costs
+    branches.lanes, branches.wanted, branches.ceiling = usplat(0), 0, fsplat(0)
+    return branches

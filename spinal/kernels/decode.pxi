@@ -21,12 +21,15 @@ cdef Method method_from(tuple method, Py_ssize_t wanted) except *:
     return Method(Beam(width, depth), prune, budget, wanted)
 
 
-cdef inline double largest(const double* values, Py_ssize_t count) noexcept nogil:
-    cdef double most = 0
+cdef inline int exponent_bound(const double* values, Py_ssize_t count) noexcept nogil:
+    """An e such that every magnitude is below 2^e."""
+    cdef uint64_t bits
+    cdef int most = 0
     cdef Py_ssize_t i
     for i in range(count):
-        most = max(most, fabs(values[i]))
-    return most
+        memcpy(&bits, values + i, 8)
+        most = max(most, <int>(bits >> 52 & 0x7FF))
+    return most - 1022
 
 
 cdef void load_frame(const Code* code, Precise* frame, Signal* signal) noexcept nogil:
@@ -34,20 +37,21 @@ cdef void load_frame(const Code* code, Precise* frame, Signal* signal) noexcept 
     cdef Py_ssize_t t, slot, values = code.symbols * (1 + code.two_dimensional)
     cdef double y, y_imag, gain, h_real, h_imag = 0, turn_real, turn_imag, size
     cdef double squares = 0
-    cdef int y_exponent, h_exponent, x_exponent
+    cdef int exponent
     if code.mapping == HAMMING:
         for t in range(code.symbols):
             signal.real[code.slot[t]] = frame.y[t]
             signal.gain[code.slot[t]] = 1
         return
 
-    # The largest value becomes about 2^30, which leaves room above and below.
-    frexp(max(largest(frame.y, values), DBL_MIN), &y_exponent)
-    frexp(1 if frame.h == NULL else max(largest(frame.h, values), DBL_MIN), &h_exponent)
-    frexp(code.reach, &x_exponent)
-    frame.scale = ldexp(
-        1, max(-1070, min(1020, 30 - max(y_exponent, h_exponent + max(x_exponent, -900))))
+    # Extreme values are scaled to about 2^30, which leaves room above and below.
+    exponent = max(
+        exponent_bound(frame.y, values),
+        exponent_bound(&code.reach, 1)
+        + (1 if frame.h == NULL else exponent_bound(frame.h, values)),
     )
+    frame.scale = 1 if -10 < exponent < 30 else ldexp(1, max(-1070, min(1020, 30 - exponent)))
+    signal.unfaded = frame.h == NULL and frame.scale == 1
     h_real = frame.scale
     for t in range(code.symbols):
         slot = code.slot[t]
@@ -113,6 +117,7 @@ cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
     tree.signal.imag = <float*>carve(&memory, code.symbols)
     tree.signal.gain = <float*>carve(&memory, code.symbols)
     tree.signal.stride = 1
+    tree.signal.unfaded = False
     tree.signal.count = code.count
     cdef uint32_t* paths = <uint32_t*>carve(&memory, segments)
     own_key(code, key)

@@ -60,6 +60,7 @@ cdef bint open_frames(Worker* worker, const Link* link, Frames* frames) noexcept
     if code.two_dimensional:
         frames.signal.imag = <float*>carve(&memory, values)
     frames.signal.stride = LANES
+    frames.signal.unfaded = link.fading.law == NO_FADING
     frames.signal.count = code.count
     own_key(code, frames.key)
     frames.key_halves[0] = usplat(<uint32_t>code.key)
@@ -132,6 +133,7 @@ cdef void draw_frames(const Link* link, uint64_t first, Frames* frames) noexcept
     cdef Generator state = generator_for(link.stream, first)
     cdef Py_ssize_t t, level, coherence = link.fading.coherence
     cdef vf* gain = <vf*>frames.signal.gain
+    cdef Branches sent
     cdef vu low = next_word(&state)
     cdef vu high = next_word(&state)
     if link.ensemble:
@@ -152,11 +154,11 @@ cdef void draw_frames(const Link* link, uint64_t first, Frames* frames) noexcept
             gain[code.slot[t]] = frames.gains[<uint32_t>t // <uint32_t>coherence]
     for level in range(code.levels):
         frames.cost[level] = fsplat(0)
-        add_costs(
-            code, frames.key[0], &frames.signal, level, SENDING, usplat(0),
-            <uint32_t*>(frames.low + level + 1), <uint32_t*>(frames.high + level + 1),
-            <float*>(frames.cost + level), 1,
+        sent = branches_of(
+            level, frames.key[0], frames.low + level + 1, frames.high + level + 1,
+            frames.cost + level, 1,
         )
+        add_costs(code, &frames.signal, SENDING, &sent)
 
 
 cdef inline Tree tree_of(

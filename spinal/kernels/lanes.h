@@ -93,8 +93,6 @@ OP vu uequal(vu a, vu b) { return MASK(a == b); }
 OP vu fless(vf a, vf b) { return MASK(a < b); }
 OP vu uselect(vu mask, vu a, vu b) { return (mask & a) | (~mask & b); }
 OP vf fselect(vu mask, vf a, vf b) { return as_float(uselect(mask, as_bits(a), as_bits(b))); }
-OP vf flower(vf a, vf b) { return fselect(fless(a, b), a, b); }
-OP vf fhigher(vf a, vf b) { return fselect(fless(b, a), a, b); }
 
 /* One operation per instruction set from here on.
  *   lanes_set     bit i is the top bit of lane i
@@ -110,7 +108,7 @@ OP vf fhigher(vf a, vf b) { return fselect(fless(b, a), a, b); }
 OP uint32_t lanes_set(vu m) { return _mm512_movepi32_mask((__m512i)m); }
 OP uint32_t lanes_below(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 OP uint32_t lanes_within(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
-OP vf froot(vf v) { return _mm512_sqrt_ps(v); }
+#define X86(name) _mm512_##name
 OP vu shift_right(vu v, int n) { return (vu)_mm512_srlv_epi32((__m512i)v, _mm512_set1_epi32(n)); }
 OP vu upermute(vu v, vu index) { return (vu)_mm512_permutexvar_epi32((__m512i)index, (__m512i)v); }
 OP vu ugather(const void *table, vu index) { return (vu)_mm512_i32gather_epi32((__m512i)index, table, 4); }
@@ -123,7 +121,7 @@ OP void pack(void *p, vu v, uint32_t bits) {
 
 static uint32_t pack_orders[256];
 OP uint32_t lanes_set(vu m) { return (uint32_t)_mm256_movemask_ps((__m256)m); }
-OP vf froot(vf v) { return _mm256_sqrt_ps(v); }
+#define X86(name) _mm256_##name
 OP vu shift_right(vu v, int n) { return (vu)_mm256_srlv_epi32((__m256i)v, _mm256_set1_epi32(n)); }
 OP vu upermute(vu v, vu index) { return (vu)_mm256_permutevar8x32_epi32((__m256i)v, (__m256i)index); }
 OP vu ugather(const void *table, vu index) {
@@ -138,11 +136,10 @@ OP void pack(void *p, vu v, uint32_t bits) {
 
 #if X86_LANES == 4
 OP uint32_t lanes_set(vu m) { return (uint32_t)_mm_movemask_ps((__m128)m); }
-OP vf froot(vf v) { return _mm_sqrt_ps(v); }
+#define X86(name) _mm_##name
 #define WIDE_PRODUCT(a, b) _mm_mul_epu32((__m128i)(a), (__m128i)(b))
 #else
 OP uint32_t lanes_set(vu m) { uint32_t r = 0; EACH_LANE r |= LANE(m, i) >> 31 << i; return r; }
-OP vf froot(vf v) { EACH_LANE LANE(v, i) = sqrtf(LANE(v, i)); return v; }
 #endif
 OP vu shift_right(vu v, int n) { return v >> n; }
 OP vu ugather(const void *table, vu index) {
@@ -163,6 +160,9 @@ OP uint32_t lanes_within(vf a, vf b) { return lanes_set(MASK(a <= b)); }
 #endif
 
 #if X86_LANES
+OP vf flower(vf a, vf b) { return X86(min_ps)(a, b); }
+OP vf fhigher(vf a, vf b) { return X86(max_ps)(a, b); }
+OP vf froot(vf v) { return X86(sqrt_ps)(v); }
 typedef uint64_t vpair __attribute__((vector_size(4 * LANES)));
 OP vu mul_add_high(vu a, vu b, vu c) {
     vpair even = (vpair)WIDE_PRODUCT(a, b) + ((vpair)c & 0xffffffffu);
@@ -170,6 +170,9 @@ OP vu mul_add_high(vu a, vu b, vu c) {
     return (vu)(even >> 32 | (odd & 0xffffffff00000000u));
 }
 #else
+OP vf flower(vf a, vf b) { return fselect(fless(a, b), a, b); }
+OP vf fhigher(vf a, vf b) { return fselect(fless(b, a), a, b); }
+OP vf froot(vf v) { EACH_LANE LANE(v, i) = sqrtf(LANE(v, i)); return v; }
 OP vu mul_add_high(vu a, vu b, vu c) {
     EACH_LANE LANE(a, i) = (uint32_t)(((uint64_t)LANE(a, i) * LANE(b, i) + LANE(c, i)) >> 32);
     return a;

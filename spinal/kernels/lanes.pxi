@@ -78,12 +78,15 @@ cdef inline vu count_ones(vu x) noexcept nogil:
 
 cdef inline float lowest(const float* values, Py_ssize_t count) noexcept nogil:
     cdef vf best = fsplat(INFINITY)
-    cdef float result = INFINITY
+    cdef float result
     cdef Py_ssize_t i, whole = count // LANES
     for i in range(whole):
         best = flower(best, fload(values + i * LANES))
-    for i in range(LANES):
-        result = min(result, flane(best, i))
+    i = LANES // 2
+    while i:
+        best = flower(best, fpermute(best, lane_numbers() ^ <uint32_t>i))
+        i //= 2
+    result = flane(best, 0)
     for i in range(whole * LANES, count):
         result = min(result, values[i])
     return result

@@ -170,6 +170,10 @@ cdef bint branch_and_bound(
             continue
         pile.chunk = pile.next
         pile.taken = min(chunk_size(k), pile.end - pile.next)
+        if search.prune and search.limit == INFINITY and level == search.levels - 1:
+            # One likely parent's leaves give a limit that rules out most of the others.
+            cheapest_first(&stack, pile)
+            pile.taken = 1
         pile.next += pile.taken
         count = pile.taken << k
         search.budget -= count * node_weight(tree.signal.count[level])
@@ -180,6 +184,8 @@ cdef bint branch_and_bound(
             return False
         if level == search.levels - 1:
             offer_leaves(worker, search, &stack, piles, grown.cost, count)
+            if search.prune and pile.taken == 1:
+                drop_above(&stack, pile, tree.code.wide, search.limit)
             continue
         top = pile.end
         limit = fsplat(search.limit if search.prune else INFINITY)

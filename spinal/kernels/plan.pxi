@@ -13,6 +13,7 @@ cdef enum:
 
 cdef enum:
     LINEAR
+    UNFADED  # LINEAR where every gain is 1; chosen by the cost loop
     REAL_TABLE
     HAMMING
     QAM
@@ -68,7 +69,7 @@ cdef class Plan:
         cdef Code* code = &self.code
         code.k, code.c, code.v, code.key, code.levels = k, c, v, key, levels
         code.hash = ("pairwise", "one_at_a_time", "lookup3").index(hash)
-        code.mapping = ("linear", "real", "hamming", "qam", "complex").index(mapping)
+        code.mapping = ("linear", None, "real", "hamming", "qam", "complex").index(mapping)
         code.two_dimensional = code.mapping >= QAM
         code.wide = v > 32
         if code.hash == PAIRWISE:

@@ -63,3 +63,28 @@ cdef inline Py_ssize_t push(
     pack(stack.nodes.cost + top, as_bits(cost), bits)
     pack(stack.tag + top, tag, bits)
     return top + count_lanes(bits)
+
+
+cdef inline void cheapest_first(Stack* stack, const Pile* pile) noexcept nogil:
+    cdef Nodes nodes = stack.nodes
+    cdef Py_ssize_t i = pile.next, j = pile.next
+    cdef float least = lowest(nodes.cost + i, pile.end - i)
+    while nodes.cost[j] != least:
+        j += 1
+    nodes.low[i], nodes.low[j] = nodes.low[j], nodes.low[i]
+    nodes.high[i], nodes.high[j] = nodes.high[j], nodes.high[i]
+    nodes.cost[i], nodes.cost[j] = nodes.cost[j], nodes.cost[i]
+    stack.tag[i], stack.tag[j] = stack.tag[j], stack.tag[i]
+
+
+cdef inline void drop_above(Stack* stack, Pile* pile, bint wide, float limit) noexcept nogil:
+    """Remove the waiting nodes that cost more than `limit` from the topmost pile."""
+    cdef Py_ssize_t i, top = pile.next
+    cdef vf cost
+    for i from pile.next <= i < pile.end by LANES:
+        cost = fload(stack.nodes.cost + i)
+        top = push(
+            stack, top, wide, &stack.nodes, i, cost, uload(stack.tag + i),
+            lanes_within(cost, fsplat(limit)) & first_lanes(pile.end - i),
+        )
+    pile.end = top

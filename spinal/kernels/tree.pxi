@@ -32,10 +32,10 @@ cdef inline void plant_root(Nodes* nodes) noexcept nogil:
 cdef void add_tree_costs(
     const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
 ) noexcept nogil:
-    add_costs(
-        tree.code, tree.key[0], &tree.signal, level, ONE_FRAME, usplat(0), nodes.low,
-        nodes.high, nodes.cost, whole_vectors(count),
+    cdef Branches branches = branches_of(
+        level, tree.key[0], nodes.low, nodes.high, nodes.cost, whole_vectors(count)
     )
+    add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)
 
 
 cdef bint expand(

@@ -72,9 +72,11 @@ cdef inline vf gamma_trial(Generator* state, vf normal, float d, float c) noexce
     """One Marsaglia-Tsang trial for shape d + 1/3: the variate over d, or -1."""
     cdef vf base = fhigher(normal * c + <float>1, fsplat(1e-9))
     cdef vf w = base - <float>1
-    # The log of the acceptance chance, arranged so that large shapes do not cancel.
-    cdef vf excess = (w * cubic(w, 1, -1 / 2.0, 1 / 3.0, 0) - logarithm(base)) * <float>(3 * d)
-    return fselect(fless(excess, next_exponential(state)), base * base * base, fsplat(-1))
+    # The acceptance chance, arranged so that large shapes do not cancel.
+    cdef vf series = w + (w * w) * (w * <float>(1 / 3.0) - <float>0.5)
+    cdef vf chance = exponential((logarithm(base) - series) * <float>(3 * d))
+    cdef vf uniform = to_float(next_word(state) >> 1 | 1U) * <float>(2.0 ** -31)
+    return fselect(fless(uniform, chance), base * base * base, fsplat(-1))
 
 
 cdef void draw_nakagami(

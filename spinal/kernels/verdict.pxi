@@ -57,13 +57,18 @@ cdef inline Py_ssize_t grow(
     cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
     cdef uint32_t bits, beaten = 0
     cdef vf cost
+    cdef Branches branches = branches_of(
+        level, key[0], grown.low, grown.high, grown.cost, fan - begin
+    )
+    branches.lanes, branches.wanted = tag, valid
+    # Loose by more than any rounding, so that giving up on a branch changes no verdict.
+    branches.ceiling = (limit + sent_cost) * <float>1.00001
+    if layout != OWN_FRAMES:
+        branches.ceiling -= flower(excess * <float>1.00001, excess * <float>0.99999)
     children(code, key, low, high, sent, begin, fan, grown.low, grown.high, LANES)
     for j in range(fan - begin):
         fstore(grown.cost + j * LANES, fsplat(0))
-    add_costs(
-        code, key[0], &frames.signal, level, layout, tag, grown.low, grown.high,
-        grown.cost, fan - begin,
-    )
+    add_costs(code, &frames.signal, layout, &branches)
     for j in range(fan - begin):
         cost = fload(grown.cost + j * LANES) - sent_cost
         if layout != OWN_FRAMES:

@@ -1,0 +1,102 @@
+"""The timed jobs. Each maker returns the job and the number of frames or curves it does."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import baselines
+import numpy as np
+
+import spinal
+from spinal._runtime import core
+from spinal.code import plan
+
+PAPER = spinal.SpinalCode(n=8, k=2, c=8)
+LONG = spinal.SpinalCode(n=256, k=4, c=6)
+RAYLEIGH = spinal.Rayleigh()
+
+
+class Job(NamedTuple):
+    run: Callable[[], object]
+    units: float
+
+    def rate(self) -> float:
+        began = time.perf_counter()
+        self.run()
+        return self.units / (time.perf_counter() - began)
+
+
+def side_by_side(ours: Job, theirs: Job, rounds: int = 9) -> tuple[float, float, float]:
+    """The median of our rate, of theirs and of the ratio, over alternating runs."""
+    rates = np.array([(ours.rate(), theirs.rate()) for _ in range(rounds)])
+    return (*np.median(rates, 0), np.median(rates[:, 0] / rates[:, 1]))
+
+
+def simulation(
+    snr_db: float,
+    channel: spinal.Channel = RAYLEIGH,
+    frames: int = 2_000_000,
+    code: spinal.SpinalCode = PAPER,
+    **options: Any,
+) -> Job:
+    options = {"passes": 6, "threads": 1, "rng": 1, "progress": False} | options
+    return Job(lambda: spinal.simulate(code, channel, snr_db=snr_db, frames=frames, **options), frames)
+
+
+def numpy_simulation(snr_db: float, frames: int = 200_000) -> Job:
+    return Job(lambda: baselines.simulate(PAPER, 6, snr_db, frames), frames)
+
+
+def drawing(frames: int = 2_000_000) -> Job:
+    """The simulator's speed limit: keys, messages, variates and encoding, with no search."""
+    link = plan(PAPER, 24), ("rayleigh", 1.0, 1), 7.39, (1, 2, 3, 4), 0, frames
+    return Job(lambda: core.replay(*link, ensemble=True, keep=False), frames)
+
+
+def received(
+    code: spinal.SpinalCode, passes: int, frames: int, channel: spinal.Channel
+) -> tuple[Any, Any]:
+    bits = np.random.default_rng(1).integers(2, size=(frames, code.n))
+    sigma = spinal.noise_sigma(code, channel, 10)
+    return channel.transmit(spinal.Encoder(code).encode(bits, passes), sigma, rng=2)
+
+
+def encoding(frames: int = 200_000) -> Job:
+    bits = np.random.default_rng(1).integers(2, size=(frames, PAPER.n), dtype=np.uint8)
+    return Job(lambda: spinal.Encoder(PAPER, threads=1).encode(bits, 6), frames)
+
+
+def ml_decoding(frames: int = 100_000, method: str = "pruned") -> Job:
+    y, h = received(PAPER, 6, frames, RAYLEIGH)
+    return Job(lambda: spinal.MLDecoder(PAPER, method, threads=1).decode(y, h), frames)
+
+
+def numpy_decoding(frames: int = 100_000) -> Job:
+    y, h = (part.astype(np.float32) for part in received(PAPER, 6, frames, RAYLEIGH))
+    matrix, size = baselines.cost_matrix(baselines.codebook(PAPER, 6)), baselines.BATCH
+    batches = [slice(at, at + size) for at in range(0, frames, size)]
+    return Job(lambda: [baselines.decode(y[part], h[part], matrix) for part in batches], frames)
+
+
+def single_decoding(calls: int = 5000) -> Job:
+    (y,), (h,) = received(PAPER, 6, 1, RAYLEIGH)
+    decoder = spinal.MLDecoder(PAPER)
+    return Job(lambda: [decoder.decode(y, h) for _ in range(calls)], calls)
+
+
+def beam_decoding(n: int = 256, width: int = 256, frames: int = 500) -> Job:
+    code = spinal.SpinalCode(n=n, k=4, c=6)
+    y, _ = received(code, 4, frames, spinal.AWGN())
+    return Job(lambda: spinal.BeamDecoder(code, width, threads=1).decode(y), frames)
+
+
+def bound_curve(*, literal: bool = False) -> Job:
+    code, snr_db = spinal.SpinalCode(n=256, k=4, c=8), np.linspace(0, 30, 61)
+    if literal:
+        return Job(lambda: baselines.bound(code, 6, snr_db), 1)
+    return Job(lambda: [spinal.UpperBound(code, RAYLEIGH, 6)(snr_db) for _ in range(20)], 20)
+
+
+def true_rate(code: spinal.SpinalCode, channel: spinal.Channel, passes: int, snr_db: float) -> Job:
+    options = {"rtol": 0.02, "rng": 1, "threads": 1, "progress": False}
+    return Job(lambda: spinal.ensemble_fer(code, channel, passes, snr_db, **options), 1)

@@ -1,0 +1,40 @@
+"""Peak memory as a job grows, each size in a fresh process. Linux only."""
+
+import re
+import subprocess
+import sys
+
+CODE = "spinal.SpinalCode"
+JOBS = {
+    "simulate, by frames": (
+        f"spinal.simulate({CODE}(8, 2, 8), spinal.Rayleigh(), 6, 10, SIZE, threads=1)",
+        (10**7, 10**8),
+    ),
+    "beam, by survivors (4096 levels)": (
+        f"spinal.BeamDecoder({CODE}(16384, 4, 6), SIZE // 4096).decode(numpy.ones(16384))",
+        (256 * 4096, 2560 * 4096),
+    ),
+    "ensemble_fer, by grid steps in a nat (n=256)": (
+        f"spinal.ensemble_fer({CODE}(256, 4, 6), spinal.AWGN(), 4, 6, frames=64, step=1 / SIZE)",
+        (10, 200),
+    ),
+}
+
+
+def peak_bytes(statement: str, size: int) -> int:
+    script = f"import numpy, spinal; SIZE = {size}; {statement}; print(*open('/proc/self/status'))"
+    status = subprocess.check_output([sys.executable, "-c", script], text=True)
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
+
+
+def main() -> None:
+    for name, (statement, (small, large)) in JOBS.items():
+        low, high = peak_bytes(statement, small), peak_bytes(statement, large)
+        print(
+            f"{name}: {low / 1e6:.1f} MB at {small:,}, {high / 1e6:.1f} MB at {large:,}; "
+            f"ratio {high / low:.2f}, {(high - low) / (large - small):.3g} bytes for each more"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""Print the table of speed ratios. SPINAL_SIMD picks the instruction set."""
+
+from collections.abc import Iterator
+
+import jobs
+from jobs import Job
+from threadpoolctl import threadpool_limits
+
+import spinal
+
+
+def comparisons() -> Iterator[tuple[str, Job, Job, int]]:
+    """A name, our job, the job it is held against, and the rounds to run."""
+    for snr_db in range(0, 35, 5):
+        name = f"simulate at {snr_db} dB : NumPy"
+        yield name, jobs.simulation(snr_db), jobs.numpy_simulation(snr_db), 9
+    yield "drawing and encoding alone : simulate at 20 dB", jobs.drawing(), jobs.simulation(20), 15
+    for channel in spinal.Nakagami(2), spinal.Nakagami(1.7), spinal.Rician(1):
+        for snr_db in 10, 20:
+            name = f"Rayleigh : {channel.label} at {snr_db} dB"
+            yield name, jobs.simulation(snr_db), jobs.simulation(snr_db, channel), 9
+    two, one = (jobs.simulation(10, frames=10**7, threads=threads) for threads in (2, 1))
+    yield "two threads : one", two, one, 9
+    yield "ML decoding of given frames : NumPy", jobs.ml_decoding(), jobs.numpy_decoding(), 9
+    yield "ML decoding in a batch : one frame a call", jobs.ml_decoding(), jobs.single_decoding(), 9
+    yield "61-point bound : literal sum", jobs.bound_curve(), jobs.bound_curve(literal=True), 9
+    beam = jobs.beam_decoding()
+    yield "beam : ten times the length", beam, jobs.beam_decoding(n=2560, frames=50), 9
+    yield "beam : ten times the width", beam, jobs.beam_decoding(width=2560, frames=50), 9
+    counting = jobs.simulation(10, frames=10**7)._replace(units=10**7 / 2e8)
+    deep = jobs.true_rate(jobs.PAPER, jobs.RAYLEIGH, 6, 40)
+    yield "ensemble_fer at 40 dB : 2e8 frames of simulate", deep, counting, 3
+    long = jobs.true_rate(jobs.LONG, spinal.AWGN(), 4, 6)
+    yield "ensemble_fer at n=256 : 2e8 frames of simulate", long, counting, 3
+
+
+def main() -> None:
+    spinal.show_config()
+    print(f"\n{'speed of A : speed of B':50}{'A a second':>12}{'B a second':>12}{'ratio':>8}")
+    with threadpool_limits(1, "blas"):
+        for name, ours, theirs, rounds in comparisons():
+            a, b, ratio = jobs.side_by_side(ours, theirs, rounds)
+            print(f"{name:50}{a:12.3g}{b:12.3g}{ratio:8.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
