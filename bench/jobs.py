@@ -40,7 +40,9 @@ def simulation(
     **options: Any,
 ) -> Job:
     options = {"passes": 6, "threads": 1, "rng": 1, "progress": False} | options
-    return Job(lambda: spinal.simulate(code, channel, snr_db=snr_db, frames=frames, **options), frames)
+    return Job(
+        lambda: spinal.simulate(code, channel, snr_db=snr_db, frames=frames, **options), frames
+    )
 
 
 def numpy_simulation(snr_db: float, frames: int = 200_000) -> Job:

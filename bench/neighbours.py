@@ -21,7 +21,9 @@ def simulation(k: int = 2, c: int = 8, passes: int = 6, **rest: Any) -> jobs.Job
     """Counted in the symbols of the sent path and of its siblings."""
     code, work = spinal.SpinalCode(4 * k, k, c, **rest), 4 * passes * 2**k
     frames = 3 * 10**7 // work
-    return jobs.simulation(20, frames=frames, code=code, passes=passes)._replace(units=frames * work)
+    return jobs.simulation(20, frames=frames, code=code, passes=passes)._replace(
+        units=frames * work
+    )
 
 
 def beam(k: int = 4, c: int = 6, passes: int = 4, **rest: Any) -> jobs.Job:
@@ -37,7 +39,9 @@ def main() -> None:
     print(f"{'':28}{'simulate, per symbol':>22}{'beam, per node':>18}")
     for change in variations():
         ratios = [jobs.side_by_side(job(), job(**change), 3)[2] for job in (simulation, beam)]
-        print("{:28}{:22.2f}{:18.2f}".format("{}={}".format(*change.popitem()), *ratios), flush=True)
+        print(
+            "{:28}{:22.2f}{:18.2f}".format("{}={}".format(*change.popitem()), *ratios), flush=True
+        )
 
 
 if __name__ == "__main__":

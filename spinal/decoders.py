@@ -37,13 +37,13 @@ def received(
     code: SpinalCode, metric: str, y: ArrayLike, h: ArrayLike | None
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """Validated, contiguous y and h of one shape."""
-    values = _checks.finite_array("y", y, allow_complex=code.is_complex)
+    values = _checks.numeric_array("y", y, allow_complex=code.is_complex)
     if values.ndim == 0 or values.shape[-1] > MAX_SYMBOLS:
         raise ValueError(
             f"y must have up to {MAX_SYMBOLS} symbols on its last axis, not shape {values.shape}"
         )
     dtype = complex if code.is_complex else float
-    values = np.require(values, dtype, ["C", "A"])
+    values = np.require(_checks.finite_array("y", values, allow_complex=True), dtype, ["C", "A"])
     if metric == "hamming":
         _checks.whole_array("y", values, 2**code.c - 1)
     if h is None:

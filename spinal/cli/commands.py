@@ -96,10 +96,9 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
         options, "frames max_seconds min_fer rng first_frame checkpoint label threads progress"
     )
     outputs.check(options.out)
-    if options.checkpoint and files.resolved(options.checkpoint) in map(
-        files.resolved, options.out
-    ):
-        raise ValueError("--out must not name the checkpoint, which is itself a saved result")
+    # The checkpoint is already a saved result, and may hold more points than this run's.
+    kept = options.checkpoint and files.resolved(options.checkpoint, "checkpoint")
+    paths = [path for path in options.out if files.resolved(path) != kept]
     earlier = spinal.last_result()
     with _cluster(options.scheduler) as client:
         try:
@@ -107,7 +106,7 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
         finally:
             # After Ctrl-C or an error too, if any work was done.
             if (result := spinal.last_result()) is not earlier and len(result):
-                _report(result, options.out)
+                _report(result, paths)
 
 
 def simulate(options: Namespace) -> None:

@@ -6,6 +6,7 @@
 # is its frame's lane, plus the top bit if its message is so far the lower one.
 
 cdef struct Trial:
+    Worker* worker
     const Code* code
     const Frames* frames
     Py_ssize_t last  # the last level with a symbol
@@ -25,6 +26,7 @@ cdef bint open_trial(
     cdef char* memory = scratch(worker, FOR_SEARCH, 3 * room(most) + room(pile_words))
     if memory == NULL:
         return False
+    trial.worker = worker
     trial.code = code
     trial.frames = frames
     trial.grown = carve_nodes(&memory, most)
@@ -57,9 +59,7 @@ cdef inline Py_ssize_t grow(
     cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
     cdef uint32_t bits, beaten = 0
     cdef vf cost
-    cdef Branches branches = branches_of(
-        level, key[0], grown.low, grown.high, grown.cost, fan - begin
-    )
+    cdef Branches branches = branches_of(level, key[0], NULL, NULL, NULL, 0)
     branches.lanes, branches.wanted = tag, valid
     # Loose by more than any rounding, so that giving up on a branch changes no verdict.
     branches.ceiling = (limit + sent_cost) * <float>1.00001
@@ -68,7 +68,12 @@ cdef inline Py_ssize_t grow(
     children(code, key, low, high, sent, begin, fan, grown.low, grown.high, LANES)
     for j in range(fan - begin):
         fstore(grown.cost + j * LANES, fsplat(0))
-    add_costs(code, &frames.signal, layout, &branches)
+    for j in range(0, fan - begin, 16):  # in slices, to answer Ctrl-C however long the level is
+        branches.low, branches.high = grown.low + j * LANES, grown.high + j * LANES
+        branches.costs, branches.vectors = grown.cost + j * LANES, min(16, fan - begin - j)
+        add_costs(code, &frames.signal, layout, &branches)
+        if halted(trial.worker, branches.vectors * LANES * (code.count[level] + 1)):
+            return top
     for j in range(fan - begin):
         cost = fload(grown.cost + j * LANES) - sent_cost
         if layout != OWN_FRAMES:
@@ -127,7 +132,6 @@ cdef bint try_departures(
     """Search the paths that leave the sent one on the levels from `begin` to `end`."""
     cdef const Code* code = trial.code
     cdef Py_ssize_t taken, top, stop, level = begin, departure = begin
-    cdef int64_t nodes
     cdef Pile* pile
     trial.piles[begin].next = trial.piles[begin].end = 0
     while level >= begin and trial.undecided:
@@ -146,11 +150,8 @@ cdef bint try_departures(
         while pile.next < stop:
             top = grow_stacked(trial, level, pile.next, stop - pile.next, top)
             pile.next = min(stop, pile.next + LANES)
-            if halted(worker, <int64_t>(LANES << code.k) * (code.count[level] + 1)):
-                return False
-        nodes = (taken + 1 << code.k) * node_weight(code.count[level])
-        trial.budget -= nodes
-        if trial.budget < 0 or halted(worker, 8 * nodes):
+        trial.budget -= (taken + 1 << code.k) * node_weight(code.count[level])
+        if trial.budget < 0 or halted(worker, 0):
             return False
         if level < trial.last:
             level += 1

@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 from .. import _checks
-from .._runtime import thread_count
+from .._runtime import MAX_THREADS, thread_count
 from ..results.tallies import Tally
 from .chunks import Chunk
 
@@ -49,7 +49,7 @@ class Remote:
             self._client, executor = executor, executor.get_executor(pure=False)
         self._executor: Executor = executor
         # The executor already gives each core a task. A worker applies its own limits.
-        self.threads = 1 if threads is None else _checks.integer("threads", threads, 1, 1024)
+        self.threads = 1 if threads is None else _checks.integer("threads", threads, 1, MAX_THREADS)
 
     def slots(self) -> int:
         if self._client is not None:

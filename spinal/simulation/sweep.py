@@ -131,7 +131,9 @@ class _Sweep:
         seed = self.template.seed
         own = [part.stop for part in point.ranges if part.seed == seed]
         position = max([self.template.start, *own])
-        end = min(MAX_FRAMES, position + self.rules.frames - point.tally.frames)
+        end = position + self.rules.frames - point.tally.frames
+        if end > MAX_FRAMES:
+            raise ValueError(f"seed {seed} has too few frames left after {position}")
         size = self.granule if self.granule > 1 else self.backend.threads
         queue: collections.deque[tuple[Chunk, Outcome]] = collections.deque()
         try:
@@ -154,7 +156,6 @@ class _Sweep:
                     continue
                 queue.popleft()
                 point, reason = self._fold(point, chunk, tallies)
-                reason = reason or (None if queue or position < end else "frames")
                 self._record(name, replace(point, stopped=reason or "unfinished"))
                 fitting = chunk.frames * self.backend.seconds / max(seconds, 1e-9)
                 size = max(self.backend.threads, int(min(fitting, GROWTH * size)))

@@ -1,0 +1,127 @@
+"""Shared data, strategies and statistical checks."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import stats
+
+import spinal
+from spinal._runtime import core
+from spinal.simulation.chunks import Chunk
+
+DATA = Path(__file__).parent / "data"
+ROOT = DATA.parent.parent
+PAPER = spinal.SpinalCode(n=8, k=2, c=8)
+RAYLEIGH = spinal.Rayleigh()
+
+# A sound implementation fails one statistical check with this chance: 4.4 standard errors.
+ALPHA = 1e-5
+Z = stats.norm.isf(ALPHA / 2)
+
+
+def cases(name):
+    return json.loads((DATA / f"{name}.json").read_text())["cases"]
+
+
+def case_id(case):
+    keys = ("hash", "n", "c", "channel", "shape", "coherence", "snr_db")
+    return "-".join(str(case[key]) for key in keys if case.get(key) is not None)
+
+
+def link_of(case):
+    options = {"omega": case.get("omega", 1), "coherence": case.get("coherence", 1)}
+    kinds = (spinal.Rayleigh, spinal.Nakagami, spinal.Rician, spinal.AWGN)
+    kind = {kind.__name__.lower(): kind for kind in kinds}[case["channel"]]
+    shape = [] if case["shape"] is None else [case["shape"]]
+    return spinal.SpinalCode(case["n"], case["k"], case["c"]), kind(*shape, **options)
+
+
+def assert_binomial(hits, trials, chance):
+    low, high = stats.binom.interval(1 - ALPHA, trials, chance)
+    assert low <= hits <= high
+
+
+def assert_same_rate(hits, trials, other_hits, other_trials):
+    """Given the total, equal rates make the split hypergeometric."""
+    law = stats.hypergeom(trials + other_trials, hits + other_hits, trials)
+    assert abs(hits - law.mean()) <= Z * law.std() + 0.5
+
+
+def assert_uniform(values, size):
+    counts = np.bincount(np.asarray(values, np.int64).ravel(), minlength=size)
+    assert len(counts) == size
+    assert stats.chisquare(counts).pvalue > ALPHA
+
+
+def chunk_of(result):
+    """The frames behind a result's first point."""
+    point = result.points[0]
+    (part,) = point.ranges
+    frames = part.stop - part.start
+    return Chunk(None, result.experiment, point.level, part.seed, part.start, frames, None, 1, 1)
+
+
+def replayed(result):
+    """Each frame of a result's first point: its code, message bits, y and h."""
+    experiment, code = result.experiment, result.code
+    keys, segments, y, h = core.replay(
+        *chunk_of(result).link,
+        ensemble=experiment.ensemble,
+        crc=getattr(experiment, "crc", None) or 0,
+    )
+    bits = (segments[..., None] >> np.arange(code.k, dtype=np.uint32) & 1).reshape(len(y), code.n)
+    return zip([replace(code, key=key) for key in keys.tolist()], bits, y, h, strict=True)
+
+
+def python(script, *, wait=True, **environment):
+    """Run a script in a fresh interpreter; return its output, or the process."""
+    command = [sys.executable, "-c", "import spinal\n" + textwrap.dedent(script)]
+    options = {"env": os.environ | environment, "text": True, "stdout": subprocess.PIPE}
+    if not wait:
+        return subprocess.Popen(command, **options)
+    return subprocess.run(command, check=True, timeout=300, **options).stdout
+
+
+@st.composite
+def codes(draw, max_n=8, constellations=("uniform", "gaussian", "qam", "real", "complex")):
+    k = draw(st.integers(1, min(max_n, 8)).filter(lambda k: k < 5) | st.integers(1, min(max_n, 12)))
+    segments = draw(st.integers(1, max_n // k) | st.just(max_n // k))
+    name = draw(st.sampled_from(["pairwise", "pairwise", "one_at_a_time", "lookup3"]))
+    constellation = draw(st.sampled_from(constellations))
+    c = draw(st.integers(1, 16 if constellation in ("uniform", "qam") else 8))
+    if constellation in ("real", "complex"):
+        real, imag = np.random.default_rng(c).normal(3, 2, (2, 2**c))
+        constellation = real + 1j * imag if constellation == "complex" else real
+    schedule = draw(
+        st.none()
+        | st.builds(spinal.PassByPass, st.integers(1, 3))
+        | st.builds(spinal.Strided, st.integers(1, 3))
+        | st.lists(st.integers(0, segments - 1), min_size=1, max_size=10)
+    )
+    return spinal.SpinalCode(
+        k * segments,
+        k,
+        c,
+        v=draw(st.just(32) | st.integers(1, 64 if name == "pairwise" else 32)),
+        hash=name,
+        key=draw(st.integers(0, 2**64 - 1)),
+        constellation=constellation,
+        schedule=schedule,
+    )
+
+
+_OPTIONS = {"omega": st.sampled_from([1, 0.3, 7]), "coherence": st.sampled_from([1, 1, 3, 100])}
+channels = st.one_of(
+    st.builds(spinal.Rayleigh, **_OPTIONS),
+    st.builds(spinal.AWGN, **_OPTIONS),
+    st.builds(spinal.Nakagami, st.floats(0.5, 8), **_OPTIONS),
+    st.builds(spinal.Rician, st.floats(0, 20), **_OPTIONS),
+)
+seeds = st.integers(0, 2**32)

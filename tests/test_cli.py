@@ -1,0 +1,169 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from argparse import ArgumentTypeError
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import DATA, PAPER, RAYLEIGH
+
+import spinal
+from spinal.cli import main
+from spinal.cli.values import sweep
+
+COMMANDS = ["reproduce", "simulate", "bound", "exact", "rateless", "plot", "merge", "info"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, code=0):
+        assert main(line.split()) == code
+        return capsys.readouterr()
+
+    return run
+
+
+def test_reproduce(run, tmp_path):
+    assert "Rician K=0.5" in run("reproduce --frames 2e4 --out figure").out
+    rows = list(csv.DictReader((tmp_path / "figure/paper.csv").read_text().splitlines()))
+    assert len(rows) == 52
+    for row in rows:
+        assert row["frames"] == "20000"
+        assert 0.4 < float(row["true_fer"]) / float(row["bound"]) < 1.05
+    assert (tmp_path / "figure/paper.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "figure/paper.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_simulate_merge_plot_and_info(run, tmp_path):
+    out, err = run("simulate --snr -5:5:5 --frames 1e4 --seed 1 -o a.json -o a.CSV --progress")
+    expected = spinal.simulate(PAPER, RAYLEIGH, 6, [-5, 0, 5], 10**4, rng=1)
+    assert (out, spinal.load("a.json")) == (f"{expected}\n", expected)
+    assert "snr_db=-5" in err
+    assert (tmp_path / "a.CSV").read_text().startswith("label,snr_db,frames")
+    for snr in -5, 0:
+        run(f"simulate --snr {snr} --frames 1e4 --seed 2 --checkpoint b.json --out b.json")
+    run("merge a.json b.json --out c.json")
+    assert spinal.load("c.json").frames.tolist() == [20_000, 20_000, 10_000]
+    assert "overlap" in run("merge a.json c.json", 2).err
+    run("plot a.json c.json --bound --out both.svg")
+    assert "<svg" in (tmp_path / "both.svg").read_text()
+    assert '"hash": "pairwise"' in run("info c.json").out
+    assert "instruction set" in run("info").out
+
+
+def test_options_reach_the_library(run):
+    run(
+        "rateless -n 32 -k 4 -c 4 --constellation qam --schedule strided --tail 3 --channel rician "
+        "-K 2 --coherence 4 --width 8 --crc 16 --every 3 --sigma 1 --frames 9 --seed 5 -o r.json"
+    )
+    code = spinal.SpinalCode(32, 4, 4, constellation="qam", schedule=spinal.Strided(3))
+    options = {"decoder": spinal.BeamDecoder(code, 8), "crc": 16, "every": 3, "rng": 5}
+    channel = spinal.Rician(2, coherence=4)
+    assert spinal.load("r.json") == spinal.simulate_rateless(
+        code, channel, sigma=1, frames=9, **options
+    )
+    run("exact --channel bsc --crossover 0.1 --symbols 9 --rtol 0.05 --seed 1 -o e.json -o e.png")
+    expected = spinal.ensemble_fer(PAPER, spinal.BSC(), symbols=9, crossover=0.1, rtol=0.05, rng=1)
+    assert spinal.load("e.json") == expected
+
+
+@pytest.mark.filterwarnings("default::spinal.CollisionFloorWarning")
+def test_bound(run, tmp_path):
+    out, err = run("bound --channel nakagami -m 2 --snr 10,60 -o b.json -o b.csv -o b.png")
+    assert "-2.3428" in out
+    assert err.startswith("spinal: warning: the bound ignores hash collisions")
+    assert not run("bound --snr 60 -N none --collisions").err
+    assert json.loads((tmp_path / "b.json").read_text())["snr_db"] == [10, 60]
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("", "COMMAND"),
+        ("simulate", "--snr"),
+        ("simulate --snr 0:30", "start:step:stop"),
+        ("simulate --snr 0:30:-5", "never reaches"),
+        ("simulate --snr 0 -k 3", "k must divide n"),
+        ("simulate --snr 0 --frames 1.5", "whole number"),
+        ("simulate --snr 0 -K 1", "--K does not apply"),
+        ("simulate --snr 0 --channel nakagami", "needs --m"),
+        ("simulate --snr 0 --decoder ml --width 4", "--width does not apply"),
+        ("simulate --snr 0 --frames 1e15 --out a.txt", ".csv"),
+        ("simulate --snr 0 --frames 1e15 --out missing/a.csv", "cannot write"),
+        ("simulate --snr 4 -n 256 -k 4 --max-nodes 1", "BeamDecoder"),
+        ("bound --snr 0 --coherence 2", "coherence=1"),
+        ("reproduce --frames 0", "frames"),
+        ("info missing.json", "missing.json"),
+        (f"plot {DATA / 'v1_simulate.json'} {DATA / 'v1_rateless.json'} -o a.png", "share axes"),
+    ],
+    ids=range(16),
+)
+def test_errors_are_one_line(line, named, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(line.split()) in (1, 2)
+    out, err = capsys.readouterr()
+    assert not out
+    assert err.startswith("spinal: error: ")
+    assert err.count("\n") == 1
+    assert named in err
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert f"Example: spinal {command}" in capsys.readouterr().out
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_prints_and_saves_the_work(tmp_path):
+    line = "-m spinal simulate --snr 0,5 --frames 1e15 --checkpoint c.json --out o.json"
+    process = subprocess.Popen(
+        [sys.executable, *line.split()],
+        cwd=tmp_path,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        while not ((tmp_path / "c.json").exists() and len(spinal.load(tmp_path / "c.json"))):
+            assert process.poll() is None
+            time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate(timeout=60)
+    finally:
+        process.kill()
+    assert (process.returncode, err) == (130, "spinal: interrupted\n")
+    assert "unfinished" in out
+    assert spinal.load(tmp_path / "o.json") == spinal.load(tmp_path / "c.json")
+
+
+def test_ranges():
+    assert sweep("0:2.5:30") == [2.5 * i for i in range(13)]
+    assert sweep("0:0.1:0.3") == [0, 0.1, 0.2, 0.3]
+    assert sweep("5:-2:0, -7") == [5, 3, 1, -7]
+
+
+@given(st.integers(-500, 500), st.integers(-40, 40).filter(bool), st.integers(0, 50))
+def test_a_range_includes_its_stop(start, step, count):
+    text = f"{start / 10}:{step / 10}:{(start + count * step) / 10}"
+    assert sweep(text) == [(start + i * step) / 10 for i in range(count + 1)]
+
+
+@given(st.text("0123456789e.:,-+ naif_", max_size=16) | st.text(max_size=6))
+def test_any_text_is_a_short_finite_sweep_or_is_refused(text):
+    try:
+        values = sweep(text)
+    except ArgumentTypeError:
+        return
+    assert 1 <= len(values) <= 10**4
+    assert all(abs(value) < float("inf") for value in values)

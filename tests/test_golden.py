@@ -1,0 +1,72 @@
+"""Promises to users: a code's symbols, a seed's counts and saved files never change.
+
+These values were recorded from this library. Their correctness is tested elsewhere, against
+independent references. Do not update them; a failure here is a broken promise.
+"""
+
+import json
+
+import pytest
+from support import DATA, PAPER
+
+import spinal
+
+
+@pytest.mark.parametrize(
+    ("v", "symbols"),
+    [
+        (32, [112, 243, 202, 182, 184, 148, 126, 113, 230, 81, 225, 205]),
+        (64, [247, 146, 4, 196, 152, 194, 60, 161, 189, 138, 73, 177]),
+        (20, [218, 167, 183, 58, 175, 9, 20, 25, 230, 127, 60, 247]),
+    ],
+)
+def test_default_symbols(v, symbols):
+    assert spinal.Encoder(spinal.SpinalCode(8, 2, 8, v)).indices(b"S", 6)[::2].tolist() == symbols
+
+
+@pytest.mark.parametrize(
+    ("channel", "errors"),
+    [
+        (spinal.AWGN(), 2773),
+        (spinal.Rayleigh(coherence=5), 8465),
+        (spinal.Nakagami(0.7), 9092),
+        (spinal.Nakagami(2), 4663),
+        (spinal.Rician(1), 5965),
+    ],
+)
+def test_counts_of_a_seed(channel, errors):
+    assert spinal.simulate(PAPER, channel, 6, 5, 10**5, rng=1).errors == [errors]
+
+
+def test_counts_of_a_seed_on_the_bsc():
+    code = spinal.SpinalCode(8, 2, 2)
+    assert spinal.simulate(code, spinal.BSC(), 6, crossover=0.1, frames=1e5, rng=1).errors == [3787]
+
+
+@pytest.mark.parametrize("name", ["simulate", "rateless", "ensemble"])
+def test_version_1_files_open_whole(name, tmp_path):
+    spinal.load(DATA / f"v1_{name}.json").save(tmp_path / "again.json")
+    old, new = (
+        json.loads(p.read_text()) for p in (DATA / f"v1_{name}.json", tmp_path / "again.json")
+    )
+    assert new | {"written_by": old["written_by"]} == old
+
+
+def test_version_1_files_are_reproduced_from_their_seeds():
+    saved = spinal.load(DATA / "v1_simulate.json")
+    options = {"bit_errors": True, "rng": 1, "label": "Paper's code, Ω = 1"}
+    assert saved == spinal.simulate(PAPER, spinal.Rayleigh(), 6, [0, 5, 10], 10**5, **options)
+
+    saved = spinal.load(DATA / "v1_rateless.json")
+    options = {
+        "passes": 8,
+        "crc": 16,
+        "candidates": 4,
+        "decoder": saved.experiment.decoder,
+        "rng": 2,
+    }
+    assert saved == spinal.simulate_rateless(saved.code, saved.channel, [0, 8], 200, **options)
+
+    saved = spinal.load(DATA / "v1_ensemble.json")
+    again = spinal.ensemble_fer(saved.code, spinal.BSC(), 4, crossover=[0.1, 0.01], rng=3)
+    assert again.fer == pytest.approx(saved.fer, rel=1e-6)

@@ -1,0 +1,135 @@
+import collections
+import zlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import RAYLEIGH, Z, assert_binomial, case_id, cases, replayed
+
+import spinal
+
+CODE = spinal.SpinalCode(32, 4, 6, schedule=spinal.Strided())
+
+
+@given(st.binary(max_size=40))
+def test_crc32_equals_zlib(data):
+    sealed = np.packbits(spinal.CRC(32).append(data), bitorder="little").tobytes()
+    assert sealed == data + zlib.crc32(data).to_bytes(4, "little")
+
+
+@pytest.mark.parametrize("width", [16, 32])
+def test_crc_finds_every_single_error(width):
+    crc = spinal.CRC(width)
+    message = crc.append([1, 0, 1, 1, 0])
+    assert crc.check(message)
+    assert not crc.check(message ^ np.eye(len(message), dtype=np.uint8)).any()
+
+
+@pytest.mark.parametrize("case", cases("mit_rates"), ids=case_id)
+def test_rates_equal_the_mit_reference(case):
+    code = spinal.SpinalCode(256, 4, 6, hash="lookup3", schedule=spinal.Strided(tail=2))
+    result = spinal.simulate_rateless(
+        code, spinal.AWGN(), case["snr_db"], 400, ensemble=False, rng=1
+    )
+    error = case["stderr_symbols"] * (1 + case["frames"] / 400) ** 0.5
+    assert abs(result.mean_symbols[0] - case["mean_symbols"]) < Z * error
+    assert result.capacity[0] == pytest.approx(case["capacity"], abs=1e-4)
+    assert result.gap_db[0] == pytest.approx(
+        case["snr_db"] - 10 * np.log10(4 ** result.rate[0] - 1)
+    )
+
+
+@pytest.mark.parametrize("case", cases("mit_rates"), ids=case_id)
+def test_the_documented_settings_beat_the_mit_rates(case):
+    code = spinal.SpinalCode(256, 4, 8, constellation="gaussian", schedule=spinal.Strided(tail=3))
+    decoder = spinal.BeamDecoder(code, width=2048)
+    result = spinal.simulate_rateless(
+        code, spinal.AWGN(), case["snr_db"], 70, decoder=decoder, every=4, rng=1
+    )
+    assert result.interval()[0][0] > case["rate"]
+
+
+@pytest.mark.parametrize(
+    ("options", "attempts"),
+    [
+        ({}, np.cumsum([1, 1, 1, 1, 1, 2, 1, 1] * 5)),
+        ({"every": "pass", "decoder": spinal.MLDecoder(CODE)}, range(9, 46, 9)),
+        ({"every": 7, "decoder": spinal.BeamDecoder(CODE, 3, 2)}, [7, 14, 21, 28, 35, 42, 45]),
+        ({"every": 2, "crc": 16, "candidates": 2000}, [*range(2, 45, 2), 45]),
+    ],
+)
+def test_simulator_equals_a_receiver_frame_by_frame(options, attempts):
+    result = spinal.simulate_rateless(CODE, RAYLEIGH, 6, 50, passes=5, rng=1, **options)
+    outcomes, total = collections.Counter(), 0
+    needed = collections.Counter()
+    for code, bits, y, h in replayed(result):
+        decoder, outcome = replace(result.experiment.decoder, code=code), "given_up"
+        receiver = spinal.Receiver(code, decoder, candidates=options.get("candidates", 1))
+        for count in attempts:
+            receiver.feed(y[receiver.symbols : count], h[receiver.symbols : count])
+            attempt = receiver.decode()
+            right = np.array_equal(attempt.bits, bits)
+            if attempt.accepted if "crc" in options else right:
+                outcome = "delivered" if right else "undetected"
+                needed.update([count] * right)
+                break
+        outcomes[outcome] += 1
+        total += count
+    for name in ("delivered", "undetected", "given_up"):
+        assert getattr(result, name)[0] == outcomes[name]
+    assert outcomes["undetected" if "crc" in options else "given_up"] > 0
+    assert result.symbols_needed == [needed]
+    assert result.rate[0] == pytest.approx(
+        (32 - options.get("crc", 0)) * outcomes["delivered"] / total
+    )
+
+
+def test_rate_intervals_cover():
+    def run(frames, seed):
+        options = {
+            "passes": 5,
+            "decoder": spinal.BeamDecoder(CODE, 4),
+            "every": "pass",
+            "rng": seed,
+        }
+        return spinal.simulate_rateless(CODE, RAYLEIGH, 10, frames, **options)
+
+    truth = run(100_000, 0).rate[0]
+    ends = np.array([run(200, seed).interval(0.9) for seed in range(1, 301)])[..., 0]
+    assert_binomial(((ends[:, 0] < truth) & (truth < ends[:, 1])).sum(), 300, 0.9)
+
+
+def test_nothing_delivered():
+    result = spinal.simulate_rateless(CODE, RAYLEIGH, -30, 20, passes=2, rng=1)
+    assert (result.rate[0], result.given_up[0], result.gap_db[0]) == (0, 20, np.inf)
+    assert result.interval()[1][0] > 0
+
+
+def test_bsc_and_plot(ax):
+    code = spinal.SpinalCode(128, 4, 1, schedule=spinal.Strided())
+    result = spinal.simulate_rateless(code, spinal.BSC(), crossover=[0.02, 0.1], frames=50, rng=1)
+    assert (result.rate > 0.75 * result.capacity).all()
+    assert (result.rate < 1.05 * result.capacity).all()
+    result.plot(result.plot(ax))
+    assert [line.get_label() for line in ax.lines].count("BSC capacity") == 1
+    assert np.array_equal(ax.containers[0].lines[0].get_ydata(), result.rate)
+
+
+def test_receiver_keeps_its_symbols_through_bad_input():
+    code = spinal.SpinalCode(64, 4, 6, constellation="qam")
+    receiver = spinal.Receiver(code, crc=32)
+    assert not receiver.decode()
+    y, h = RAYLEIGH.transmit(
+        spinal.Encoder(code).encode(receiver.crc.append(b"four"), 3), 0.5, rng=1
+    )
+    for symbol, gain in zip(y, h, strict=True):
+        receiver.feed(symbol, gain)
+    with pytest.raises(ValueError, match="finite"):
+        receiver.feed([1, np.nan])
+    y[:] = 0  # the caller's buffer is the caller's
+    attempt = receiver.decode()
+    assert (attempt.accepted, attempt.data, attempt.symbols) == (True, b"four", 48)
+    receiver.reset()
+    assert receiver.symbols == 0

@@ -1,0 +1,181 @@
+"""Threads, instruction sets, forks, signals and imports."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import PAPER, RAYLEIGH, python
+
+import spinal
+from spinal import _runtime
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+
+EVERY_KERNEL = """
+    import hashlib, numpy as np
+    from spinal import *
+    digest = hashlib.sha256()
+    def show(result):
+        print(result.to_dict())
+    for number, options in enumerate([
+        {}, {"v": 64}, {"v": 9}, {"hash": "lookup3"}, {"hash": "one_at_a_time"},
+        {"constellation": "qam"}, {"constellation": "gaussian", "schedule": Strided()},
+        {"constellation": np.exp(1j * np.arange(32))},
+    ]):
+        code = SpinalCode(12, 1 + number % 4, 5, **options)
+        for channel in AWGN(), Rayleigh(coherence=3), Nakagami(0.7), Nakagami(2.5), Rician(1):
+            link = {"code": code, "channel": channel, "snr_db": [0, 9], "rng": number}
+            show(simulate(**link, passes=3, frames=1003, bit_errors=True))
+            show(simulate(**link, passes=9, frames=1003))
+            show(simulate(**link, passes=3, frames=99, decoder=BeamDecoder(code, 3, 2)))
+            show(simulate_rateless(**link, frames=21, decoder=BeamDecoder(code, 21)))
+            show(ensemble_fer(**link, passes=2, frames=70))
+        x = Encoder(code).encode(np.random.default_rng(1).integers(2, size=(37, 12)), 3)
+        y, h = Rayleigh().transmit(x, code.variance ** 0.5, rng=1)
+        digest.update(x.tobytes() + MLDecoder(code).decode(y, h).tobytes())
+    code = SpinalCode(120, 4, 2)
+    show(simulate_rateless(code, BSC(), crossover=0.05, frames=19, crc=16, rng=1))
+    show(simulate(SpinalCode(8, 2, 2), BSC(), 4, crossover=0.1, frames=999, rng=1))
+    show(ensemble_fer(code, BSC(), 4, crossover=0.05, frames=70, rng=1))
+    y = np.random.default_rng(1).normal(size=(3, 100))
+    digest.update(BeamDecoder(code, 700).candidates(y, count=900).bits.tobytes())
+    print(digest.hexdigest())
+"""
+
+
+@pytest.fixture(scope="module")
+def baseline_output():
+    return python(EVERY_KERNEL, SPINAL_SIMD="baseline", OMP_NUM_THREADS="1")
+
+
+@pytest.mark.parametrize("name", _runtime.INSTRUCTION_SETS)
+@pytest.mark.parametrize("threads", ["2", "7"])
+def test_every_build_and_thread_count_gives_the_same_bits(name, threads, baseline_output):
+    assert f"instruction set  {name}," in python("spinal.show_config()", SPINAL_SIMD=name)
+    assert python(EVERY_KERNEL, SPINAL_SIMD=name, OMP_NUM_THREADS=threads) == baseline_output
+
+
+def test_an_unknown_instruction_set_is_refused(capfd):
+    with pytest.raises(subprocess.CalledProcessError):
+        python("", SPINAL_SIMD="mmx")
+    assert "SPINAL_SIMD='mmx' is not available" in capfd.readouterr().err
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    ignore = shutil.ignore_patterns("*.so", "*.pyd")
+    shutil.copytree(Path(spinal.__file__).parent, tmp_path / "spinal", ignore=ignore)
+    command = [sys.executable, "-S", "-c", "import spinal"]
+    path = {"PYTHONPATH": str(Path(np.__file__).parent.parent)}
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
+    )
+    assert "pip install -e ." in done.stderr
+
+
+def test_import_is_light_and_leaves_floating_point_alone():
+    out = python("""
+        import sys
+        print([m for m in ("scipy", "matplotlib", "tqdm", "dask", "pandas") if m in sys.modules])
+        spinal.simulate(spinal.SpinalCode(8, 2, 8), spinal.Rayleigh(), 6, 10, 1000)
+        tiny, one = sys.float_info.min, float(len("1"))
+        print(tiny / 2 * 2 == tiny, one + 2.0**-54 == one == one - 2.0**-54)
+    """)
+    assert out == "[]\nTrue True\n"
+
+
+@posix
+def test_a_forked_child_does_not_hang():
+    out = python("""
+        import multiprocessing
+        def errors(_):
+            code = spinal.SpinalCode(8, 2, 8)
+            return int(spinal.simulate(code, spinal.Rayleigh(), 6, 5, rng=1, threads=2).errors[0])
+        parent = errors(0)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(pool.map_async(errors, range(2)).get(60) == [parent, parent])
+    """)
+    assert out == "True\n"
+
+
+@posix
+@pytest.mark.parametrize(
+    "call",
+    [
+        "simulate(SpinalCode(8, 2, 8), AWGN(), 6, 0, 1e15)",
+        "MLDecoder(long, max_nodes=2**62).decode(np.random.default_rng(1).random(512) * 63)",
+        # The calling thread's frame is instant, and the other thread's is endless.
+        "MLDecoder(long, max_nodes=2**62, threads=2).decode(np.ones((2, 64)), [[0], [0.01]])",
+        "simulate(long, AWGN(), 4, 5, 1e9, decoder=MLDecoder(long, max_nodes=2**62))",
+        "BeamDecoder(long, 2**16).decode(np.ones(2**21))",
+        "simulate_rateless(long, AWGN(), -60, symbols=2**20, every=1, crc=32)",
+        "ensemble_fer(SpinalCode(65536, 4, 16), AWGN(), 8, 10)",
+    ],
+)
+def test_ctrl_c_stops_endless_work(call):
+    script = f"""
+        import numpy as np, os, signal, threading
+        from spinal import *
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        long = SpinalCode(256, 4, 6)
+        threading.Timer(0.5, os.kill, [os.getpid(), {int(signal.SIGINT)}]).start()
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print("stopped", simulate(long, AWGN(), 9, 90, 9).errors)
+    """
+    assert python(script) == "stopped [0]\n"
+
+
+def test_python_threads_share_objects_safely():
+    code = spinal.SpinalCode(64, 4, 6)
+    decoder, y = spinal.BeamDecoder(code), np.random.default_rng(1).random((40, 64)) * 63
+
+    def work(seed):
+        return spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10**5, rng=seed), decoder.decode(y).tolist()
+
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(work, range(12))) == list(map(work, range(12)))
+
+
+def test_the_core_releases_the_gil():
+    decoder = spinal.BeamDecoder(spinal.SpinalCode(1024, 4, 6), 8192, threads=1)
+    y, events, gate = np.ones((4, 1024)), [], threading.Lock()
+    arguments = spinal.code.plan(decoder.code, 1024), y, None, decoder._method, 1, 1
+    gate.acquire()
+    other = threading.Thread(target=lambda: gate.acquire() and events.append("other thread"))
+    other.start()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1000)  # so that only a release lets the other thread run
+    try:
+        gate.release()
+        _runtime.core.decode(*arguments)
+        events.append("decoded")
+    finally:
+        sys.setswitchinterval(interval)
+        other.join()
+    assert events == ["other thread", "decoded"]
+
+
+def test_default_threads(monkeypatch, tmp_path):
+    monkeypatch.setattr(_runtime, "_serial", False)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
+    assert _runtime.thread_count() == 3
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(5), raising=False)
+    (tmp_path / "cpu").mkdir()
+    for name, text, expected in [
+        ("cpu/cpu.cfs_period_us", "100000\n", 5),
+        ("cpu/cpu.cfs_quota_us", "-1\n", 5),
+        ("cpu/cpu.cfs_quota_us", "400000\n", 4),
+        ("cpu.max", "150000 100000\n", 2),
+    ]:
+        (tmp_path / name).write_text(text)
+        monkeypatch.setattr(_runtime, "_QUOTA", _runtime._container_quota(tmp_path))
+        assert _runtime.thread_count() == expected
