@@ -19,8 +19,8 @@ def comparisons() -> Iterator[tuple[str, Job, Job, int]]:
         for snr_db in 10, 20:
             name = f"Rayleigh : {channel.label} at {snr_db} dB"
             yield name, jobs.simulation(snr_db), jobs.simulation(snr_db, channel), 9
-    two, one = (jobs.simulation(10, frames=10**7, threads=threads) for threads in (2, 1))
-    yield "two threads : one", two, one, 9
+    two, one = (jobs.simulation(10, frames=n * 4 * 10**6, threads=n) for n in (2, 1))
+    yield "two threads : one", two, one, 21
     yield "ML decoding of given frames : NumPy", jobs.ml_decoding(), jobs.numpy_decoding(), 9
     yield "ML decoding in a batch : one frame a call", jobs.ml_decoding(), jobs.single_decoding(), 9
     yield "61-point bound : literal sum", jobs.bound_curve(), jobs.bound_curve(literal=True), 9

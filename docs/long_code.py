@@ -1,4 +1,4 @@
-"""Draw long_code.png, the figure of theory.md. Takes a few minutes."""
+"""Draw long_code.png, the figure of theory.md. Takes about eight minutes on two cores."""
 
 from pathlib import Path
 

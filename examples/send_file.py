@@ -43,6 +43,6 @@ if __name__ == "__main__":
     snr_db = float(sys.argv[2]) if len(sys.argv) == 3 else 10.0
     copy, symbols = send(sent, snr_db)
     print(
-        f"{len(copy)} bytes arrived {'intact' if copy == sent else 'DAMAGED'} in {symbols} symbols: "
+        f"{len(copy)} bytes came {'intact' if copy == sent else 'DAMAGED'} in {symbols} symbols: "
         f"{8 * len(copy) / symbols:.2f} bits a symbol, capacity {CHANNEL.capacity(snr_db):.2f}"
     )

@@ -143,9 +143,9 @@ def test_required_snr_and_passes(collisions):
     assert bound(bound.required_snr(1e-8)) == pytest.approx(1e-8, rel=1e-8, abs=0)
     passes = bound.required_passes(1e-6, snr_db=5)
     assert replace(bound, passes=passes)(5) <= 1e-6 < replace(bound, passes=passes - 1)(5)
-    with pytest.raises(ValueError, match="floor of 1.4e-09"):
+    with pytest.raises(ValueError, match=r"floor of 1\.4e-09"):
         bound.required_snr(1e-9)
-    with pytest.raises(ValueError, match="floor of 1.4e-09"):
+    with pytest.raises(ValueError, match=r"floor of 1\.4e-09"):
         bound.required_passes(1e-9, snr_db=5)
     with pytest.raises(ValueError, match="limit of"):
         bound.required_passes(1e-3, snr_db=-90)
