@@ -50,8 +50,10 @@ def assert_binomial(hits, trials, chance):
 
 def assert_same_rate(hits, trials, other_hits, other_trials):
     """Given the total, equal rates make the split hypergeometric."""
-    law = stats.hypergeom(trials + other_trials, hits + other_hits, trials)
-    assert abs(hits - law.mean()) <= Z * law.std() + 0.5
+    total = float(trials + other_trials)
+    rate = (hits + other_hits) / total
+    variance = rate * (1 - rate) * trials * other_trials / (total - 1)
+    assert abs(hits - rate * trials) <= Z * variance**0.5 + 0.5
 
 
 def assert_uniform(values, size):
