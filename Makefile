@@ -29,7 +29,7 @@ figures: build
 # The suite under AddressSanitizer and UndefinedBehaviorSanitizer (Linux, GCC), in a copy.
 sanitize: $(VENV)/.tools
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	tar c --exclude='*.so' spinal tests docs examples setup.py pyproject.toml README.md LICENSE \
+	tar c --exclude='*.so' spinal tests docs examples setup.py pyproject.toml README.md LICENSE CITATION.cff \
 		| tar x -C build/sanitize
 	cd build/sanitize && SPINAL_SANITIZE=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
 	cd build/sanitize && PYTHONPATH=$$PWD SPINAL_SANITIZE=1 \
