@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*)
+SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*/*)
 
 .PHONY: demo test lint bench figures sanitize build clean
 
@@ -15,7 +15,7 @@ test: $(VENV)/.tools build
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint spinal/*.pyx spinal/kernels/*.pxi
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint spinal/*.pyx spinal/kernels/*/*.pxi
 	$(BIN)/mypy
 
 bench: $(VENV)/.tools build

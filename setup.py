@@ -87,7 +87,7 @@ extensions = [
         f"spinal.{name}",
         [f"spinal/{name}.pyx"],
         include_dirs=["spinal"],
-        depends=[path.as_posix() for path in sorted(Path("spinal/kernels").glob("*.h"))],
+        depends=[path.as_posix() for path in sorted(Path("spinal/kernels").rglob("*.h"))],
         extra_compile_args=list(flags),
     )
     for name, flags in BUILDS.items()

@@ -13,34 +13,36 @@ from libc.string cimport memcmp, memcpy, memmove, memset
 
 import numpy as np
 
-include "kernels/lanes.pxi"
-include "kernels/workers.pxi"
-include "kernels/plan.pxi"
+include "kernels/simd/lanes.pxi"
+include "kernels/simd/elementary.pxi"
 
-include "kernels/hashes.pxi"
-include "kernels/encode.pxi"
-include "kernels/crc.pxi"
-include "kernels/spectrum.pxi"
+include "kernels/runtime/workers.pxi"
 
-include "kernels/cost.pxi"
-include "kernels/tree.pxi"
-include "kernels/select.pxi"
-include "kernels/beam.pxi"
-include "kernels/stack.pxi"
-include "kernels/ml.pxi"
-include "kernels/decode.pxi"
+include "kernels/code/plan.pxi"
+include "kernels/code/hashes.pxi"
+include "kernels/code/encode.pxi"
+include "kernels/code/crc.pxi"
+include "kernels/code/spectrum.pxi"
 
-include "kernels/elementary.pxi"
-include "kernels/generator.pxi"
-include "kernels/variates.pxi"
-include "kernels/frames.pxi"
-include "kernels/verdict.pxi"
-include "kernels/montecarlo.pxi"
-include "kernels/replay.pxi"
+include "kernels/search/cost.pxi"
+include "kernels/search/tree.pxi"
+include "kernels/search/select.pxi"
+include "kernels/search/stack.pxi"
+include "kernels/search/beam.pxi"
+include "kernels/search/ml.pxi"
+include "kernels/search/decode.pxi"
 
-include "kernels/importance.pxi"
-include "kernels/density.pxi"
-include "kernels/ensemble.pxi"
+include "kernels/channel/generator.pxi"
+include "kernels/channel/variates.pxi"
+include "kernels/channel/frames.pxi"
+
+include "kernels/counting/verdict.pxi"
+include "kernels/counting/montecarlo.pxi"
+include "kernels/counting/replay.pxi"
+
+include "kernels/ensemble/importance.pxi"
+include "kernels/ensemble/density.pxi"
+include "kernels/ensemble/ensemble.pxi"
 
 prepare_lanes()
 

@@ -1,4 +1,4 @@
-"""Tables for importance sampling in `ensemble_fer`; kernels/importance.pxi draws from them.
+"""Tables for the importance sampling of `ensemble_fer`, in kernels/ensemble/importance.pxi.
 
 The choices here affect only the variance. The weights keep the estimate unbiased.
 """

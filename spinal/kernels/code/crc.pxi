@@ -1,4 +1,6 @@
 # Reflected CRCs, whose bit order is the code's: CRC-16/X-25 and the CRC-32 of zlib.
+#
+# Uses: no other kernel
 
 cdef inline uint32_t crc_of(const uint8_t* bits, Py_ssize_t count, int width) noexcept nogil:
     cdef uint32_t polynomial = 0x8408U if width == 16 else 0xEDB88320U

@@ -1,5 +1,7 @@
 # Logarithm, exponential and circle by polynomials, so that every build gets the same
 # bits. Each is good to about 2e-7.
+#
+# Uses: simd/lanes
 
 cdef inline vf cubic(vf x, float a, float b, float c, float d) noexcept nogil:
     return (x * b + a) + (x * x) * (x * d + c)

@@ -1,6 +1,8 @@
 # The one parallel loop, with per-thread scratch memory and Ctrl-C.
+#
+# Uses: no other kernel
 
-cdef extern from "kernels/system.h" nogil:
+cdef extern from "kernels/runtime/system.h" nogil:
     enum: HAS_OPENMP
     ctypedef Py_ssize_t shared_count
     bint cpu_has_avx2()

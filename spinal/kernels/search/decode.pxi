@@ -1,4 +1,7 @@
 # Decoding the caller's frames with either search.
+#
+# Uses: runtime/workers, code/plan, code/hashes, search/cost, search/tree, search/beam,
+#   search/ml
 
 cdef struct Method:
     Beam beam  # a width of 0 asks for exact ML

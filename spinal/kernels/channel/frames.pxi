@@ -1,5 +1,8 @@
 # Drawing frames, one in each lane: key, message, noise, fading and what is received.
 # The order of the draws fixes a seed's counts, so it must never change.
+#
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, code/hashes, code/encode,
+#   code/crc, search/cost, search/tree, search/decode, channel/generator, channel/variates
 
 cdef struct Link:
     const Code* code

@@ -2,6 +2,8 @@
 #
 # The tree has one level per segment. Symbols are stored level by level: the symbol
 # sent at time t belongs to level `order[t]` and sits in `slot[t]`.
+#
+# Uses: simd/lanes
 
 cdef enum:
     MAX_K = 12

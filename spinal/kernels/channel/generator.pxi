@@ -1,5 +1,7 @@
 # Random words. Each lane is one frame's own xoshiro128++ generator, whose state is
 # Philox4x32-10 of the point's stream key and the frame number.
+#
+# Uses: simd/lanes, code/hashes
 
 cdef struct Generator:
     vu a

@@ -4,6 +4,9 @@
 # A node holds its cost minus the sent path's over the same levels, which is exactly
 # zero for an equal codeword. The survivors of all frames share vectors. A node's tag
 # is its frame's lane, plus the top bit if its message is so far the lower one.
+#
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost, search/tree,
+#   search/stack, channel/frames
 
 cdef struct Trial:
     Worker* worker

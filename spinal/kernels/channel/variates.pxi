@@ -1,4 +1,6 @@
 # Noise, bit flips and fading gains. A lane's values depend on its own generator only.
+#
+# Uses: simd/lanes, simd/elementary, channel/generator
 
 cdef enum:
     NO_FADING

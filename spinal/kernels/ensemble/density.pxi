@@ -5,6 +5,9 @@
 # G(j) exp(-tilt j - log_scale), with the tilt at the frame's saddle point. In that
 # form the values that matter are the large ones, so single precision keeps its
 # relative accuracy at any depth.
+#
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/cost,
+#   channel/variates, ensemble/importance
 
 cdef float NEGLIGIBLE_VALUE = 1e-15  # of the largest
 cdef double NEGLIGIBLE_NATS = 28

@@ -1,6 +1,8 @@
 # The ML cost loop: sum (y - h x)^2 over one level's symbols, for many spines at once.
 #
 # Complex gains are rotated onto the real axis beforehand, so a gain is one number.
+#
+# Uses: simd/lanes, simd/elementary, code/plan, code/hashes, channel/variates
 
 cdef enum:
     # Terms are added in blocks, so that single precision survives a million of them.

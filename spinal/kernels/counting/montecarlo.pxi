@@ -1,4 +1,7 @@
 # Monte Carlo: draw frames, decode them and record each one's outcome.
+#
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/crc, search/tree,
+#   search/decode, channel/frames, counting/verdict
 
 cdef enum:
     DELIVERED

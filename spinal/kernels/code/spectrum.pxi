@@ -1,4 +1,6 @@
 # The distribution of squared distances between the points of any constellation.
+#
+# Uses: runtime/workers, code/plan
 
 cdef enum:
     BIN_SHIFT = 52 - 12  # bins are 2^-12 of an octave wide

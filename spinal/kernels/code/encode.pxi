@@ -1,4 +1,6 @@
 # The encoder, with one message in each lane.
+#
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes
 
 cdef enum:
     AS_INDICES

@@ -1,4 +1,6 @@
 # The simulator's frames without the decoding, for tests and for the speed limit.
+#
+# Uses: simd/lanes, runtime/workers, code/plan, channel/frames, counting/montecarlo
 
 cdef struct Replay:
     Link link

@@ -1,5 +1,7 @@
 # The spine step h(s, m) and the words of a spine's symbol stream.
 # docs/conventions.md defines both; released symbols must never change.
+#
+# Uses: simd/lanes, code/plan
 
 cdef enum:
     MAX_KEY_WORDS = 1 + 2 * (8 + MAX_K)

@@ -2,8 +2,10 @@
 #
 # The declared base types are only the widest of their kind, so that Cython keeps an
 # expression's type when a scalar joins it. Float literals need `<float>` or `fsplat`.
+#
+# Uses: no other kernel
 
-cdef extern from "kernels/lanes.h" nogil:
+cdef extern from "kernels/simd/lanes.h" nogil:
     enum: LANES
     ctypedef unsigned long long vu
     ctypedef double vf

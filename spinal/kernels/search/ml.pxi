@@ -3,6 +3,9 @@
 # Costs only grow along a path, so a node that already costs more than the best
 # message can go. The search runs in single precision with a margin for its
 # rounding, and messages within that margin are compared in double precision.
+#
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, search/cost,
+#   search/tree, search/stack, search/beam, ensemble/importance
 
 cdef enum:
     SMALL_TREE_BITS = 9  # below this a starting candidate costs more than it saves

@@ -1,4 +1,7 @@
 # One frame's decoding tree, with one node in each lane.
+#
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, code/hashes, search/cost,
+#   channel/variates
 
 cdef struct Tree:
     const Code* code

@@ -1,4 +1,7 @@
 # The ideal ensemble's error rate: one weighted estimate per frame.
+#
+# Uses: runtime/workers, code/plan, channel/generator, channel/frames, ensemble/importance,
+#   ensemble/density
 
 cdef struct Estimation:
     Link link

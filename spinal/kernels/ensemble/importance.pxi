@@ -4,6 +4,9 @@
 # is centred between them. The proposal is a mixture, by the level from which symbols
 # are tilted and by the share of fading blocks that take part; docs/theory.md has the
 # reasons, and simulation/proposal.py makes the tables.
+#
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/cost,
+#   channel/generator, channel/variates, channel/frames
 
 cdef enum:
     TILTS = 4  # family i tilts a block with probability 2^-i
