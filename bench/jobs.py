@@ -8,6 +8,7 @@ import baselines
 import numpy as np
 
 import spinal
+from spinal._records import Source
 from spinal._runtime import core
 from spinal.code import plan
 
@@ -51,8 +52,8 @@ def numpy_simulation(snr_db: float, frames: int = 200_000) -> Job:
 
 def drawing(frames: int = 2_000_000) -> Job:
     """The simulator's speed limit: keys, messages, variates and encoding, with no search."""
-    link = plan(PAPER, 24), ("rayleigh", 1.0, 1), 7.39, (1, 2, 3, 4), 0, frames
-    return Job(lambda: core.replay(*link, ensemble=True, keep=False), frames)
+    source = Source(plan=plan(PAPER, 24), law=RAYLEIGH.core_law, noise=7.39, stream=(1, 2, 3, 4))
+    return Job(lambda: core.replay(source, 0, frames, keep=False), frames)
 
 
 def received(

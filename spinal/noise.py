@@ -24,6 +24,11 @@ def axis_name(channel: Channel) -> str:
     return "crossover" if isinstance(channel, BSC) else "snr_db"
 
 
+def sigma_for(power: float, snr_db: Any) -> Any:
+    """The sigma that puts a signal of this power at `snr_db`."""
+    return math.sqrt(power) * 10 ** (-snr_db / 20)
+
+
 def noise_sigma(code: SpinalCode, channel: Channel, snr_db: ArrayLike) -> Any:
     """The sigma for which omega * Var(constellation) / sigma^2 is `snr_db`.
 
@@ -37,7 +42,7 @@ def noise_sigma(code: SpinalCode, channel: Channel, snr_db: ArrayLike) -> Any:
     if isinstance(channel, BSC):
         raise ValueError("the BSC has no sigma or snr_db; it takes crossover=")
     snr_db = _checks.array_within("snr_db", snr_db, *SNR_RANGE)
-    sigma = math.sqrt(channel.omega * code.variance) * 10 ** (-snr_db / 20)
+    sigma = sigma_for(channel.omega * code.variance, snr_db)
     return sigma if np.ndim(sigma) else float(sigma)
 
 

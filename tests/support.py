@@ -70,14 +70,15 @@ def chunk_of(result):
     return Chunk(None, result.experiment, point.level, part.seed, part.start, frames, None, 1, 1)
 
 
+def drawn(result):
+    """The keys, segments, y and h behind a result's first point."""
+    chunk = chunk_of(result)
+    return core.replay(chunk.source, chunk.start, chunk.frames)
+
+
 def replayed(result):
     """Each frame of a result's first point: its code, message bits, y and h."""
-    experiment, code = result.experiment, result.code
-    keys, segments, y, h = core.replay(
-        *chunk_of(result).link,
-        ensemble=experiment.ensemble,
-        crc=getattr(experiment, "crc", None) or 0,
-    )
+    code, (keys, segments, y, h) = result.code, drawn(result)
     bits = (segments[..., None] >> np.arange(code.k, dtype=np.uint32) & 1).reshape(len(y), code.n)
     return zip([replace(code, key=key) for key in keys.tolist()], bits, y, h, strict=True)
 

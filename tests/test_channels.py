@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import ALPHA, PAPER, assert_binomial, assert_uniform, chunk_of, replayed
+from support import ALPHA, PAPER, assert_binomial, assert_uniform, drawn, replayed
 
 import spinal
+from spinal._records import Law, Source
 from spinal._runtime import core
 from spinal.code import plan
 
@@ -31,7 +32,7 @@ def assert_follows(samples, law):
 
 def compiled_frames(channel, code=PAPER, snr_db=-200, frames=100_000):
     result = spinal.simulate(code, channel, symbols=25, snr_db=snr_db, frames=frames, rng=3)
-    return core.replay(*chunk_of(result).link, ensemble=True)
+    return drawn(result)
 
 
 @each_law
@@ -100,8 +101,8 @@ def test_frames_come_from_philox_and_xoshiro():
         return ((total << 7 | total >> 25) + a) % 2**32
 
     low, high = output(a, d), output(a ^ d ^ b, ((d ^ b) << 11 | (d ^ b) >> 21) % 2**32)
-    link = plan(PAPER, 4), ("none", 1, 1), 1.0, (0, 0, 0, 0), 0, 1
-    assert core.replay(*link, ensemble=True)[0].tolist() == [high << 32 | low]
+    source = Source(plan=plan(PAPER, 4), law=Law("none"), noise=1.0, stream=(0, 0, 0, 0))
+    assert core.replay(source, 0, 1)[0].tolist() == [high << 32 | low]
 
 
 def test_noise_variance_and_phase():

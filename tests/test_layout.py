@@ -9,7 +9,8 @@ KERNELS = ROOT / "spinal/kernels"
 ORDER = re.findall(r'include "kernels/(.+)\.pxi"', (ROOT / "spinal/_core.pyx").read_text())
 DEFINITION = re.compile(
     r"^cdef (?:struct|class) (\w+)|^(?:cdef|def) [^(=\n]*?(\w+)\(|^ctypedef .*\(\*(\w+)\)"
-    r"|^    ([A-Z_]+)(?: = .*)?$|^    (?:enum: |ctypedef .* )(\w+)$|^    \w+ (\w+)\(.*\)$",
+    r"|^    ([A-Z_]+)(?: = .*)?$|^    (?:enum: |ctypedef .* )(\w+)$"
+    r"|^    (?:void|int|bint|float|vu|vf|uint32_t|Py_ssize_t) (\w+)\(.*\)$",
     re.M,
 )
 
@@ -23,7 +24,7 @@ def code_of(name):
 
 
 def defined_in(name):
-    return {"".join(groups) for groups in DEFINITION.findall(code_of(name))} - {"min", "max"}
+    return {"".join(groups) for groups in DEFINITION.findall(code_of(name))}
 
 
 def used_by(name):

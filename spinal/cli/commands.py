@@ -13,16 +13,14 @@ import numpy as np
 
 import spinal
 
+from .. import channels, decoders
 from ..noise import axis_name, noise_levels
 from ..results import files, schema, tables
 from . import outputs
 
-CHANNELS: dict[str, Any] = {
-    "rayleigh": spinal.Rayleigh,
-    "nakagami": spinal.Nakagami,
-    "rician": spinal.Rician,
-    "awgn": spinal.AWGN,
-    "bsc": spinal.BSC,
+CHANNELS: dict[str, Any] = {kind.__name__.lower(): kind for kind in channels.BUILT_IN}
+DECODERS: dict[str, Any] = {
+    kind.__name__.removesuffix("Decoder").lower(): kind for kind in decoders.BUILT_IN
 }
 SCHEDULES: dict[str, Any] = {"passes": spinal.PassByPass, "strided": spinal.Strided}
 
@@ -65,9 +63,8 @@ def _decoding(options: Namespace, code: spinal.SpinalCode) -> dict[str, Any]:
     values = _given(options, "width depth max_nodes")
     implied = "ml" if "max_nodes" in values else "beam" if values else options.default_decoder
     name = options.decoder or implied
-    kind = spinal.MLDecoder if name == "ml" else spinal.BeamDecoder
     return {
-        "decoder": _built(kind, f"--decoder {name}", values, code),
+        "decoder": _built(DECODERS[name], f"--decoder {name}", values, code),
         "ensemble": not options.fixed_key,
         "max_errors": options.max_errors,
     }
@@ -173,7 +170,7 @@ def plot(options: Namespace) -> None:
         for number, result in enumerate(results):
             result.plot(ax, color=f"C{number}")
             if options.bound and len(result):
-                levels = np.linspace(result._levels.min(), result._levels.max(), 100)
+                levels = np.linspace(result.levels.min(), result.levels.max(), 100)
                 upper = spinal.UpperBound(result.code, result.channel, symbols=result.symbols)
                 style: dict[str, Any] = {axis_name(result.channel): levels, "color": f"C{number}"}
                 upper.plot(ax=ax, **style)

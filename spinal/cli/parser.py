@@ -81,7 +81,9 @@ def _run_options(parser: Parser, *, frames: int) -> None:
 
 def _decoder_options(parser: Parser, *, default: str) -> None:
     add = parser.add_argument_group("decoder").add_argument
-    add("--decoder", choices=("ml", "beam"), help=f"exact ML or the approximate beam ({default})")
+    add(
+        "--decoder", choices=commands.DECODERS, help=f"exact ML or the approximate beam ({default})"
+    )
     add("--width", type=whole, help="beam width (256); implies --decoder beam")
     add("--depth", type=whole, help="beam look-ahead (1); implies --decoder beam")
     add("--max-nodes", type=whole, help="exact ML's budget for a frame (1e9); implies --decoder ml")

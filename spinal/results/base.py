@@ -158,13 +158,13 @@ class Result(ABC, Generic[E, T]):
 
     def merge(self: R, *others: R) -> R:
         """Pool independent runs of one experiment. Overlapping random streams are refused."""
-        points = self._by_name()
+        points = self.by_name()
         for other in others:
             if not isinstance(other, Result):
                 raise TypeError(f"only results can be merged, not {_checks.show(other)}")
-            if difference := self._differences(other):
+            if difference := self.differences(other):
                 raise ValueError(f"cannot merge results of different experiments: {difference}")
-            for name, point in other._by_name().items():
+            for name, point in other.by_name().items():
                 ours = points.get(name)
                 points[name] = ours.extended(point.tally, point.ranges, "merged") if ours else point
         return replace(
@@ -188,40 +188,41 @@ class Result(ABC, Generic[E, T]):
     ) -> Axes:
         from .. import plotting
 
-        return plotting.error_rates(ax, self.channel, self._levels, self.fer, interval, style)
+        return plotting.error_rates(ax, self.channel, self.levels, self.fer, interval, style)
 
     @property
-    def _levels(self) -> Floats:
+    def levels(self) -> Floats:
+        """`snr_db`, or `crossover` on the BSC."""
         return np.array([point.level for point in self.points], float)
 
     def _axis(self, name: str) -> Floats:
         if name != (axis := axis_name(self.channel)):
             raise AttributeError(f"a result over {self.channel.label} has {axis}, not {name}")
-        return self._levels
+        return self.levels
 
     def _counts(self, name: str) -> NDArray[np.int64]:
         values = [getattr(point.tally, name) for point in self.points]
         return np.array(values, np.int64 if max(values, default=0) < 2**63 else float)
 
-    def _by_name(self) -> dict[str, Point[T]]:
+    def by_name(self) -> dict[str, Point[T]]:
+        """The points, by the name of their level."""
         return {level_name(point.level, self.experiment.hamming): point for point in self.points}
 
-    def _differences(self, other: Result[Any, Any]) -> str:
+    def differences(self, other: Result[Any, Any]) -> str:
+        """What keeps the counts of two results from being added, if anything."""
         if self.stream_version != other.stream_version:
             return f"stream_version is {self.stream_version} against {other.stream_version}"
         return schema.differences(self.experiment, other.experiment)
 
     @property
-    def _method(self) -> str:
+    def _decoding(self) -> str:
         if not isinstance(self.experiment, Decoded):
             return "true ML"
-        width, depth, *_ = self.experiment.decoder._method
-        look_ahead = f" depth {depth}" if depth > 1 else ""
-        return "exact ML" if self.exact else f"beam width {width}{look_ahead} (approximate)"
+        return self.experiment.decoder.label
 
     @property
     def _name(self) -> str:
-        return f"{self.channel.label}, {self._method}" if self.label is None else self.label
+        return f"{self.channel.label}, {self._decoding}" if self.label is None else self.label
 
     @property
     def _length(self) -> str:
@@ -234,11 +235,11 @@ class Result(ABC, Generic[E, T]):
         return (
             ("" if self.label is None else f"{self.label}: ")
             + f"n={code.n}, k={code.k}, c={code.c}, {self._length}, "
-            + f"{self.channel.label}, {self._method}, {seed}"
+            + f"{self.channel.label}, {self._decoding}, {seed}"
         )
 
     def _table(self) -> dict[str, list[Any]]:
-        columns = {axis_name(self.channel): self._levels, "frames": self.frames, **self._columns()}
+        columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
         return {name: values.tolist() for name, values in columns.items()} | {
             "stopped": self.stopped
         }

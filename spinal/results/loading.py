@@ -97,7 +97,7 @@ def _result_from(document: Any) -> Result[Any, Any]:
     points = tuple(schema.point_from_json(experiment, kind.tally_type, p) for p in saved["points"])
     stream_version = _checks.integer("stream_version", saved["stream_version"], 1, 2**31)
     result = kind(experiment, points, saved["seed"], saved["label"], stream_version)
-    if len(result._by_name()) != len(points):
+    if len(result.by_name()) != len(points):
         raise ValueError("two of its points have the same noise level")
     seeds = {part.seed for point in points for part in point.ranges}
     if result.seed is not None and seeds - {result.seed}:

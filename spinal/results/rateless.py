@@ -64,7 +64,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     @property
     def capacity(self) -> Floats:
         """The channel's capacity in bits a symbol."""
-        return self._capacity_at(self._levels)
+        return self._capacity_at(self.levels)
 
     @property
     def gap_db(self) -> Floats:
@@ -120,7 +120,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     ) -> Axes:
         from .. import plotting
 
-        x = self._levels
+        x = self.levels
         fine = np.linspace(x.min(), x.max(), 100) if len(x) else x
         capacity = fine, self._capacity_at(fine)
         return plotting.rates(ax, self.channel, x, self.rate, interval, capacity, style)

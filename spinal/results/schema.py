@@ -8,10 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any
 
-from .. import _checks
-from ..channels import AWGN, BSC, Nakagami, Rayleigh, Rician
+from .. import _checks, channels, decoders
 from ..code import SpinalCode
-from ..decoders import BeamDecoder, MLDecoder
 from ..noise import axis_name
 from ..schedules import Listed, PassByPass, Strided
 from .experiments import SIMULATED_SNR, Experiment
@@ -21,8 +19,8 @@ from .tallies import Tally
 Json = dict[str, Any]
 
 _TYPES: dict[str, tuple[type, ...]] = {
-    "channel": (AWGN, Rayleigh, Nakagami, Rician, BSC),
-    "decoder": (MLDecoder, BeamDecoder),
+    "channel": channels.BUILT_IN,
+    "decoder": decoders.BUILT_IN,
     "schedule": (PassByPass, Strided, Listed),
 }
 _UNSAVED = ("code", "threads")  # of a decoder

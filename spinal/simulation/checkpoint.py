@@ -27,7 +27,7 @@ class Checkpoint:
         if not self.path.exists():
             return fresh
         saved = load(self.path)
-        difference = saved._differences(fresh)
+        difference = saved.differences(fresh)
         if not difference and None not in (saved.seed, fresh.seed) and saved.seed != fresh.seed:
             difference = f"seed (rng) is {saved.seed} against {fresh.seed}"
         if difference:

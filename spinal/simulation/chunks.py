@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import math
 import struct
 import time
 from collections import Counter
@@ -15,8 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _version
+from .._records import Source
 from .._runtime import core, thread_count
 from ..code import plan
+from ..noise import sigma_for
 from ..results.experiments import Decoded, Experiment
 from ..results.points import level_name
 from ..results.tallies import Tally
@@ -60,21 +61,19 @@ class Chunk:
                     return
 
     @property
-    def link(self) -> tuple[Any, tuple[str, float, int], float, tuple[int, ...], int, int]:
-        """The arguments that every Monte Carlo kernel starts with."""
+    def source(self) -> Source:
+        """What the core draws this point's frames from."""
         experiment: Experiment = self.experiment
-        code, channel = experiment.code, experiment.channel
-        noise = self.level
-        if not experiment.hamming:
-            noise = math.sqrt(code.variance) * 10 ** (-self.level / 20)
-        name = f"{experiment.kind} {self.seed} {level_name(self.level, experiment.hamming)}"
-        return (
-            plan(code, experiment.symbols, experiment.hamming),
-            (*channel._law, min(channel.coherence, experiment.symbols)),
-            noise,
-            struct.unpack("<4I", hashlib.sha256(name.encode()).digest()[:16]),
-            self.start,
-            self.frames,
+        code, channel, hamming = experiment.code, experiment.channel, experiment.hamming
+        name = f"{experiment.kind} {self.seed} {level_name(self.level, hamming)}"
+        return Source(
+            plan=plan(code, experiment.symbols, hamming),
+            law=channel.core_law,
+            coherence=min(channel.coherence, experiment.symbols),
+            noise=self.level if hamming else sigma_for(code.variance, self.level),
+            stream=struct.unpack("<4I", hashlib.sha256(name.encode()).digest()[:16]),
+            ensemble=getattr(experiment, "ensemble", True),
+            crc=getattr(experiment, "crc", None) or 0,
         )
 
     def decode(self, **options: Any) -> tuple[NDArray[np.uint8], Any]:
@@ -82,14 +81,15 @@ class Chunk:
         experiment: Decoded = self.experiment
         try:
             outcome, details = core.simulate(
-                *self.link,
-                method=experiment.decoder._method,
-                ensemble=experiment.ensemble,
+                self.source,
+                self.start,
+                self.frames,
+                search=experiment.decoder.core_search,
                 threads=thread_count(self.threads),
                 **options,
             )
         except core.OverBudget:
-            raise experiment.decoder._over_budget() from None
+            raise experiment.decoder.over_budget() from None
         if self.errors_left is None or np.count_nonzero(outcome) < self.errors_left:
             return outcome, details
         end = np.flatnonzero(outcome)[self.errors_left - 1] + 1

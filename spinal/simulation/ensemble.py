@@ -36,7 +36,9 @@ def _tally(logs: Floats) -> EnsembleTally:
 
 def measure(chunk: Chunk) -> list[Tally]:
     logs = core.estimate(
-        *chunk.link,
+        chunk.source,
+        chunk.start,
+        chunk.frames,
         proposal=proposal_for(chunk.experiment, chunk.level),
         step=chunk.experiment.step,
         threads=thread_count(chunk.threads),

@@ -59,7 +59,7 @@ def _fading_tables(
         both = np.outer(sum_of(size // 2), sum_of(size - size // 2))
         return _onto_ladder(ladder, np.add.outer(ladder, ladder).ravel(), both.ravel())
 
-    log_mgf = channel._log_mgf(ladder)
+    log_mgf = channel.log_mgf(ladder)
     with np.errstate(divide="ignore"):
         log_chance = np.log([sum_of(size) for size in sizes.tolist()]) + log_mgf
         log_total = union.log_sum(log_chance, 1)

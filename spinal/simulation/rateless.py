@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,9 @@ from .sweep import Noise, Options, sweep
 DEFAULT_PASSES = 128
 
 
-def attempts(experiment: RatelessExperiment) -> NDArray[np.int32]:
+@functools.lru_cache(maxsize=8)
+def attempts(code: SpinalCode, every: str | int, limit: int) -> NDArray[np.int32]:
     """The symbol counts at which the receiver decodes. The last is the limit."""
-    code, every, limit = experiment.code, experiment.every, experiment.symbols
     if every == "subpass":
         steps = [len(subpass) for subpass in code.schedule.subpasses(code.segments)]
     else:
@@ -36,7 +37,8 @@ def attempts(experiment: RatelessExperiment) -> NDArray[np.int32]:
 def measure(chunk: Chunk) -> list[Tally]:
     experiment = chunk.experiment
     outcome, used = chunk.decode(
-        attempts=attempts(experiment), crc=experiment.crc or 0, wanted=experiment.candidates
+        attempts=attempts(experiment.code, experiment.every, experiment.symbols),
+        wanted=experiment.candidates,
     )
     delivered, undetected = histogram(used[outcome == 0]), histogram(used[outcome == 1])
     return [RatelessTally(len(outcome), delivered, undetected, int((outcome == 2).sum()))]

@@ -103,7 +103,7 @@ class _Sweep:
     ) -> None:
         self.start, self.template, self.granule, self.rules = start, template, granule, rules
         self.backend, self.progress, self.checkpoint = backend, progress, checkpoint
-        self.points = start._by_name()
+        self.points = start.by_name()
         self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
 
     def run(self, levels: dict[str, float]) -> None:

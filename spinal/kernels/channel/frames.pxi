@@ -1,10 +1,10 @@
 # Drawing frames, one in each lane: key, message, noise, fading and what is received.
 # The order of the draws fixes a seed's counts, so it must never change.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, code/hashes, code/encode,
-#   code/crc, search/cost, search/tree, search/decode, channel/generator, channel/variates
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, code/crc,
+#   search/cost, search/tree, search/decode, channel/generator, channel/variates
 
-cdef struct Link:
+cdef struct FrameSource:
     const Code* code
     Fading fading
     float noise  # deviation per dimension, in the code's units and for unit mean gain
@@ -26,23 +26,23 @@ cdef struct Frames:
     Signal signal
 
 
-cdef Link link_from(
-    Plan plan, tuple fading, double noise, bint ensemble, int crc, stream
-) except *:
-    """`noise` is the crossover probability if the plan has the Hamming cost."""
-    cdef Link link
-    link.code = &plan.code
-    link.fading = fading_from(fading)
-    link.noise = noise / plan.code.unit / sqrt(1.0 + plan.code.two_dimensional)
-    link.flip_chance = <uint64_t>ldexp(noise, 64) if plan.code.mapping == HAMMING else 0
-    link.ensemble = ensemble
-    link.crc = crc
-    link.stream = stream
-    return link
+cdef FrameSource source_from(record) except *:
+    """The `Source` record must outlive the struct, which points into it."""
+    cdef Plan plan = record.plan
+    cdef double noise = record.noise
+    cdef FrameSource source
+    source.code = &plan.code
+    source.fading = fading_from(record.law, record.coherence)
+    source.noise = noise / plan.code.unit / sqrt(1.0 + plan.code.two_dimensional)
+    source.flip_chance = <uint64_t>ldexp(noise, 64) if plan.code.mapping == HAMMING else 0
+    source.ensemble = record.ensemble
+    source.crc = record.crc
+    source.stream = record.stream
+    return source
 
 
-cdef bint open_frames(Worker* worker, const Link* link, Frames* frames) noexcept nogil:
-    cdef const Code* code = link.code
+cdef bint open_frames(Worker* worker, const FrameSource* source, Frames* frames) noexcept nogil:
+    cdef const Code* code = source.code
     cdef Py_ssize_t nodes = (code.levels + 1) * LANES, values = (code.symbols + 1) * LANES
     cdef char* memory = scratch(
         worker, FOR_FRAMES,
@@ -63,7 +63,7 @@ cdef bint open_frames(Worker* worker, const Link* link, Frames* frames) noexcept
     if code.two_dimensional:
         frames.signal.imag = <float*>carve(&memory, values)
     frames.signal.stride = LANES
-    frames.signal.unfaded = link.fading.law == NO_FADING
+    frames.signal.unfaded = source.fading.law == NO_FADING
     frames.signal.count = code.count
     own_key(code, frames.key)
     frames.key_halves[0] = usplat(<uint32_t>code.key)
@@ -79,8 +79,8 @@ cdef inline void sent_path(
         path[level] = (<uint32_t*>(frames.segments + level))[lane]
 
 
-cdef void seal_lanes(const Link* link, Frames* frames) noexcept nogil:
-    cdef const Code* code = link.code
+cdef void seal_lanes(const FrameSource* source, Frames* frames) noexcept nogil:
+    cdef const Code* code = source.code
     cdef Py_ssize_t level, i, n = code.levels * code.k
     cdef uint32_t* segments
     cdef int lane
@@ -88,8 +88,8 @@ cdef void seal_lanes(const Link* link, Frames* frames) noexcept nogil:
         segments = <uint32_t*>frames.segments + lane
         for level in range(code.levels):
             write_bits(segments + level * LANES, 1, code.k, frames.bits + level * code.k)
-        seal(frames.bits, n, link.crc)
-        for i in range(n - link.crc, n):
+        seal(frames.bits, n, source.crc)
+        for i in range(n - source.crc, n):
             level = i // code.k * LANES
             segments[level] &= ~(1U << i % code.k)
             segments[level] |= <uint32_t>frames.bits[i] << i % code.k
@@ -110,17 +110,19 @@ cdef inline void draw_messages(
         left -= k
 
 
-cdef inline void draw_noise(Generator* state, const Link* link, Signal* signal) noexcept nogil:
+cdef inline void draw_noise(
+    Generator* state, const FrameSource* source, Signal* signal
+) noexcept nogil:
     cdef vf* real = <vf*>signal.real
     cdef vf* imag = <vf*>signal.imag
-    cdef Py_ssize_t slot, step = 1, symbols = link.code.symbols
-    cdef float noise = link.noise
+    cdef Py_ssize_t slot, step = 1, symbols = source.code.symbols
+    cdef float noise = source.noise
     cdef vf x, y
-    if link.code.mapping == HAMMING:
+    if source.code.mapping == HAMMING:
         for slot in range(symbols):
-            real[slot] = to_float(next_flips(state, link.flip_chance, link.code.c))
+            real[slot] = to_float(next_flips(state, source.flip_chance, source.code.c))
         return
-    if not link.code.two_dimensional:
+    if not source.code.two_dimensional:
         imag = real + 1
         step = 2
     slot = 0
@@ -131,25 +133,25 @@ cdef inline void draw_noise(Generator* state, const Link* link, Signal* signal) 
         slot += step
 
 
-cdef void draw_frames(const Link* link, uint64_t first, Frames* frames) noexcept nogil:
-    cdef const Code* code = link.code
-    cdef Generator state = generator_for(link.stream, first)
-    cdef Py_ssize_t t, level, coherence = link.fading.coherence
+cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames) noexcept nogil:
+    cdef const Code* code = source.code
+    cdef Generator state = generator_for(source.stream, first)
+    cdef Py_ssize_t t, level, coherence = source.fading.coherence
     cdef vf* gain = <vf*>frames.signal.gain
     cdef Branches sent
     cdef vu low = next_word(&state)
     cdef vu high = next_word(&state)
-    if link.ensemble:
+    if source.ensemble:
         frames.key_halves[0] = low
         frames.key_halves[1] = high
         expand_key(code, low, high, frames.key)
     draw_messages(&state, code, frames.segments)
-    if link.crc:
-        seal_lanes(link, frames)
+    if source.crc:
+        seal_lanes(source, frames)
     walk_spine(code, frames.key, frames.segments, frames.low, frames.high)
-    draw_noise(&state, link, &frames.signal)
+    draw_noise(&state, source, &frames.signal)
     draw_gains(
-        &state, &link.fading, gain if coherence == 1 else frames.gains,
+        &state, &source.fading, gain if coherence == 1 else frames.gains,
         (code.symbols + coherence - 1) // coherence,
     )
     if coherence > 1:

@@ -17,9 +17,9 @@ cdef struct Fading:
     Py_ssize_t coherence
 
 
-cdef Fading fading_from(tuple fading) except *:
-    name, shape, coherence = fading
-    cdef int law = ("none", "rayleigh", "nakagami", "rician").index(name)
+cdef Fading fading_from(fading, Py_ssize_t coherence) except *:
+    cdef int law = ("none", "rayleigh", "nakagami", "rician").index(fading.name)
+    shape = fading.shape
     if law == RICIAN:
         return Fading(law, 1 / (shape + 1), sqrt(shape / (shape + 1)), 1, coherence)
     return Fading(law, 1 / shape, 0, shape, coherence)

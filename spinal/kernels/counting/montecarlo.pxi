@@ -9,8 +9,8 @@ cdef enum:
     GIVEN_UP
 
 cdef struct Simulation:
-    Link link
-    Method method
+    FrameSource source
+    SearchSettings settings
     uint64_t first
     Py_ssize_t frames
     Py_ssize_t group  # frames in a work item
@@ -18,7 +18,7 @@ cdef struct Simulation:
     uint8_t* outcome
     int32_t* detail  # bit errors and first wrong segment, or symbols used
 
-cdef struct Session:
+cdef struct Workspace:
     # What one work item needs to decode single frames.
     Frames frames
     uint32_t* sent
@@ -26,71 +26,71 @@ cdef struct Session:
     int32_t* count
 
 
-cdef bint open_session(Worker* worker, const Simulation* job, Session* session) noexcept nogil:
-    cdef Py_ssize_t levels = job.link.code.levels, listed = levels * job.method.wanted
+cdef bint open_workspace(Worker* worker, const Simulation* job, Workspace* space) noexcept nogil:
+    cdef Py_ssize_t levels = job.source.code.levels, listed = levels * job.settings.wanted
     cdef char* memory = scratch(worker, FOR_PATHS, 2 * room(levels) + room(listed))
     if memory == NULL:
         return False
-    session.sent = <uint32_t*>carve(&memory, levels)
-    session.count = <int32_t*>carve(&memory, levels)
-    session.paths = <uint32_t*>carve(&memory, listed)
-    return open_frames(worker, &job.link, &session.frames)
+    space.sent = <uint32_t*>carve(&memory, levels)
+    space.count = <int32_t*>carve(&memory, levels)
+    space.paths = <uint32_t*>carve(&memory, listed)
+    return open_frames(worker, &job.source, &space.frames)
 
 
 cdef void decode_lane(
-    Worker* worker, const Simulation* job, Session* session, int lane, Py_ssize_t frame
+    Worker* worker, const Simulation* job, Workspace* space, int lane, Py_ssize_t frame
 ) noexcept nogil:
-    cdef const Code* code = job.link.code
+    cdef const Code* code = job.source.code
     cdef vu[MAX_KEY_WORDS] key
-    cdef Tree tree = tree_of(code, &session.frames, lane, key)
+    cdef Tree tree = tree_of(code, &space.frames, lane, key)
     cdef Py_ssize_t level
     cdef uint32_t difference
-    sent_path(code, &session.frames, lane, session.sent)
+    sent_path(code, &space.frames, lane, space.sent)
     job.outcome[frame] = not (
         find_paths(
-            worker, &tree, &job.method, NULL, session.sent, job.detail == NULL,
-            session.paths,
+            worker, &tree, &job.settings, NULL, space.sent, job.detail == NULL,
+            space.paths,
         )
-        and same_path(session.paths, session.sent, code.levels)
+        and same_path(space.paths, space.sent, code.levels)
     )
     if job.detail != NULL:
         for level in range(code.levels - 1, -1, -1):
-            difference = session.paths[level] ^ session.sent[level]
+            difference = space.paths[level] ^ space.sent[level]
             if difference:
                 job.detail[2 * frame] += ulane(count_ones(usplat(difference)), 0)
                 job.detail[2 * frame + 1] = level
 
 
 cdef void send_lane(
-    Worker* worker, const Simulation* job, Session* session, int lane, Py_ssize_t frame
+    Worker* worker, const Simulation* job, Workspace* space, int lane, Py_ssize_t frame
 ) noexcept nogil:
     """Decode ever longer prefixes of one frame until the receiver stops."""
-    cdef const Code* code = job.link.code
+    cdef const Code* code = job.source.code
     cdef const int32_t* attempt = job.attempts
-    cdef int crc = job.link.crc
+    cdef int crc = job.source.crc
     cdef vu[MAX_KEY_WORDS] key
-    cdef Tree tree = tree_of(code, &session.frames, lane, key)
+    cdef Tree tree = tree_of(code, &space.frames, lane, key)
     cdef Py_ssize_t i, found, t = 0
     cdef const uint32_t* path
     cdef bint right
-    sent_path(code, &session.frames, lane, session.sent)
-    memset(session.count, 0, code.levels * sizeof(int32_t))
-    tree.signal.count = session.count
+    sent_path(code, &space.frames, lane, space.sent)
+    memset(space.count, 0, code.levels * sizeof(int32_t))
+    tree.signal.count = space.count
     while t < code.symbols and not halted(worker, 0):
         while t < attempt[0]:
-            session.count[code.order[t]] += 1
+            space.count[code.order[t]] += 1
             t += 1
         attempt += 1
         job.detail[frame] = t
         found = find_paths(
-            worker, &tree, &job.method, NULL, session.sent, not crc, session.paths
+            worker, &tree, &job.settings, NULL, space.sent, not crc, space.paths
         )
         for i in range(found):
-            path = session.paths + i * code.levels
-            right = same_path(path, session.sent, code.levels)
+            path = space.paths + i * code.levels
+            right = same_path(path, space.sent, code.levels)
             if crc:
-                write_bits(path, code.levels, code.k, session.frames.bits)
-            if right or crc and seal(session.frames.bits, code.levels * code.k, crc):
+                write_bits(path, code.levels, code.k, space.frames.bits)
+            if right or crc and seal(space.frames.bits, code.levels * code.k, crc):
                 job.outcome[frame] = DELIVERED if right else UNDETECTED
                 return
     job.outcome[frame] = GIVEN_UP
@@ -98,36 +98,36 @@ cdef void send_lane(
 
 cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
     cdef const Simulation* job = <const Simulation*>data
-    cdef const Code* code = job.link.code
+    cdef const Code* code = job.source.code
     cdef Py_ssize_t frame = item * job.group, end = min(frame + job.group, job.frames)
     cdef bint shortcut = (
-        job.method.beam.width == 0 and job.method.prune and job.attempts == NULL
+        job.settings.beam.width == 0 and job.settings.prune and job.attempts == NULL
     )
     cdef uint32_t pending
     cdef int lane
-    cdef Session session
-    cdef Trial trial
-    if not open_session(worker, job, &session):
+    cdef Workspace space
+    cdef RivalSearch rivals
+    if not open_workspace(worker, job, &space):
         return
-    if shortcut and not open_trial(worker, code, &session.frames, &trial):
+    if shortcut and not open_rival_search(worker, code, &space.frames, &rivals):
         return
     while frame < end and not halted(worker, LANES * (code.symbols + code.levels)):
-        draw_frames(&job.link, job.first + frame, &session.frames)
+        draw_frames(&job.source, job.first + frame, &space.frames)
         pending = first_lanes(end - frame)
         if shortcut:
-            pending = wrong_frames(worker, &trial, pending, job.method.budget)
+            pending = wrong_frames(&rivals, pending, job.settings.budget)
         while pending and not halted(worker, 0):
             lane = lowest_bit(pending)
             pending &= pending - 1
             if job.attempts != NULL:
-                send_lane(worker, job, &session, lane, frame + lane)
+                send_lane(worker, job, &space, lane, frame + lane)
             elif shortcut and job.detail == NULL:
                 job.outcome[frame + lane] = 1
             else:
-                decode_lane(worker, job, &session, lane, frame + lane)
+                decode_lane(worker, job, &space, lane, frame + lane)
                 if shortcut and not pending:
-                    # The decoder has used, and may have moved, the trial's memory.
-                    if not open_trial(worker, code, &session.frames, &trial):
+                    # The decoder has used, and may have moved, the rival search's memory.
+                    if not open_rival_search(worker, code, &space.frames, &rivals):
                         return
         frame += LANES
 
@@ -140,9 +140,8 @@ cdef Py_ssize_t share_out(Simulation* job, int threads) noexcept:
 
 
 def simulate(
-    Plan plan not None, tuple fading, double noise, stream, uint64_t first,
-    Py_ssize_t frames, *, tuple method, bint ensemble, int threads, bint detail=False,
-    attempts=None, int crc=0, Py_ssize_t wanted=1,
+    source, uint64_t first, Py_ssize_t frames, *, search, int threads, bint detail=False,
+    attempts=None, Py_ssize_t wanted=1,
 ):
     """Each frame's outcome, and its details.
 
@@ -158,8 +157,8 @@ def simulate(
         details = np.zeros(frames, np.int32)
     elif detail:
         details = np.zeros((frames, 2), np.int32)
-    job.link = link_from(plan, fading, noise, ensemble, crc, stream)
-    job.method = method_from(method, wanted)
+    job.source = source_from(source)
+    job.settings = settings_from(search, wanted)
     job.first = first
     job.frames = frames
     job.attempts = <const int32_t*>address(attempts)

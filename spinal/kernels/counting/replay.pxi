@@ -1,9 +1,9 @@
 # The simulator's frames without the decoding, for tests and for the speed limit.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, channel/frames, counting/montecarlo
+# Uses: simd/lanes, runtime/workers, code/plan, channel/frames
 
 cdef struct Replay:
-    Link link
+    FrameSource source
     uint64_t first
     Py_ssize_t frames
     uint64_t* keys  # NULL to draw the frames and keep nothing
@@ -13,15 +13,15 @@ cdef struct Replay:
 
 cdef void replay_task(Worker* worker, const void* data, Py_ssize_t _item) noexcept nogil:
     cdef const Replay* job = <const Replay*>data
-    cdef const Code* code = job.link.code
+    cdef const Code* code = job.source.code
     cdef Py_ssize_t first, frame, t, at
     cdef float* values = job.values
     cdef int lane
     cdef Frames frames
-    if not open_frames(worker, &job.link, &frames):
+    if not open_frames(worker, &job.source, &frames):
         return
     for first from 0 <= first < job.frames by LANES:
-        draw_frames(&job.link, job.first + first, &frames)
+        draw_frames(&job.source, job.first + first, &frames)
         if halted(worker, LANES * code.symbols):
             return
         if job.keys == NULL:
@@ -41,17 +41,15 @@ cdef void replay_task(Worker* worker, const void* data, Py_ssize_t _item) noexce
                 values += 3
 
 
-def replay(
-    Plan plan not None, tuple fading, double noise, stream, uint64_t first,
-    Py_ssize_t frames, *, bint ensemble, int crc=0, bint keep=True,
-):
+def replay(source, uint64_t first, Py_ssize_t frames, *, bint keep=True):
     """The keys, segments, y and h of the frames that `simulate` draws, or None."""
     cdef Replay job
+    cdef Plan plan = source.plan
     cdef Py_ssize_t kept = frames if keep else 0
     keys = np.empty(kept, np.uint64)
     segments = np.empty((kept, plan.code.levels), np.uint32)
     values = np.empty((kept, plan.code.symbols, 3), np.float32)
-    job.link = link_from(plan, fading, noise, ensemble, crc, stream)
+    job.source = source_from(source)
     job.first = first
     job.frames = frames
     job.keys = <uint64_t*>address(keys) if keep else NULL

@@ -6,8 +6,7 @@
 # form the values that matter are the large ones, so single precision keeps its
 # relative accuracy at any depth.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/cost,
-#   channel/variates, ensemble/importance
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, ensemble/importance
 
 cdef float NEGLIGIBLE_VALUE = 1e-15  # of the largest
 cdef double NEGLIGIBLE_NATS = 28

@@ -4,7 +4,7 @@
 #   ensemble/density
 
 cdef struct Estimation:
-    Link link
+    FrameSource source
     Proposal proposal
     double step
     uint64_t first
@@ -13,7 +13,7 @@ cdef struct Estimation:
 
 cdef void estimate_task(Worker* worker, const void* data, Py_ssize_t frame) noexcept nogil:
     cdef const Estimation* job = <const Estimation*>data
-    cdef const Code* code = job.link.code
+    cdef const Code* code = job.source.code
     cdef Py_ssize_t symbols = code.symbols
     cdef Py_ssize_t terms = max(<Py_ssize_t>1 << code.c, job.proposal.distances + 16)
     cdef char* memory = scratch(
@@ -36,25 +36,23 @@ cdef void estimate_task(Worker* worker, const void* data, Py_ssize_t frame) noex
     sample.excess = <float*>carve(&memory, terms)
     sample.terms = <float*>carve(&memory, terms)
 
-    cdef Generator state = generator_for(job.link.stream, job.first + frame)
-    if draw_sample(worker, &state, &job.link, &job.proposal, &sample):
+    cdef Generator state = generator_for(job.source.stream, job.first + frame)
+    if draw_sample(worker, &state, &job.source, &job.proposal, &sample):
         job.out[frame] = log_failure(
             worker, code, &job.proposal, &sample, job.step, next_uniform(&state)
-        ) - log_density(&job.link, &job.proposal, &sample)
+        ) - log_density(&job.source, &job.proposal, &sample)
 
 
-def estimate(
-    Plan plan not None, tuple fading, double noise, stream, uint64_t first,
-    Py_ssize_t frames, *, proposal, double step, int threads,
-):
+def estimate(source, uint64_t first, Py_ssize_t frames, *, proposal, double step, int threads):
     """The log of each frame's unbiased estimate of the frame error rate."""
     cdef Estimation job
+    cdef Plan plan = source.plan
     cdef Py_ssize_t distances = len(proposal.squared_distance)
     squared, chance = np.zeros((2, distances + 16), np.float32)
     squared[:distances] = proposal.squared_distance / plan.unit ** 2
     chance[:distances] = proposal.distance_chance
     out = np.empty(frames)
-    job.link = link_from(plan, fading, noise, True, 0, stream)
+    job.source = source_from(source)
     job.proposal = Proposal(
         family_chance=<const double*>address(proposal.family_chance),
         level_chance=<const double*>address(proposal.level_chance),
@@ -68,7 +66,7 @@ def estimate(
         squared_distance=<const float*>address(squared),
         distance_chance=<const float*>address(chance),
         mean_squared_distance=(squared.astype(float) * chance).sum(),
-        crossover=noise,
+        crossover=source.noise,
     )
     job.step = step
     job.first = first

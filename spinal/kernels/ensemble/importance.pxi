@@ -5,8 +5,8 @@
 # are tilted and by the share of fading blocks that take part; docs/theory.md has the
 # reasons, and simulation/proposal.py makes the tables.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/cost,
-#   channel/generator, channel/variates, channel/frames
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, channel/generator,
+#   channel/variates, channel/frames
 
 cdef enum:
     TILTS = 4  # family i tilts a block with probability 2^-i
@@ -122,10 +122,10 @@ cdef double fade_log_ratio(const Proposal* proposal, int row, double fade) noexc
 
 
 cdef void draw_symbol(
-    Generator* state, const Link* link, const Proposal* proposal, Sample* sample,
+    Generator* state, const FrameSource* source, const Proposal* proposal, Sample* sample,
     Py_ssize_t slot, bint tilted,
 ) noexcept nogil:
-    cdef const Code* code = link.code
+    cdef const Code* code = source.code
     cdef uint32_t word, sent, rival, mask = (1U << code.c) - 1
     cdef float real, imag, exponent, amplitude = sample.amplitude[slot]
     cdef double p = proposal.crossover
@@ -212,17 +212,17 @@ cdef void weigh_symbol(
 
 
 cdef bint draw_sample(
-    Worker* worker, Generator* state, const Link* link, const Proposal* proposal,
+    Worker* worker, Generator* state, const FrameSource* source, const Proposal* proposal,
     Sample* sample,
 ) noexcept nogil:
-    cdef const Code* code = link.code
+    cdef const Code* code = source.code
     cdef Py_ssize_t family = next_choice(state, proposal.family_chance, FAMILIES)
     cdef Py_ssize_t level = next_choice(state, proposal.level_chance, code.levels)
     cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row
     cdef double z
     sample.slack = 0
     while begin < code.symbols:
-        end = min(begin + link.fading.coherence, code.symbols)
+        end = min(begin + source.fading.coherence, code.symbols)
         count = 0
         row = -1
         if family < TILTS and next_uniform(state) < ldexp(1, -family):
@@ -234,12 +234,12 @@ cdef bint draw_sample(
         z = 0 if row < 0 else proposal.ladder[
             next_choice(state, proposal.rung_chance + row * proposal.rungs, proposal.rungs)
         ]
-        sample.fade[block] = draw_fade(state, link.fading, z)
+        sample.fade[block] = draw_fade(state, source.fading, z)
         for t in range(begin, end):
             slot = code.slot[t]
             sample.block[slot] = block
-            sample.amplitude[slot] = sqrt(sample.fade[block]) / max(link.noise, <float>1e-30)
-            draw_symbol(state, link, proposal, sample, slot, count and code.order[t] >= level)
+            sample.amplitude[slot] = sqrt(sample.fade[block]) / max(source.noise, <float>1e-30)
+            draw_symbol(state, source, proposal, sample, slot, count and code.order[t] >= level)
             weigh_symbol(code, proposal, sample, slot)
             if halted(worker, (8 << code.c) + proposal.distances + 1024):
                 return False
@@ -248,11 +248,13 @@ cdef bint draw_sample(
     return True
 
 
-cdef double log_density(const Link* link, const Proposal* proposal, Sample* sample) noexcept nogil:
+cdef double log_density(
+    const FrameSource* source, const Proposal* proposal, Sample* sample
+) noexcept nogil:
     """The log of the proposal's density at this frame over the true law's."""
-    cdef const Code* code = link.code
+    cdef const Code* code = source.code
     cdef Py_ssize_t i, level, slot, block, before, after
-    cdef Py_ssize_t blocks = (code.symbols - 1) // link.fading.coherence + 1
+    cdef Py_ssize_t blocks = (code.symbols - 1) // source.fading.coherence + 1
     cdef double old, new, deep = 0, total = log(proposal.family_chance[FAMILIES - 1])
     cdef double[TILTS] tilt
     memset(tilt, 0, sizeof(tilt))

@@ -3,8 +3,7 @@
 # Leaf r of subtree b sits at r * subtrees + b, with r counting its look-ahead
 # segments, oldest lowest. Everything therefore stays in the order of the messages.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, search/cost, search/tree, search/select,
-#   ensemble/importance
+# Uses: simd/lanes, runtime/workers, code/plan, search/tree, search/select
 
 cdef struct Beam:
     Py_ssize_t width

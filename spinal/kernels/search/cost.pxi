@@ -2,7 +2,7 @@
 #
 # Complex gains are rotated onto the real axis beforehand, so a gain is one number.
 #
-# Uses: simd/lanes, simd/elementary, code/plan, code/hashes, channel/variates
+# Uses: simd/lanes, code/plan, code/hashes
 
 cdef enum:
     # Terms are added in blocks, so that single precision survives a million of them.

@@ -3,7 +3,7 @@
 # Uses: runtime/workers, code/plan, code/hashes, search/cost, search/tree, search/beam,
 #   search/ml
 
-cdef struct Method:
+cdef struct SearchSettings:
     Beam beam  # a width of 0 asks for exact ML
     bint prune
     int64_t budget
@@ -11,7 +11,7 @@ cdef struct Method:
 
 cdef struct Decoding:
     const Code* code
-    Method method
+    SearchSettings settings
     const double* y
     const double* h
     Py_ssize_t frames
@@ -19,9 +19,10 @@ cdef struct Decoding:
     uint8_t* bits
 
 
-cdef Method method_from(tuple method, Py_ssize_t wanted) except *:
-    width, depth, prune, budget = method
-    return Method(Beam(width, depth), prune, budget, wanted)
+cdef SearchSettings settings_from(search, Py_ssize_t wanted) except *:
+    return SearchSettings(
+        Beam(search.width, search.depth), search.prune, search.max_nodes, wanted
+    )
 
 
 cdef inline int exponent_bound(const double* values, Py_ssize_t count) noexcept nogil:
@@ -35,7 +36,7 @@ cdef inline int exponent_bound(const double* values, Py_ssize_t count) noexcept 
     return most - 1022
 
 
-cdef void load_frame(const Code* code, Precise* frame, Signal* signal) noexcept nogil:
+cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexcept nogil:
     """Convert a frame to single precision, and bound what that and the search round."""
     cdef Py_ssize_t t, slot, values = code.symbols * (1 + code.two_dimensional)
     cdef double y, y_imag, gain, h_real, h_imag = 0, turn_real, turn_imag, size
@@ -92,27 +93,27 @@ cdef inline void write_bits(
 
 
 cdef inline Py_ssize_t find_paths(
-    Worker* worker, const Tree* tree, const Method* method, const Precise* precise,
+    Worker* worker, const Tree* tree, const SearchSettings* settings, const GivenFrame* given,
     const uint32_t* sent, bint verdict_only, uint32_t* paths,
 ) noexcept nogil:
     """Decode, and return the number of paths written. `sent` only saves time."""
-    if method.beam.width:
+    if settings.beam.width:
         return beam_search(
-            worker, tree, method.beam, method.wanted, paths, sent if verdict_only else NULL
+            worker, tree, settings.beam, settings.wanted, paths, sent if verdict_only else NULL
         )
-    return ml_search(worker, tree, precise, method.prune, method.budget, sent, paths)
+    return ml_search(worker, tree, given, settings.prune, settings.budget, sent, paths)
 
 
 cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
     cdef const Decoding* job = <const Decoding*>data
     cdef const Code* code = job.code
     cdef Py_ssize_t frame, values = code.symbols * (1 + code.two_dimensional)
-    cdef Py_ssize_t segments = job.method.wanted * code.levels
+    cdef Py_ssize_t segments = job.settings.wanted * code.levels
     cdef char* memory = scratch(worker, FOR_FRAMES, 3 * room(code.symbols) + room(segments))
     if memory == NULL:
         return
     cdef vu[MAX_KEY_WORDS] key
-    cdef Precise precise
+    cdef GivenFrame given
     cdef Tree tree
     tree.code = code
     tree.key = key
@@ -124,25 +125,25 @@ cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
     tree.signal.count = code.count
     cdef uint32_t* paths = <uint32_t*>carve(&memory, segments)
     own_key(code, key)
-    precise.h = NULL
+    given.h = NULL
     for frame in range(item * job.group, min((item + 1) * job.group, job.frames)):
-        precise.y = job.y + frame * values
+        given.y = job.y + frame * values
         if job.h != NULL:
-            precise.h = job.h + frame * values
-        load_frame(code, &precise, &tree.signal)
+            given.h = job.h + frame * values
+        load_frame(code, &given, &tree.signal)
         if not find_paths(
-            worker, &tree, &job.method, NULL if code.mapping == HAMMING else &precise,
+            worker, &tree, &job.settings, NULL if code.mapping == HAMMING else &given,
             NULL, False, paths,
         ):
             return
         write_bits(paths, segments, code.k, job.bits + frame * segments * code.k)
 
 
-def decode(Plan plan not None, y, h, tuple method, Py_ssize_t wanted, int threads):
+def decode(Plan plan not None, y, h, search, Py_ssize_t wanted, int threads):
     """The bits of each frame's `wanted` best messages, which must all exist."""
     cdef Decoding job
     job.code = &plan.code
-    job.method = method_from(method, wanted)
+    job.settings = settings_from(search, wanted)
     job.y = <const double*>address(y)
     job.h = <const double*>address(h)
     job.frames = len(y)

@@ -5,21 +5,21 @@
 # rounding, and messages within that margin are compared in double precision.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, search/cost,
-#   search/tree, search/stack, search/beam, ensemble/importance
+#   search/tree, search/stack, search/beam
 
 cdef enum:
     SMALL_TREE_BITS = 9  # below this a starting candidate costs more than it saves
 
-cdef struct Precise:
+cdef struct GivenFrame:
     # The frame as the caller gave it, in transmission order; see decode.pxi.
     const double* y
     const double* h  # NULL means 1
     double scale  # a power of two that keeps squares in range
     double rounding  # bounds the norm of the residuals' single-precision errors
 
-cdef struct Search:
+cdef struct ExactSearch:
     const Tree* tree
-    const Precise* precise  # NULL when the frame exists in single precision only
+    const GivenFrame* given  # NULL when the frame exists in single precision only
     Py_ssize_t levels  # up to the last one that carries information
     bint prune
     int64_t budget
@@ -31,10 +31,10 @@ cdef struct Search:
 
 
 cdef double precise_cost(
-    Worker* worker, const Search* search, const uint32_t* path
+    Worker* worker, const ExactSearch* search, const uint32_t* path
 ) noexcept nogil:
     cdef const Code* code = search.tree.code
-    cdef const Precise* frame = search.precise
+    cdef const GivenFrame* frame = search.given
     cdef const double* x
     cdef double real, imag, h_real = frame.scale, h_imag = 0, total = 0
     cdef Py_ssize_t t
@@ -62,15 +62,15 @@ cdef double precise_cost(
     return total
 
 
-cdef inline float with_margin(const Search* search, float cost) noexcept nogil:
+cdef inline float with_margin(const ExactSearch* search, float cost) noexcept nogil:
     """The most, as computed here, that a message no worse than one of `cost` costs."""
-    if search.precise == NULL:
+    if search.given == NULL:
         return cost
     cdef const Code* code = search.tree.code
     cdef double additions = (
         code.levels + 2 * min(code.symbols, SUM_BLOCK + 32) + code.symbols // SUM_BLOCK + 8
     )
-    cdef double norm = sqrt(cost) + 2 * search.precise.rounding
+    cdef double norm = sqrt(cost) + 2 * search.given.rounding
     return norm * norm * (1 + 2 * FLT_EPSILON * additions)
 
 
@@ -85,7 +85,7 @@ cdef inline bint is_lower(
     return False
 
 
-cdef void offer(Worker* worker, Search* search, float cost) noexcept nogil:
+cdef void offer(Worker* worker, ExactSearch* search, float cost) noexcept nogil:
     """Keep `search.path` if it beats the best message so far."""
     cdef Py_ssize_t levels = search.tree.code.levels
     cdef float limit = with_margin(search, cost)
@@ -95,7 +95,7 @@ cdef void offer(Worker* worker, Search* search, float cost) noexcept nogil:
     if limit >= search.cost:
         if same_path(search.path, search.best, levels):
             return
-        if search.precise != NULL:
+        if search.given != NULL:
             if search.precise_cost < 0:
                 search.precise_cost = precise_cost(worker, search, search.best)
             theirs = search.precise_cost
@@ -110,7 +110,7 @@ cdef void offer(Worker* worker, Search* search, float cost) noexcept nogil:
     search.precise_cost = known
 
 
-cdef void offer_candidate(Worker* worker, Search* search) noexcept nogil:
+cdef void offer_candidate(Worker* worker, ExactSearch* search) noexcept nogil:
     """Offer `search.path`, with its cost summed exactly as the search would."""
     cdef vu low = usplat(0), high = usplat(0)
     cdef vf cost = fsplat(0)
@@ -128,7 +128,7 @@ cdef void offer_candidate(Worker* worker, Search* search) noexcept nogil:
 
 
 cdef void offer_leaves(
-    Worker* worker, Search* search, const Stack* stack, const Pile* piles,
+    Worker* worker, ExactSearch* search, const Stack* stack, const Pile* piles,
     const float* costs, Py_ssize_t count,
 ) noexcept nogil:
     cdef float limit = with_margin(search, lowest(costs, count))
@@ -149,7 +149,7 @@ cdef void offer_leaves(
 
 
 cdef bint branch_and_bound(
-    Worker* worker, Search* search, Pile* piles, Nodes* grown, int64_t until
+    Worker* worker, ExactSearch* search, Pile* piles, Nodes* grown, int64_t until
 ) noexcept nogil:
     """Search the tree; False if the budget fell below `until` first."""
     cdef const Tree* tree = search.tree
@@ -219,7 +219,7 @@ cdef Py_ssize_t informative_levels(const Tree* tree) noexcept nogil:
 
 
 cdef bint ml_search(
-    Worker* worker, const Tree* tree, const Precise* precise, bint prune,
+    Worker* worker, const Tree* tree, const GivenFrame* given, bint prune,
     int64_t budget, const uint32_t* hint, uint32_t* best,
 ) noexcept nogil:
     """Write the ML message's segments; False if the work was called off.
@@ -236,8 +236,8 @@ cdef bint ml_search(
         return False
     cdef Nodes grown = carve_nodes(&memory, most)
     cdef Pile* piles = <Pile*>carve(&memory, pile_words)
-    cdef Search search = Search(
-        tree, precise, informative_levels(tree), prune, budget, best,
+    cdef ExactSearch search = ExactSearch(
+        tree, given, informative_levels(tree), prune, budget, best,
         <uint32_t*>carve(&memory, code.levels), INFINITY, INFINITY, -1,
     )
     cdef Beam beam = Beam(4, 1)

@@ -1,7 +1,6 @@
 # One frame's decoding tree, with one node in each lane.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, code/hashes, search/cost,
-#   channel/variates
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost
 
 cdef struct Tree:
     const Code* code

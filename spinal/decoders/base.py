@@ -1,4 +1,4 @@
-"""Decoders: exact maximum likelihood, and the approximate bubble decoder."""
+"""What every decoder has."""
 
 from __future__ import annotations
 
@@ -10,16 +10,15 @@ from typing import Any, ClassVar, Literal, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks
-from ._checks import Bits, Floats
-from ._runtime import core, thread_count
-from .code import SpinalCode, plan
-from .encoder import Encoder
-from .schedules import MAX_SYMBOLS
+from .. import _checks
+from .._checks import Bits, Floats
+from .._records import Search
+from .._runtime import core, thread_count
+from ..code import SpinalCode, plan
+from ..encoder import Encoder
+from ..schedules import MAX_SYMBOLS
 
 METRICS = ("euclidean", "hamming")
-MAX_BEAM_NODES = 2**24  # on one level
-MAX_BEAM_HISTORY = 2**28  # survivors over all levels
 
 
 class SearchBudgetError(RuntimeError):
@@ -81,8 +80,13 @@ class Decoder(ABC):
 
     @property
     @abstractmethod
-    def _method(self) -> tuple[int, int, bool, int]:
+    def core_search(self) -> Search:
         """The search's settings as the core takes them."""
+
+    @property
+    def label(self) -> str:
+        """A name for tables and legends."""
+        return type(self).__name__
 
     @property
     def max_candidates(self) -> int:
@@ -109,13 +113,13 @@ class Decoder(ABC):
         if return_cost:
             bits, cost = self.candidates(y, h, count=1)
             return bits[..., 0, :], cost[..., 0]
-        return self._search(*received(self.code, self.metric, y, h), 1)[..., 0, :]
+        return self._run(*received(self.code, self.metric, y, h), 1)[..., 0, :]
 
     def candidates(self, y: ArrayLike, h: ArrayLike | None = None, *, count: int) -> Candidates:
         """The `count` best messages that the search ends with, and their costs."""
         count = _checks.integer("count", count, 1, self.max_candidates)
         y, h = received(self.code, self.metric, y, h)
-        bits = self._search(y, h, count)
+        bits = self._run(y, h, count)
         x = Encoder(self.code, threads=self.threads).encode(bits, symbols=y.shape[-1])
         y = y[..., None, :]
         if self.metric == "hamming":
@@ -125,109 +129,24 @@ class Decoder(ABC):
             faded = x if h is None else h[..., None, :] * x
             return Candidates(bits, (np.abs(y - faded) ** 2).sum(-1))
 
-    def _search(self, y: NDArray[Any], h: NDArray[Any] | None, count: int) -> Bits:
+    def _run(self, y: NDArray[Any], h: NDArray[Any] | None, count: int) -> Bits:
         *batch, symbols = y.shape
         layout = plan(self.code, symbols, self.metric == "hamming")
         rows = y.reshape(math.prod(batch), symbols)
         try:
-            bits = core.decode(layout, rows, h, self._method, count, thread_count(self.threads))
+            bits = core.decode(layout, rows, h, self.core_search, count, thread_count(self.threads))
         except core.OverBudget:
-            raise self._over_budget() from None
+            raise self.over_budget() from None
         return bits.reshape(*batch, count, self.code.n)
 
-    def _over_budget(self) -> SearchBudgetError:
+    def over_budget(self) -> SearchBudgetError:
+        """The error for a search that the core gave up."""
         return SearchBudgetError(
             f"exact ML decoding of a frame with n={self.code.n} did not finish within "
-            f"max_nodes={self._method[3]} nodes and its memory limit. Use the beam decoder, "
-            "spinal.BeamDecoder(code), or raise max_nodes. For the ML error rate at any "
+            f"max_nodes={self.core_search.max_nodes} nodes and its memory limit. Use the beam "
+            "decoder, spinal.BeamDecoder(code), or raise max_nodes. For the ML error rate at any "
             "length, use spinal.ensemble_fer."
         )
-
-
-@dataclass(frozen=True)
-class MLDecoder(Decoder):
-    """The message that minimises sum |y - h x|^2: the paper's ML rule, exactly.
-
-    Args:
-        method: "pruned" (branch and bound), or "exhaustive" (every message). They agree.
-        max_nodes: Per frame. A search that needs more raises `SearchBudgetError`.
-        metric: "euclidean", or "hamming" for the binary symmetric channel.
-        threads: For batches. None uses every core allowed.
-
-    >>> code = SpinalCode(n=8, k=2, c=8)
-    >>> MLDecoder(code).decode(Encoder(code).encode(b"A", passes=2) + 0.4)
-    array([1, 0, 0, 0, 0, 0, 1, 0], dtype=uint8)
-    """
-
-    exact: ClassVar[bool] = True
-
-    method: str = "pruned"
-    _: KW_ONLY
-    max_nodes: int = 10**9
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _checks.choice("method", self.method, ("pruned", "exhaustive"))
-        _checks.assign(self, max_nodes=_checks.integer("max_nodes", self.max_nodes, 1, 2**62))
-        if self.method == "exhaustive" and self.code.n >= self.max_nodes.bit_length():
-            raise ValueError(
-                f"method='exhaustive' visits 2^n messages, and with n={self.code.n} that is above "
-                f"max_nodes={self.max_nodes}; use method='pruned' or the beam decoder, BeamDecoder"
-            )
-
-    @property
-    def _method(self) -> tuple[int, int, bool, int]:
-        return 0, 1, self.method == "pruned", self.max_nodes
-
-
-@dataclass(frozen=True)
-class BeamDecoder(Decoder):
-    """The bubble decoder of Perry et al. (2012). It is approximate: it can miss the ML message.
-
-    Args:
-        width: Subtrees kept on each level.
-        depth: Levels in a subtree. Above 1, a node is judged by its best descendant.
-        metric: "euclidean", or "hamming" for the binary symmetric channel.
-        threads: For batches. None uses every core allowed.
-
-    >>> code = SpinalCode(n=256, k=4, c=6)
-    >>> y = Encoder(code).encode(b"Spinal codes are rateless codes.", passes=3)
-    >>> np.packbits(BeamDecoder(code).decode(y), bitorder="little").tobytes()
-    b'Spinal codes are rateless codes.'
-    """
-
-    exact: ClassVar[bool] = False
-
-    width: int = 256
-    depth: int = 1
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        width = _checks.integer("width", self.width, 1, 2**62)
-        depth = _checks.integer("depth", self.depth, 1, 24)
-        _checks.assign(self, width=width, depth=depth)
-        if self._leaves > MAX_BEAM_NODES:
-            raise ValueError(
-                f"width * 2^(k * depth) must be at most {MAX_BEAM_NODES}, "
-                f"but width={width}, k={self.code.k} and depth={depth}"
-            )
-        if min(width, self._leaves) * self.code.segments > MAX_BEAM_HISTORY:
-            raise ValueError(
-                f"width * n / k must be at most {MAX_BEAM_HISTORY}, "
-                f"but width={width} and n / k = {self.code.segments}"
-            )
-
-    @property
-    def _leaves(self) -> int:
-        return min(self.width << self.code.k * self.depth, 1 << min(self.code.n, 256))
-
-    @property
-    def max_candidates(self) -> int:
-        return min(self._leaves, MAX_BEAM_HISTORY // self.code.n)
-
-    @property
-    def _method(self) -> tuple[int, int, bool, int]:
-        return self.width, self.depth, True, 0
 
 
 def decoder_for(code: SpinalCode, decoder: object) -> Decoder:

@@ -1,0 +1,33 @@
+"""Gaussian noise without fading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from .flat import FadingChannel
+
+
+@dataclass(frozen=True)
+class AWGN(FadingChannel):
+    """No fading: h = sqrt(omega), so `coherence` changes nothing."""
+
+    omega: float = 1.0
+    coherence: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.assign(self, coherence=1)
+
+    @property
+    def label(self) -> str:
+        return self._labelled("AWGN")
+
+    def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.ones(shape)
+
+    def _log_mgf(self, z: Floats) -> Floats:
+        return -z

@@ -1,0 +1,49 @@
+"""The binary symmetric channel."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks
+from .._checks import Floats
+from ..code import MAX_C
+from .base import Channel, Seed
+
+
+@dataclass(frozen=True)
+class BSC(Channel):
+    """The binary symmetric channel: each of a symbol's c bits flips independently.
+
+    Sweeps take `crossover=` in place of `snr_db=`. Decode with `metric="hamming"`.
+    """
+
+    omega = 1.0
+    coherence = 1
+
+    @property
+    def label(self) -> str:
+        return "BSC"
+
+    def transmit(
+        self, x: ArrayLike, crossover: float, *, c: int = 1, rng: Seed = None
+    ) -> tuple[NDArray[np.int64], None]:
+        """Return the received c-bit integers, and None for h."""
+        c = _checks.integer("c", c, 1, MAX_C)
+        y = _checks.whole_array(f"x, with c={c},", x, 2**c - 1)
+        crossover = _checks.real("crossover", crossover, 0, 0.5)
+        rng = _checks.generator(rng)
+        for bit in range(c):
+            y ^= np.asarray(rng.random(y.shape) < crossover, np.int64) << bit
+        return y, None
+
+    def capacity(self, crossover: ArrayLike, *, c: int = 1) -> Floats:
+        """c (1 - H(crossover)) bits a symbol."""
+        from scipy.special import entr
+
+        p = _checks.array_within("crossover", crossover, 0, 0.5)
+        bits = 1 - (entr(p) + entr(1 - p)) / math.log(2)
+        return np.asarray(_checks.integer("c", c, 1, MAX_C) * bits)[()]

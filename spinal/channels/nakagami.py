@@ -1,0 +1,39 @@
+"""Nakagami-m fading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from .._records import Law
+from .flat import FadingChannel
+
+
+@dataclass(frozen=True)
+class Nakagami(FadingChannel):
+    """Nakagami-m fading, with M(z) = (1 + omega z / m)^-m: the paper's Theorem 2."""
+
+    m: float
+    omega: float = 1.0
+    coherence: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.assign(self, m=_checks.real("m", self.m, 0.5, 1e6))
+
+    @property
+    def label(self) -> str:
+        return self._labelled(f"Nakagami m={self.m:g}")
+
+    @property
+    def core_law(self) -> Law:
+        return Law("nakagami", self.m)
+
+    def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return rng.standard_gamma(self.m, shape) / self.m
+
+    def _log_mgf(self, z: Floats) -> Floats:
+        return -self.m * np.log1p(z / self.m)

@@ -1,0 +1,36 @@
+"""Rayleigh fading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Floats
+from .._records import Law
+from .flat import FadingChannel
+
+
+@dataclass(frozen=True)
+class Rayleigh(FadingChannel):
+    """Rayleigh fading, with M(z) = 1 / (1 + omega z): the paper's Theorem 1."""
+
+    omega: float = 1.0
+    coherence: int = 1
+
+    @property
+    def label(self) -> str:
+        return self._labelled("Rayleigh")
+
+    @property
+    def core_law(self) -> Law:
+        return Law("rayleigh")
+
+    def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return rng.standard_exponential(shape)
+
+    def _log_mgf(self, z: Floats) -> Floats:
+        return -np.log1p(z)
+
+    def mgf(self, z: Floats) -> Floats:
+        return 1 / (1 + z)

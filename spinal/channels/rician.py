@@ -1,0 +1,45 @@
+"""Rician fading."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from .._records import Law
+from .flat import FadingChannel
+
+
+@dataclass(frozen=True)
+class Rician(FadingChannel):
+    """Rician fading, where `K` is direct over scattered power: the paper's Theorem 3.
+
+    With u = omega z / (K + 1), M(z) = exp(-K u / (1 + u)) / (1 + u).
+    """
+
+    K: float
+    omega: float = 1.0
+    coherence: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.assign(self, K=_checks.real("K", self.K, 0, 1e12))
+
+    @property
+    def label(self) -> str:
+        return self._labelled(f"Rician K={self.K:g}")
+
+    @property
+    def core_law(self) -> Law:
+        return Law("rician", self.K)
+
+    def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        along, across = rng.standard_normal((2, *shape))
+        return np.asarray(((along + math.sqrt(2 * self.K)) ** 2 + across**2) / (2 * self.K + 2))
+
+    def _log_mgf(self, z: Floats) -> Floats:
+        u = z / (self.K + 1)
+        return -np.log1p(u) - self.K * (u / (1 + u))
