@@ -52,6 +52,16 @@ def build_info():
     return LANES, bool(HAS_OPENMP)
 
 
+def openmp_threads():
+    """OpenMP's own thread count for the calling thread, which threadpoolctl sets."""
+    return omp_get_max_threads()
+
+
+def openmp_cores():
+    """The cores that OpenMP may use, counted before it bound any thread to one."""
+    return omp_get_num_procs()
+
+
 def instruction_sets():
     """The builds that this processor can run, narrowest first."""
     return ["baseline"] + ["avx2"] * cpu_has_avx2() + ["avx512"] * cpu_has_avx512()

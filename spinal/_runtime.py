@@ -10,7 +10,7 @@ import platform
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import _checks
+from . import _checks, _cores
 from ._version import __version__
 
 MAX_THREADS = 1024
@@ -38,7 +38,8 @@ def _load() -> tuple[Any, str, list[str]]:
     return importlib.import_module(f".{_MODULES[name]}", __package__), name, usable
 
 
-_module, INSTRUCTION_SET, INSTRUCTION_SETS = _load()
+with _cores.users_environment():
+    _module, INSTRUCTION_SET, INSTRUCTION_SETS = _load()
 if TYPE_CHECKING:
     from . import _core
 
@@ -59,29 +60,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forked)
 
 
-def _container_quota(root: Path = Path("/sys/fs/cgroup")) -> float:
-    """The cores that the container's control group allows, in either of its two layouts."""
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            quota, period = " ".join((root / name).read_text() for name in names).split()
-            return int(quota) / int(period) if int(quota) > 0 else math.inf
-        except (OSError, ValueError, ZeroDivisionError):
-            continue
-    return math.inf
-
-
-_QUOTA = _container_quota()
+_QUOTA = _cores.quota()
+_OPENMP_DEFAULT, _OPENMP_CORES = core.openmp_threads(), core.openmp_cores()
 
 
 def thread_count(threads: object = None) -> int:
-    """Validate a `threads` argument; None follows OMP_NUM_THREADS, affinity and quotas."""
+    """Validate a `threads` argument; None follows OMP_NUM_THREADS, affinity and limits."""
     if threads is not None:
         count = _checks.integer("threads", threads, 1, MAX_THREADS)
-    elif (asked := os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()).isdecimal():
-        count = int(asked)
     else:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        count = math.ceil(min(cores or 1, _QUOTA))
+        count = _cores.asked() or math.ceil(min(_cores.allowed(_OPENMP_CORES), _QUOTA))
+        if (limit := core.openmp_threads()) != _OPENMP_DEFAULT:
+            count = min(count, limit)
     return 1 if _serial else max(1, min(count, MAX_THREADS))
 
 

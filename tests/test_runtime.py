@@ -14,13 +14,14 @@ import pytest
 from support import PAPER, RAYLEIGH, python
 
 import spinal
-from spinal import _runtime
+from spinal import _cores, _runtime
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 EVERY_KERNEL = """
     import hashlib, numpy as np
     from spinal import *
+    import warnings; warnings.simplefilter("ignore", CollisionFloorWarning)
     digest = hashlib.sha256()
     def show(result):
         print(result.to_dict())
@@ -163,19 +164,51 @@ def test_the_core_releases_the_gil():
     assert events == ["other thread", "decoded"]
 
 
-def test_default_threads(monkeypatch, tmp_path):
+def test_default_threads(monkeypatch):
     monkeypatch.setattr(_runtime, "_serial", False)
     monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
     assert _runtime.thread_count() == 3
-    monkeypatch.delenv("OMP_NUM_THREADS")
+    monkeypatch.setenv("OMP_NUM_THREADS", "")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(5), raising=False)
-    (tmp_path / "cpu").mkdir()
-    for name, text, expected in [
-        ("cpu/cpu.cfs_period_us", "100000\n", 5),
-        ("cpu/cpu.cfs_quota_us", "-1\n", 5),
-        ("cpu/cpu.cfs_quota_us", "400000\n", 4),
-        ("cpu.max", "150000 100000\n", 2),
-    ]:
-        (tmp_path / name).write_text(text)
-        monkeypatch.setattr(_runtime, "_QUOTA", _runtime._container_quota(tmp_path))
+    for quota, expected in (float("inf"), 5), (4, 4), (1.5, 2):
+        monkeypatch.setattr(_runtime, "_QUOTA", quota)
         assert _runtime.thread_count() == expected
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("", {"cpu/cpu.cfs_period_us": "100000\n"}, float("inf")),
+        ("", {"cpu/cpu.cfs_period_us": "100000", "cpu/cpu.cfs_quota_us": "-1"}, float("inf")),
+        ("", {"cpu/cpu.cfs_period_us": "100000", "cpu/cpu.cfs_quota_us": "400000"}, 4),
+        ("0::/elsewhere", {"cpu.max": "150000 100000\n"}, 1.5),
+        ("0::/job/step", {"job/cpu.max": "300 100", "job/step/cpu.max": "max 100"}, 3),
+        ("0::/job/step", {"cpu.max": "800 100", "job/step/cpu.max": "200 100"}, 2),
+        (
+            "5:cpuset:/other\n4:cpu,cpuacct:/job/step",
+            {"cpu/job/cpu.cfs_period_us": "100", "cpu/job/cpu.cfs_quota_us": "600"},
+            6,
+        ),
+    ],
+)
+def test_the_tightest_control_group_counts(membership, files, expected, tmp_path):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert _cores.quota(tmp_path, tmp_path / "membership") == expected
+
+
+THREADS = "from spinal._runtime import thread_count; print(thread_count())"
+
+
+@pytest.mark.parametrize("binding", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "cores"}], ids=str)
+def test_binding_threads_keeps_their_number(binding, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    assert python(THREADS, **binding) == python(THREADS)
+
+
+@pytest.mark.skipif(not _runtime.core.build_info()[1], reason="needs OpenMP")
+def test_threadpoolctl_limits_the_default():
+    pytest.importorskip("threadpoolctl")
+    script = f"import threadpoolctl\nwith threadpoolctl.threadpool_limits(2): {THREADS}\n{THREADS}"
+    assert python(script, OMP_NUM_THREADS="5").split() == ["2", "5"]

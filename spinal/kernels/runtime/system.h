@@ -3,9 +3,12 @@
 #define SPINAL_SYSTEM_H
 
 #ifdef _OPENMP
+#include <omp.h>
 #define HAS_OPENMP 1
 #else
 #define HAS_OPENMP 0
+static int omp_get_max_threads(void) { return 1; }
+static int omp_get_num_procs(void) { return 1; }
 #endif
 
 /* These also check that the system saves the wide registers. */

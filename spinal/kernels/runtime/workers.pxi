@@ -5,6 +5,8 @@
 cdef extern from "kernels/runtime/system.h" nogil:
     enum: HAS_OPENMP
     ctypedef Py_ssize_t shared_count
+    int omp_get_max_threads()
+    int omp_get_num_procs()
     bint cpu_has_avx2()
     bint cpu_has_avx512()
     Py_ssize_t claim(shared_count* counter)
