@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import baselines
@@ -101,5 +102,6 @@ def bound_curve(*, literal: bool = False) -> Job:
 
 
 def true_rate(code: spinal.SpinalCode, channel: spinal.Channel, passes: int, snr_db: float) -> Job:
+    code = replace(code, v=64)  # clear of the collision floor, and no part of the work
     options = {"rtol": 0.02, "rng": 1, "threads": 1, "progress": False}
     return Job(lambda: spinal.ensemble_fer(code, channel, passes, snr_db, **options), 1)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any, TypeVar
 
@@ -22,6 +24,14 @@ def show(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 256:
         return f"an integer of {value.bit_length()} bits"
     return reprlib.repr(value)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the caller's own line, however deep in the library the cause was found."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
 
 
 def _number(name: str, value: Any, kind: str) -> Any:
@@ -55,9 +65,11 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {show(value)}")
-    return str(value)
+    """The allowed word that `value` spells, in any case."""
+    for word in allowed:
+        if isinstance(value, str) and value.lower() == word.lower():
+            return word
+    raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {show(value)}")
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:
@@ -138,11 +150,14 @@ def bits(name: str, value: object, count: int | None = None) -> Bits:
 
 
 def generator(rng: Any) -> np.random.Generator:
+    if isinstance(rng, np.random.RandomState):
+        rng = rng._bit_generator  # as NumPy itself does from version 2.2 on
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise type(error)(
-            f"rng must be a non-negative integer, a NumPy Generator or None, not {show(rng)}"
+            "rng must be a non-negative integer or a list of them, a NumPy Generator or "
+            f"RandomState, or None, not {show(rng)}"
         ) from error
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import zlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -67,7 +68,12 @@ class SpinalCode:
         k = _checks.integer("k", k, 1, MAX_K)
         c = _checks.integer("c", c, 1, MAX_C)
         if n % k:
-            raise ValueError(f"k must divide n, but k={k} and n={n}")
+            lengths = " or ".join(f"n={m}" for m in (n - n % k, n - n % k + k) if 0 < m <= MAX_N)
+            divisors = ", ".join(str(d) for d in range(1, MAX_K + 1) if n % d == 0)
+            raise ValueError(
+                f"k must divide n, but k={k} and n={n}; use {lengths} (pad a shorter message "
+                f"with zeros), or take k from {divisors}"
+            )
         hash = _checks.choice("hash", hash, HASHES)
         v = _checks.integer("v", v, 1, 64)
         if v > 32 and hash != "pairwise":
@@ -129,6 +135,18 @@ class SpinalCode:
         """The zero-based segment of each transmitted symbol."""
         index = np.arange(self.length(passes=passes, symbols=symbols))
         return self._one_pass[index % self.symbols_per_pass]
+
+    @functools.cached_property
+    def facts(self) -> dict[str, str]:
+        """A few words on each parameter, which tell this code from any other."""
+        points = self.constellation
+        if not isinstance(points, str):
+            points = f"listed ({zlib.crc32(self.points.tobytes()):08x})"
+        return {name: f"{name}={getattr(self, name)}" for name in ("n", "k", "c", "v", "key")} | {
+            "hash": f"{self.hash} hash",
+            "constellation": f"{points} points",
+            "schedule": self.schedule.label,
+        }
 
     @functools.cached_property
     def _one_pass(self) -> NDArray[np.int64]:

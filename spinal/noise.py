@@ -6,6 +6,7 @@ A *level* is the SNR in dB, or the crossover probability on the BSC.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -46,24 +47,70 @@ def noise_sigma(code: SpinalCode, channel: Channel, snr_db: ArrayLike) -> Any:
     return sigma if np.ndim(sigma) else float(sigma)
 
 
+def ebn0_shift(code: SpinalCode, symbols: int) -> float:
+    """SNR less Eb/N0, in dB. A real symbol's noise is N0 / 2, and a complex one's N0."""
+    return 10 * math.log10(code.n / symbols * (1 if code.is_complex else 2))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise arguments of a call, of which the caller gives exactly one."""
+
+    snr_db: ArrayLike | None = None
+    sigma: ArrayLike | None = None
+    crossover: ArrayLike | None = None
+    ebn0_db: ArrayLike | None = None
+
+    def axis(self, channel: Channel) -> str:
+        """What the caller's curve is a function of."""
+        return axis_name(channel) if self.ebn0_db is None else "ebn0_db"
+
+    def levels(
+        self,
+        code: SpinalCode,
+        channel: Channel,
+        symbols: int | None,
+        snr_range: tuple[float, float] = SNR_RANGE,
+    ) -> Floats:
+        """The levels asked for. `symbols` is None where the length is not fixed."""
+        gaussian = {"snr_db": self.snr_db, "sigma": self.sigma, "ebn0_db": self.ebn0_db}
+        if isinstance(channel, BSC):
+            if self.crossover is None or any(value is not None for value in gaussian.values()):
+                raise ValueError("the BSC takes crossover=, and not snr_db, sigma or ebn0_db")
+            return _checks.array_within("crossover", self.crossover, 0, 0.5)
+        if self.crossover is not None:
+            raise ValueError(f"crossover is for the BSC; {channel.label} takes snr_db or sigma")
+        if self.ebn0_db is None:
+            del gaussian["ebn0_db"]
+        name, value = _checks.exactly_one(**gaussian)
+        _warn_if_swapped(name, value)
+        if name == "snr_db":
+            return _checks.array_within(name, value, *snr_range)
+        if name == "sigma":
+            high, low = noise_sigma(code, channel, snr_range)
+            sigma = _checks.array_within(name, value, low, high)
+            snr = 20 * np.log10(noise_sigma(code, channel, 0) / sigma)
+        elif symbols is None:
+            raise ValueError("ebn0_db needs a fixed number of symbols; give snr_db or sigma")
+        else:
+            shift = ebn0_shift(code, symbols)
+            snr = _checks.array_within(name, value, *(end - shift for end in snr_range)) + shift
+        return np.asarray(np.clip(snr, *snr_range))
+
+
+def _warn_if_swapped(name: str, value: object) -> None:
+    if isinstance(value, range) and 1 < value.stop - value.start < value.step:
+        _checks.warn(
+            f"{name}={value} is the one point {value.start}, since a range is (start, stop, "
+            f"step); did you mean range({value.start}, {value.step + 1}, {value.stop})?"
+        )
+
+
 def noise_levels(
     code: SpinalCode,
     channel: Channel,
     snr_db: ArrayLike | None,
     sigma: ArrayLike | None,
     crossover: ArrayLike | None,
-    snr_range: tuple[float, float] = SNR_RANGE,
 ) -> Floats:
-    """The levels that exactly one of the three arguments asks for."""
-    if isinstance(channel, BSC):
-        if snr_db is not None or sigma is not None or crossover is None:
-            raise ValueError("the BSC takes crossover=, and neither snr_db nor sigma")
-        return _checks.array_within("crossover", crossover, 0, 0.5)
-    if crossover is not None:
-        raise ValueError(f"crossover is for the BSC; {channel.label} takes snr_db or sigma")
-    if _checks.exactly_one(snr_db=snr_db, sigma=sigma)[0] == "snr_db":
-        return _checks.array_within("snr_db", snr_db, *snr_range)
-    high, low = noise_sigma(code, channel, snr_range)
-    values = _checks.array_within("sigma", sigma, low, high)
-    snr = 20 * np.log10(noise_sigma(code, channel, 0) / values)
-    return np.asarray(np.clip(snr, *snr_range))
+    return Noise(snr_db, sigma, crossover).levels(code, channel, None)

@@ -5,6 +5,7 @@ A schedule describes one pass, which then repeats for ever.
 
 from __future__ import annotations
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,11 @@ class Schedule(ABC):
     def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
         """The zero-based segments of one pass, in the groups that a receiver waits for."""
 
+    @property
+    def label(self) -> str:
+        """A name for tables and legends."""
+        return type(self).__name__
+
 
 @dataclass(frozen=True)
 class _WithTail(Schedule):
@@ -31,6 +37,10 @@ class _WithTail(Schedule):
 
     def __post_init__(self) -> None:
         _checks.assign(self, tail=_checks.integer("tail", self.tail, 1, MAX_SYMBOLS // 2))
+
+    @property
+    def label(self) -> str:
+        return f"{type(self).__name__}(tail={self.tail})"
 
     def _slots(self, segments: int) -> NDArray[np.int64]:
         return np.minimum(np.arange(segments + self.tail - 1), segments - 1)
@@ -80,6 +90,10 @@ class Listed(Schedule):
                 f"schedule must list from 1 to {MAX_SYMBOLS} segments, not shape {order.shape}"
             )
         _checks.assign(self, order=tuple(order.tolist()))
+
+    @property
+    def label(self) -> str:
+        return f"listed ({zlib.crc32(repr(self.order).encode()):08x}) schedule"
 
     def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
         if max(self.order) >= segments:

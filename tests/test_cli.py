@@ -58,6 +58,26 @@ def test_simulate_merge_plot_and_info(run, tmp_path):
     assert "instruction set" in run("info").out
 
 
+def test_ordinary_spellings(run):
+    rest = "--frames 99 --seed 1"
+    expected = run(f"simulate --channel rayleigh --constellation qam --snr -5,0,5 {rest}")
+    for snr in "-5 0 5", "-5, 0, 5", "-5:5:0 5", "[-5,0,5]", "-5 0 0 5":
+        assert (
+            run(f"simulate --channel Rayleigh --constellation QAM --snr {snr} {rest}") == expected
+        )
+
+
+def test_a_csv_is_not_a_saved_result(run):
+    run("simulate --snr 0 --frames 9 --out x.csv")
+    assert "--out FILE.json" in run("plot x.csv --out x.png", 2).err
+
+
+@pytest.mark.filterwarnings("default::spinal.CollisionFloorWarning")
+def test_likely_mistakes_are_warned_of(run):
+    assert "did you mean 0:5:30" in run("simulate --snr 0:30:5 --frames 9").err
+    assert "floor of up to 0.023" in run("exact -v 8 --snr 30").err
+
+
 def test_options_reach_the_library(run):
     run(
         "rateless -n 32 -k 4 -c 4 --constellation qam --schedule strided --tail 3 --channel rician "
@@ -99,11 +119,15 @@ def test_bound(run, tmp_path):
         ("simulate --snr 0 --frames 1e15 --out missing/a.csv", "cannot write"),
         ("simulate --snr 4 -n 256 -k 4 --max-nodes 1", "BeamDecoder"),
         ("bound --snr 0 --coherence 2", "coherence=1"),
+        ("simulate --snr 0 --frames 1,000,000", "write 1000000"),
+        ("simulate --snr 0 --frames 10M", "write 10e6"),
+        ("simulate --snr 0 --frames 10^7", "write 1e7"),
+        ("simulate --snr 0 -n 100 -k 3", "n=99 or n=102"),
         ("reproduce --frames 0", "frames"),
         ("info missing.json", "missing.json"),
         (f"plot {DATA / 'v1_simulate.json'} {DATA / 'v1_rateless.json'} -o a.png", "share axes"),
     ],
-    ids=range(16),
+    ids=lambda value: value[:40],
 )
 def test_errors_are_one_line(line, named, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

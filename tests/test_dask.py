@@ -2,28 +2,43 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
+from concurrent.futures import CancelledError
+from unittest import mock
 
 import pytest
-from support import PAPER, RAYLEIGH
+from support import PAPER, RAYLEIGH, python
 
 import spinal
 from spinal.cli import main
+from spinal.simulation import cluster, sweep
 from spinal.simulation.progress import Progress
 
 distributed = pytest.importorskip("distributed")
 
 
+LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+def local_cluster(workers, **options):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        worker_dashboard_address="127.0.0.1:0",
+        **LOOPBACK | options,
+    )
+
+
 @pytest.fixture(scope="module")
 def client():
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+    # With no failures allowed, Dask gives up on every task of a killed worker.
+    with (
+        mock.patch.dict(os.environ),
+        local_cluster(2, scheduler_kwargs={"allowed_failures": 0}) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 
@@ -42,19 +57,105 @@ def test_counts_equal_a_local_run(client, simulator, options):
     )
 
 
-def test_losing_a_worker_changes_nothing(client, monkeypatch):
-    frames, victims, killed = 4 * 10**7, client.run(os.getpid), threading.Event()
+@pytest.mark.parametrize("lost", [1, 2])
+def test_losing_workers_changes_nothing(client, lost, monkeypatch):
+    frames, victims, killed = 10**7, client.run(os.getpid), threading.Event()
 
-    def kill_halfway(_, point):
-        if frames / 3 < point.tally.frames < frames and not killed.is_set():
-            os.kill(min(victims.values()), getattr(signal, "SIGKILL", signal.SIGTERM))
+    def kill_early(_, point):
+        if frames / 10 < point.tally.frames < frames and not killed.is_set():
+            for victim in sorted(victims.values())[:lost]:
+                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
             killed.set()
 
     expected = spinal.simulate(PAPER, RAYLEIGH, 6, 0, frames, rng=1)
-    monkeypatch.setattr(Progress, "show", kill_halfway)
+    monkeypatch.setattr(Progress, "show", kill_early)
     assert spinal.simulate(PAPER, RAYLEIGH, 6, 0, frames, rng=1, executor=client) == expected
     assert killed.is_set()
     client.wait_for_workers(2, timeout=60)
+
+
+def test_a_chunk_is_sent_again_only_so_often(client, monkeypatch):
+    def lost(*_, **__):
+        raise CancelledError
+
+    monkeypatch.setattr(distributed.Future, "result", lost)
+    with pytest.raises(RuntimeError, match="lost the same frames 6 times"):
+        spinal.simulate(PAPER, RAYLEIGH, 6, 0, 1, executor=client)
+
+
+def test_the_clients_executor_is_sized_by_the_cluster(client, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 500)
+    assert sweep._backend(client.get_executor(), None).slots() == 6
+
+
+def test_later_points_start_from_large_tasks_and_cancelling_is_quiet(client, monkeypatch, caplog):
+    first, submit = {}, cluster.Cluster.submit
+
+    def watching(backend, chunk):
+        first.setdefault(chunk.level, chunk.frames)
+        return submit(backend, chunk)
+
+    monkeypatch.setattr(cluster.Cluster, "submit", watching)
+    spinal.simulate(PAPER, RAYLEIGH, 6, [0, 1, 2], 10**9, max_errors=10**4, executor=client)
+    assert first[0] == 1
+    assert min(first[1], first[2]) > 1000
+    assert not [record for record in caplog.records if record.exc_info]
+
+
+def test_an_adaptive_cluster_is_asked_to_grow():
+    def watch(_, point):
+        if scheduler.adaptive_target() > 1:
+            raise KeyboardInterrupt
+
+    with local_cluster(1, processes=False) as small, small.get_client() as client:
+        scheduler = small.scheduler
+        with mock.patch.object(Progress, "show", watch), pytest.raises(spinal.Interrupted):
+            spinal.simulate(PAPER, RAYLEIGH, 6, 0, 10**12, max_seconds=60, executor=client)
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_a_scheduler_without_workers_says_so(monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.1)
+    with local_cluster(0) as empty:
+        line = f"simulate --snr 0 --max-seconds 1.5 --scheduler {empty.scheduler_address}"
+        assert main(line.split()) == 1
+    err = capsys.readouterr().err
+    assert "has no workers" in err
+    assert "error: no worker" in err
+
+
+def test_a_scheduler_that_dies_is_one_line(tmp_path):
+    with local_cluster(1, processes=False) as doomed:
+        line = "simulate --snr 0,60 --frames 1e15 --max-errors 9 --scheduler "
+        line += doomed.scheduler_address
+        process = subprocess.Popen(
+            [sys.executable, "-m", "spinal", *line.split(), "--out", tmp_path / "t.json"],
+            env=os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"},
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+        )
+        assert any("max_errors" in row for row in process.stdout)
+    try:
+        err = process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
+    assert (process.returncode, err.count("\n")) == (1, 1)
+    assert "Dask scheduler" in err
+    assert spinal.load(tmp_path / "t.json").errors[0] == 9
+
+
+@pytest.mark.parametrize("first", ["import spinal", ""])
+def test_a_local_cluster_leaves_the_default_threads_alone(first, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    report = "import spinal; print(spinal._runtime.thread_count())"
+    script = (
+        f"{first}\nimport distributed, os\n"
+        f"with distributed.LocalCluster(n_workers=1, **{LOOPBACK}): pass\n"
+        f"print(os.environ['OMP_NUM_THREADS']); {report}"
+    )
+    out = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)
+    assert out == "1\n" + python(report)
 
 
 def test_the_command_line_reaches_a_scheduler(client, capsys):

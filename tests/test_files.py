@@ -22,6 +22,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("files") / "result.json"
 
 
+@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 @settings(max_examples=40)
 @given(
     codes(),
@@ -154,3 +155,29 @@ def test_a_label_stays_text(label, tmp_path, ax):
     assert (row["label"], row["snr_db"]) == ("'" + label, "-5.0")
     assert "<script>" not in result._repr_html_()
     result.plot(ax).figure.savefig(tmp_path / "out.png")  # would fail on the mathematics
+
+
+@pytest.mark.parametrize("label", ["a;=1+1", 'a; "@x', "a;b;-1", "a,=1"])
+@pytest.mark.parametrize("delimiter", ",;")
+def test_no_cell_is_a_formula_however_a_spreadsheet_splits(label, delimiter, tmp_path):
+    result = spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10, label=label)
+    result.to_csv(tmp_path / "out.csv")
+    line = (tmp_path / "out.csv").read_text().splitlines()[1]
+    cells = line.split(";") if delimiter == ";" else next(csv.reader([line]))
+    assert not any(cell.strip(' "').startswith(tuple("=+-@")) for cell in cells)
+
+
+def test_the_experiment_follows_the_released_columns():
+    columns = spinal.load(DATA / "v1_simulate.json").to_dict()
+    released = "label snr_db frames errors fer fer_low fer_high bit_errors ber stopped"
+    assert " ".join(columns).startswith(released)
+    assert {name: values[2] for name, values in list(columns.items())[10:]} == {
+        "n": 8,
+        "k": 2,
+        "c": 8,
+        "symbols": 24,
+        "channel": "Rayleigh",
+        "decoder": "exact ML",
+        "seed": 1,
+        "experiment": "n=8, k=2, c=8, 24 symbols, Rayleigh, exact ML",
+    }

@@ -24,6 +24,10 @@ from support import (
 
 import spinal
 from spinal.cli import reproduce
+from spinal.results.points import Point
+from spinal.results.tallies import EnsembleTally, ErrorTally
+from spinal.simulation.progress import Progress
+from spinal.simulation.rules import Rules
 
 
 @pytest.mark.parametrize("case", cases("ensemble_fer"), ids=case_id)
@@ -186,3 +190,19 @@ def test_progress(capsys):
     out, err = capsys.readouterr()
     assert not out
     assert "7 errors, stopped by max_errors" in err
+
+
+@pytest.mark.parametrize(
+    ("rules", "tally", "percent"),
+    [
+        (Rules(10**12, max_errors=1000), ErrorTally(10**6, 250), "25%"),
+        (Rules(2 * 10**6, max_errors=1000), ErrorTally(10**6, 250), "50%"),
+        (Rules(10**9, rtol=0.01), EnsembleTally(2501, 0, 1250.5, 1250.5), "25%"),
+        (Rules(10**12, max_seconds=1e-9), ErrorTally(1), "100%"),
+    ],
+)
+def test_a_bar_runs_towards_the_rule_that_will_end_it(rules, tally, percent, capsys):
+    progress = Progress(True, "snr_db", rules)
+    progress.show(Point(0, tally))
+    progress.close()
+    assert f" {percent}|" in capsys.readouterr().err

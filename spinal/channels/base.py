@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._records import Law
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+Seed = (
+    int
+    | Sequence[int]
+    | np.random.Generator
+    | np.random.RandomState
+    | np.random.SeedSequence
+    | None
+)
 
 
 class Channel(ABC):

@@ -45,5 +45,8 @@ class BSC(Channel):
         from scipy.special import entr
 
         p = _checks.array_within("crossover", crossover, 0, 0.5)
-        bits = 1 - (entr(p) + entr(1 - p)) / math.log(2)
+        # 1 - H cancels near p = 1/2, where its series takes over.
+        bias = (1 - 2 * p) ** 2
+        series = bias / 2 + bias**2 / 12 + bias**3 / 30
+        bits = np.where(bias < 1e-4, series, math.log(2) - entr(p) - entr(1 - p)) / math.log(2)
         return np.asarray(_checks.integer("c", c, 1, MAX_C) * bits)[()]

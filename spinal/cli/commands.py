@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
+import logging
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -14,9 +15,11 @@ import numpy as np
 import spinal
 
 from .. import channels, decoders
-from ..noise import axis_name, noise_levels
+from ..curves import code_in_words
+from ..noise import Noise, axis_name
 from ..results import files, schema, tables
 from . import outputs
+from .live import LiveTable
 
 CHANNELS: dict[str, Any] = {kind.__name__.lower(): kind for kind in channels.BUILT_IN}
 DECODERS: dict[str, Any] = {
@@ -70,40 +73,58 @@ def _decoding(options: Namespace, code: spinal.SpinalCode) -> dict[str, Any]:
     }
 
 
-def _cluster(address: str | None) -> Any:
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
     if address is None:
-        return contextlib.nullcontext()
+        yield None
+        return
     try:
-        from distributed import Client
+        import distributed
     except ImportError:
         raise ImportError("--scheduler needs Dask: install spinal's [dask] extra") from None
-    client: Any = Client
-    return client(address, set_as_default=False)
-
-
-def _report(result: spinal.Result[Any, Any], paths: list[str]) -> None:
+    connect: Any = distributed.Client
+    # Dask logs pages about a lost scheduler, of which the error's one line says enough.
+    before = logging.root.manager.disable
+    logging.disable()
     try:
-        outputs.write(paths, result.plot, json=result.save, csv=result.to_csv)
+        try:
+            client = connect(address, set_as_default=False)
+        except OSError as error:
+            raise ConnectionError(f"no Dask scheduler answers at {address} ({error})") from None
+        with client:
+            yield client
     finally:
-        print(result)
+        logging.disable(before)
+
+
+def _report(result: spinal.Result[Any, Any], paths: list[str], table: LiveTable) -> None:
+    try:
+        outputs.write(paths, result.plot, json=result, csv=tables.as_csv(result.to_dict()))
+    finally:
+        table.finish(result)
 
 
 def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str, Any]) -> None:
-    arguments |= _noise(options) | _given(
+    noise = _noise(options)
+    arguments |= noise | _given(
         options, "frames max_seconds min_fer rng first_frame checkpoint label threads progress"
     )
     outputs.check(options.out)
     # The checkpoint is already a saved result, and may hold more points than this run's.
     kept = options.checkpoint and files.resolved(options.checkpoint, "checkpoint")
     paths = [path for path in options.out if files.resolved(path) != kept]
-    earlier = spinal.last_result()
+    widths = {"frames": len(str(options.frames))}
+    tables.text_lines(noise, widths)
+    table, earlier = LiveTable(widths), spinal.last_result()
     with _cluster(options.scheduler) as client:
         try:
-            simulator(**arguments, executor=client)
+            result = simulator(**arguments, executor=client, on_point=table.update)
         finally:
             # After Ctrl-C or an error too, if any work was done.
-            if (result := spinal.last_result()) is not earlier and len(result):
-                _report(result, paths)
+            if (last := spinal.last_result()) is not earlier and len(last):
+                _report(last, paths, table)
+        if client is not None and not len(result):
+            raise RuntimeError(f"no worker of {options.scheduler} did a frame in time")
 
 
 def simulate(options: Namespace) -> None:
@@ -135,9 +156,7 @@ def bound(options: Namespace) -> None:
     noise = _noise(options)
     outputs.check(options.out)
     log10 = upper.log10(**noise)
-    levels = noise_levels(
-        upper.code, upper.channel, options.snr_db, options.sigma, options.crossover
-    )
+    levels = Noise(**noise).levels(upper.code, upper.channel, None)
     columns = {
         axis_name(upper.channel): levels.tolist(),
         "bound": (10**log10).tolist(),
@@ -146,11 +165,10 @@ def bound(options: Namespace) -> None:
     outputs.write(
         options.out,
         lambda ax: upper.plot(ax=ax, **noise),
-        json=lambda path: files.write_atomically(path, json.dumps(columns) + "\n"),
-        csv=lambda path: files.write_atomically(path, tables.as_csv(columns)),
+        json=json.dumps(columns) + "\n",
+        csv=tables.as_csv(columns),
     )
-    code = upper.code
-    title = f"n={code.n}, k={code.k}, c={code.c}, {upper.channel.label}, upper bound, N={angles}"
+    title = f"{code_in_words(upper.code)}, {upper.channel.label}, upper bound, N={angles}"
     print(tables.as_text(title, columns))
 
 
@@ -181,7 +199,7 @@ def plot(options: Namespace) -> None:
 def merge(options: Namespace) -> None:
     """Pool independent runs of one experiment."""
     outputs.check(options.out)
-    _report(spinal.merge(*map(spinal.load, options.files)), options.out)
+    _report(spinal.merge(*map(spinal.load, options.files)), options.out, LiveTable({}))
 
 
 def info(options: Namespace) -> None:

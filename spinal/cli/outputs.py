@@ -1,18 +1,29 @@
-"""The files that `--out` names, by their extension."""
+"""Messages, and the files that `--out` names, by their extension."""
 
 from __future__ import annotations
 
+import contextlib
 import io
+import shutil
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..results import files
+from ..results.base import Result
+from . import keeping
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = (".png", ".pdf", ".svg")
+
+
+def say(text: object) -> None:
+    """One line on standard error, unless the terminal has gone."""
+    with contextlib.suppress(OSError):
+        print("spinal:", " ".join(str(text).split()), file=sys.stderr, flush=True)
 
 
 def check(paths: Sequence[str], allowed: Sequence[str] = (".json", ".csv", *FIGURES)) -> None:
@@ -39,15 +50,50 @@ def save_figure(figure: Figure, path: files.PathLike) -> None:
     files.write_atomically(path, content.getvalue())
 
 
+def save_data(path: files.PathLike, content: Result[Any, Any] | str) -> None:
+    """Write a result or text. An old file with work that this lacks gets another name."""
+
+    def write(target: Path) -> None:
+        if isinstance(content, str):
+            files.write_atomically(target, content)
+        else:
+            content.save(target)
+
+    target = files.resolved(path)
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(files.locked(target))
+        except BlockingIOError:
+            write(spare := keeping.spare_name(target))
+            say(f"{path} is the checkpoint of a run in progress, so this went to {spare.name}")
+            return
+        if keeping.holds_other_work(target, content):
+            target.replace(spare := keeping.spare_name(target))
+            say(f"{path} held work that this result lacks, and is kept as {spare.name}")
+            write(target)
+            with contextlib.suppress(OSError):
+                shutil.copymode(spare, target)
+        else:
+            write(target)
+
+
 def write(
-    paths: Sequence[str], draw: Callable[[Any], object], **data: Callable[[str], None]
+    paths: Sequence[str],
+    draw: Callable[[Any], object],
+    **data: Result[Any, Any] | str,
 ) -> None:
-    """Write each path with `draw` on fresh axes, or with the writer named by its extension."""
+    """Write each path with `draw` on fresh axes, or with the content named by its extension."""
+    failures = []
     # Data first: it is what a failure to draw must not cost.
     for path in sorted(paths, key=lambda path: Path(path).suffix.lower() in FIGURES):
-        if writer := data.get(Path(path).suffix[1:].lower()):
-            writer(path)
-        else:
-            figure = new_figure()
-            draw(figure.add_subplot())
-            save_figure(figure, path)
+        try:
+            if (content := data.get(Path(path).suffix[1:].lower())) is not None:
+                save_data(path, content)
+            else:
+                figure = new_figure()
+                draw(figure.add_subplot())
+                save_figure(figure, path)
+        except OSError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]

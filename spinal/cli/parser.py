@@ -14,6 +14,7 @@ from . import commands, reproduce
 from .values import sweep, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
+_SWEEPS = ("--snr", "--snr-db", "--sigma", "--crossover")  # may take several words
 
 
 class _Parser(Parser):
@@ -27,16 +28,34 @@ def _link_options(parser: Parser, *, passes: str) -> None:
     add("-k", "--k", type=whole, default=2, help="bits in a segment (2)")
     add("-c", "--c", type=whole, default=8, help="bits in a symbol (8)")
     add("-v", "--v", type=whole, default=32, help="bits in a spine value (32)")
-    add("--hash", choices=HASHES, default="pairwise", help="hash family (pairwise)")
+    add("--hash", type=str.lower, choices=HASHES, default="pairwise", help="hash family (pairwise)")
     add("--key", type=whole, default=0, help="hash key (0)")
-    add("--constellation", choices=NAMES, default="uniform", help="symbol mapping (uniform)")
-    add("--schedule", choices=commands.SCHEDULES, default="passes", help="symbol order (passes)")
+    add(
+        "--constellation",
+        type=str.lower,
+        choices=NAMES,
+        default="uniform",
+        help="symbol mapping (uniform)",
+    )
+    add(
+        "--schedule",
+        type=str.lower,
+        choices=commands.SCHEDULES,
+        default="passes",
+        help="symbol order (passes)",
+    )
     add("--tail", type=whole, help="last segment's symbols in a pass (1; 2 if strided)")
     add("--passes", type=whole, help=passes)
     add("--symbols", type=whole, help="symbols, in place of --passes")
 
     add = parser.add_argument_group("channel").add_argument
-    add("--channel", choices=commands.CHANNELS, default="rayleigh", help="(rayleigh)")
+    add(
+        "--channel",
+        type=str.lower,
+        choices=commands.CHANNELS,
+        default="rayleigh",
+        help="(rayleigh)",
+    )
     add("-m", "--m", type=float, help="Nakagami shape")
     add("-K", "--K", type=float, help="Rician factor")
     add("--omega", type=float, help="mean square of h (1)")
@@ -82,7 +101,10 @@ def _run_options(parser: Parser, *, frames: int) -> None:
 def _decoder_options(parser: Parser, *, default: str) -> None:
     add = parser.add_argument_group("decoder").add_argument
     add(
-        "--decoder", choices=commands.DECODERS, help=f"exact ML or the approximate beam ({default})"
+        "--decoder",
+        type=str.lower,
+        choices=commands.DECODERS,
+        help=f"exact ML or the approximate beam ({default})",
     )
     add("--width", type=whole, help="beam width (256); implies --decoder beam")
     add("--depth", type=whole, help="beam look-ahead (1); implies --decoder beam")
@@ -157,11 +179,14 @@ def build() -> Parser:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    # argparse would take the value in "--snr -5:5:20" for an option.
     words: list[str] = []
     for word in argv:
-        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-[\d.]", word):
+        last, numeric = words[-1] if words else "", re.match(r"[-+\N{MINUS SIGN}]?[\d.]|,", word)
+        if numeric and re.fullmatch(r"--[\w-]+", last) and (word[0] == "-" or last in _SWEEPS):
+            # argparse would take the value in "--snr -5:5:20" for an option.
             words[-1] += f"={word}"
+        elif numeric and last.partition("=")[0] in _SWEEPS:
+            words[-1] += f" {word}"
         else:
             words.append(word)
     return build().parse_args(words)

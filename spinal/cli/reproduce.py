@@ -30,8 +30,8 @@ class Curves(NamedTuple):
     true: spinal.EnsembleResult
 
     def columns(self) -> dict[str, list[Any]]:
-        counted = self.counted.to_dict()
-        del counted["label"], counted["stopped"]
+        counted = self.counted.table()
+        del counted["stopped"]
         return counted | {
             "true_fer": self.true.fer.tolist(),
             "true_stderr": self.true.stderr.tolist(),

@@ -32,6 +32,17 @@ class Candidates(NamedTuple):
     cost: Floats
 
 
+def _warn_if_by_frame(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
+    """In a square batch, one gain for each frame broadcasts too, along the wrong axis."""
+    fits_both = gains.shape == shape[-gains.ndim :] == shape[-gains.ndim - 1 : -1]
+    if fits_both and gains.size > 1 and (gains != gains.flat[0]).any():
+        _checks.warn(
+            f"h has shape {gains.shape} and y has shape {shape}, so h is read as one gain for "
+            "each symbol, the same in every frame. For one gain a frame pass h[..., None]; "
+            "to keep this reading pass h[None]."
+        )
+
+
 def received(
     code: SpinalCode, metric: str, y: ArrayLike, h: ArrayLike | None
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
@@ -41,6 +52,11 @@ def received(
         raise ValueError(
             f"y must have up to {MAX_SYMBOLS} symbols on its last axis, not shape {values.shape}"
         )
+    if code.is_complex and values.dtype.kind != "c" and values.size and code.points.imag.any():
+        _checks.warn(
+            "y is real, but the code's symbols are complex, so every Q part is taken as 0. "
+            "Pass I + 1j * Q; if 0 is meant, pass y + 0j."
+        )
     dtype = complex if code.is_complex else float
     values = np.require(_checks.finite_array("y", values, allow_complex=True), dtype, ["C", "A"])
     if metric == "hamming":
@@ -49,6 +65,7 @@ def received(
         return values, None
     gains = _checks.finite_array("h", h, allow_complex=code.is_complex)
     if gains.shape != values.shape:
+        _warn_if_by_frame(gains, values.shape)
         try:
             gains = np.broadcast_to(gains, values.shape)
         except ValueError:
@@ -73,7 +90,7 @@ class Decoder(ABC):
 
     def __post_init__(self) -> None:
         _checks.instance("code", self.code, SpinalCode)
-        _checks.choice("metric", self.metric, METRICS)
+        _checks.assign(self, metric=_checks.choice("metric", self.metric, METRICS))
         if self.metric == "hamming" and self.code.constellation != "uniform":
             raise ValueError("metric='hamming' compares bits, so it needs constellation='uniform'")
         thread_count(self.threads)

@@ -34,7 +34,7 @@ class MLDecoder(Decoder):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.choice("method", self.method, ("pruned", "exhaustive"))
+        _checks.assign(self, method=_checks.choice("method", self.method, ("pruned", "exhaustive")))
         _checks.assign(self, max_nodes=_checks.integer("max_nodes", self.max_nodes, 1, 2**62))
         if self.method == "exhaustive" and self.code.n >= self.max_nodes.bit_length():
             raise ValueError(

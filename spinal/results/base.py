@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
 import unicodedata
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -16,10 +18,11 @@ from .._checks import Floats
 from .._version import STREAM_VERSION, __version__
 from ..channels import Channel
 from ..code import SpinalCode
+from ..curves import Curve, code_in_words, link_facts
 from ..noise import SNR_DEFINITION, axis_name, noise_sigma
 from . import files, schema, tables
 from .experiments import Decoded, Experiment
-from .points import MAX_POINTS, MAX_SEED, Point, level_name
+from .points import MAX_POINTS, MAX_SEED, Point, level_name, pooled
 from .tallies import Tally
 
 if TYPE_CHECKING:
@@ -33,10 +36,6 @@ T = TypeVar("T", bound=Tally)
 R = TypeVar("R", bound="Result[Any, Any]")
 
 
-def tail_chance(confidence: float) -> float:
-    return (1 - _checks.real("confidence", confidence, 0, 1, exclusive=True)) / 2
-
-
 @dataclass(frozen=True, repr=False)
 class Result(ABC, Generic[E, T]):
     """A curve. Every array has one entry per point that was run.
@@ -48,6 +47,7 @@ class Result(ABC, Generic[E, T]):
 
     experiment_type: ClassVar[type[Experiment]]
     tally_type: ClassVar[type[Tally]]
+    role: ClassVar[str] = "counted"
 
     experiment: E
     points: tuple[Point[T], ...]
@@ -124,14 +124,28 @@ class Result(ABC, Generic[E, T]):
         return len(self.points)
 
     def __repr__(self) -> str:
-        return tables.as_text(self._title, self._table())
+        return tables.as_text(self.title, self.table())
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._title, self._table())
+        return tables.as_html(self.title, self.table())
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """Columns of plain values, as `pandas.DataFrame` takes them. Intervals are 95%."""
-        return {"label": [self._name] * len(self), **self._table()}
+        """Columns of plain values, as `pandas.DataFrame` takes them. Intervals are 95%.
+
+        The label comes first, then the columns of `table`, then the experiment.
+        """
+        code = self.code
+        experiment = {"n": code.n, "k": code.k, "c": code.c, "symbols": self.symbols}
+        return {"label": [self._name] * len(self), **self.table()} | {
+            name: [value] * len(self)
+            for name, value in {
+                **experiment,
+                "channel": self.channel.label,
+                "decoder": self._decoding,
+                "seed": self.seed,
+                "experiment": self._setting,
+            }.items()
+        }
 
     def to_csv(self, path: files.PathLike) -> None:
         files.write_atomically(path, tables.as_csv(self.to_dict()))
@@ -156,39 +170,45 @@ class Result(ABC, Generic[E, T]):
         )
         files.write_atomically(path, f'{{\n{lines} "points": [{points}\n ]\n}}\n')
 
-    def merge(self: R, *others: R) -> R:
+    def merge(self: R, *others: R | Iterable[R]) -> R:
         """Pool independent runs of one experiment. Overlapping random streams are refused."""
         points = self.by_name()
-        for other in others:
-            if not isinstance(other, Result):
-                raise TypeError(f"only results can be merged, not {_checks.show(other)}")
+        results = _flattened(others)
+        for other in results:
             if difference := self.differences(other):
                 raise ValueError(f"cannot merge results of different experiments: {difference}")
-            for name, point in other.by_name().items():
-                ours = points.get(name)
-                points[name] = ours.extended(point.tally, point.ranges, "merged") if ours else point
+            points = pooled(points, other.by_name(), self.experiment.hamming)
         return replace(
             self,
             points=tuple(sorted(points.values(), key=lambda point: point.level)),
-            seed=self.seed if all(other.seed == self.seed for other in others) else None,
+            seed=self.seed if all(other.seed == self.seed for other in results) else None,
         )
 
     def __add__(self: R, other: R) -> R:
         return self.merge(other)
 
+    def __radd__(self: R, other: int) -> R:
+        """`sum` starts from 0."""
+        return self if type(other) is int and other == 0 else NotImplemented
+
     def plot(self, ax: Axes | None = None, *, confidence: float = 0.95, **style: Any) -> Axes:
         """Draw the points with their intervals; `style` goes to Matplotlib's `errorbar`."""
-        from .. import plotting
-
-        style.setdefault("label", plotting.plain(self._name))
-        return self._draw(ax, self.interval(confidence), style)
+        curve = Curve(
+            self._name,
+            self.role,
+            axis_name(self.channel),
+            link_facts(self.code, self.channel, self.symbols),
+            self.experiment.details,
+            named=self.label is not None,
+        )
+        return self._draw(ax, curve, self.interval(confidence), style)
 
     def _draw(
-        self, ax: Axes | None, interval: tuple[Floats, Floats], style: dict[str, Any]
+        self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
     ) -> Axes:
         from .. import plotting
 
-        return plotting.error_rates(ax, self.channel, self.levels, self.fer, interval, style)
+        return plotting.error_rates(ax, curve, self.levels, self.fer, interval, style)
 
     @property
     def levels(self) -> Floats:
@@ -229,24 +249,42 @@ class Result(ABC, Generic[E, T]):
         return f"{self.symbols} symbols"
 
     @property
-    def _title(self) -> str:
-        code = self.code
-        seed = "several seeds" if self.seed is None else f"seed {self.seed}"
-        return (
-            ("" if self.label is None else f"{self.label}: ")
-            + f"n={code.n}, k={code.k}, c={code.c}, {self._length}, "
-            + f"{self.channel.label}, {self._decoding}, {seed}"
-        )
+    def _setting(self) -> str:
+        parts = [code_in_words(self.code), self._length, *self.experiment.details.values()]
+        return ", ".join([*filter(None, parts), self.channel.label, self._decoding])
 
-    def _table(self) -> dict[str, list[Any]]:
+    @property
+    def title(self) -> str:
+        """The line above the table."""
+        seed = "several seeds" if self.seed is None else f"seed {self.seed}"
+        return ("" if self.label is None else f"{self.label}: ") + f"{self._setting}, {seed}"
+
+    def table(self) -> dict[str, list[Any]]:
+        """The columns that are printed."""
         columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
         return {name: values.tolist() for name, values in columns.items()} | {
             "stopped": self.stopped
         }
 
 
-def merge(*results: R) -> R:
-    """Pool independent runs of one experiment. Overlapping random streams are refused."""
-    if not results or not isinstance(results[0], Result):
-        raise TypeError(f"merge takes one or more results, not {_checks.show(results)}")
-    return results[0].merge(*results[1:])
+def _flattened(groups: Iterable[R | Iterable[R]]) -> list[R]:
+    results: list[Any] = []
+    for group in groups:
+        for item in (
+            group if isinstance(group, Iterable) and not isinstance(group, str) else [group]
+        ):
+            if not isinstance(item, Result):
+                hint = "; read a file with spinal.load" * isinstance(item, str | os.PathLike)
+                raise TypeError(f"only results can be merged, not {_checks.show(item)}{hint}")
+            results.append(item)
+    return results
+
+
+def merge(*results: R | Iterable[R]) -> R:
+    """Pool independent runs of one experiment, given one by one or in a list.
+
+    Overlapping random streams are refused.
+    """
+    if not (found := _flattened(results)):
+        raise TypeError("merge takes one or more results, and got none")
+    return found[0].merge(*found[1:])

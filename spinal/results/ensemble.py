@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from .base import Result, tail_chance
+from .base import Result
 from .experiments import EnsembleExperiment
+from .intervals import normal_quantile
 from .tallies import EnsembleTally
 
 
@@ -22,6 +22,7 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
 
     experiment_type = EnsembleExperiment
     tally_type = EnsembleTally
+    role = "true"
 
     @property
     def log10_fer(self) -> Floats:
@@ -41,7 +42,7 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """The normal interval of each estimate. It leaves out the grid's error."""
-        half = -NormalDist().inv_cdf(tail_chance(confidence)) * self.stderr
+        half = normal_quantile(confidence) * self.stderr
         return np.maximum(self.fer - half, 0), np.minimum(self.fer + half, 1)
 
     def _columns(self) -> dict[str, NDArray[Any]]:

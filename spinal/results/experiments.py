@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from ..channels import BSC, Channel, check_link
@@ -32,6 +36,11 @@ class Experiment:
     def hamming(self) -> bool:
         return isinstance(self.channel, BSC)
 
+    @property
+    def details(self) -> dict[str, str]:
+        """A few words on each of this kind's own settings; none for one at its default."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Decoded(Experiment):
@@ -52,6 +61,10 @@ class Decoded(Experiment):
             ensemble=_checks.flag("ensemble", self.ensemble),
         )
 
+    @property
+    def details(self) -> dict[str, str]:
+        return {"ensemble": "" if self.ensemble else "one fixed key"}
+
 
 @dataclass(frozen=True)
 class FixedExperiment(Decoded):
@@ -62,6 +75,16 @@ class FixedExperiment(Decoded):
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.assign(self, bit_errors=_checks.flag("bit_errors", self.bit_errors))
+
+
+@functools.lru_cache(maxsize=8)
+def _attempts(code: SpinalCode, every: str | int, limit: int) -> NDArray[np.int32]:
+    if every == "subpass":
+        steps = [len(subpass) for subpass in code.schedule.subpasses(code.segments)]
+    else:
+        steps = [every if isinstance(every, int) else code.symbols_per_pass]
+    counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
+    return np.append(counts[counts < limit], limit).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -77,7 +100,8 @@ class RatelessExperiment(Decoded):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.every, str):
-            _checks.choice("every, if not a number,", self.every, ("subpass", "pass"))
+            every = _checks.choice("every, if not a number,", self.every, ("subpass", "pass"))
+            _checks.assign(self, every=every)
         else:
             _checks.assign(self, every=_checks.integer("every", self.every, 1, MAX_SYMBOLS))
         candidates = _checks.integer("candidates", self.candidates, 1, self.decoder.max_candidates)
@@ -89,6 +113,20 @@ class RatelessExperiment(Decoded):
     @property
     def payload(self) -> int:
         return self.code.n - (self.crc or 0)
+
+    @property
+    def attempts(self) -> NDArray[np.int32]:
+        """The symbol counts at which the receiver decodes. The last is the limit."""
+        return _attempts(self.code, self.every, self.symbols)
+
+    @property
+    def details(self) -> dict[str, str]:
+        stop = f"CRC-{self.crc}" if self.crc else "the message"
+        return super().details | {
+            "stop": f"stop on {stop}",
+            "every": "" if self.every == "subpass" else f"every={self.every}",
+            "candidates": f"{self.candidates} candidates" if self.candidates > 1 else "",
+        }
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,9 @@ from .. import _checks
 
 PathLike = str | os.PathLike[str]
 
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # ENOTSUPP
+_CONTENTION = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+
 
 def resolved(path: object, name: str = "path") -> Path:
     """Follow links, so that a file is replaced and locked where it really lies."""
@@ -63,8 +66,13 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         with open(draft, "xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
+            try:
+                os.fsync(file.fileno())
+            except OSError as error:
+                if error.errno not in _UNSUPPORTED:
+                    raise
+        # There may be no old file, and some network file systems have no modes.
+        with contextlib.suppress(OSError):
             shutil.copymode(target, draft)
         os.replace(draft, target)
 
@@ -86,21 +94,23 @@ def _try_lock(descriptor: int) -> bool:
             fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         # Some cluster file systems have no locks. Saves are atomic all the same.
-        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+        return error.errno not in _CONTENTION
     return True
 
 
 def _acquire(lock: Path) -> int | None:
-    while True:
+    for tries_left in range(100, -1, -1):
         descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
         if not _try_lock(descriptor):
             os.close(descriptor)
-            return None
-        # The last holder may have removed the file between the two steps.
+            break
+        # The last holder may have removed the file between the two steps. On a file system
+        # without stable inode numbers, the two never look alike.
         with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), os.stat(lock)):
+            if not tries_left or os.path.samestat(os.fstat(descriptor), os.stat(lock)):
                 return descriptor
         os.close(descriptor)
+    return None
 
 
 @contextlib.contextmanager

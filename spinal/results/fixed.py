@@ -8,21 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from .base import Result, tail_chance
+from .base import Result
 from .experiments import FixedExperiment
+from .intervals import binomial_interval
 from .tallies import ErrorTally
-
-
-def binomial_interval(
-    hits: NDArray[Any], trials: NDArray[Any], confidence: float
-) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's exact interval."""
-    from scipy.special import betaincinv
-
-    tail, misses = tail_chance(confidence), trials - hits
-    low = betaincinv(np.maximum(hits, 1), misses + 1, tail)
-    high = betaincinv(hits + 1, np.maximum(misses, 1), 1 - tail)
-    return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
 
 
 class SimulationResult(Result[FixedExperiment, ErrorTally]):

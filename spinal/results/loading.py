@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from .. import _checks
@@ -76,6 +77,11 @@ def _parsed(data: bytes) -> Any:
     except UnicodeDecodeError as error:
         raise ValueError(f"it is not UTF-8 or UTF-16 text (at byte {error.start})") from None
     except json.JSONDecodeError as error:
+        if re.match(r'"?(label|channel|snr_db|ebn0_db|crossover)"?[,;\t]', error.doc):
+            raise ValueError(
+                "it is a CSV export, which lacks what a result needs. Save results as JSON, with "
+                "--out FILE.json or result.save; read a CSV with pandas or a spreadsheet"
+            ) from None
         raise ValueError(f"it is damaged or is not JSON ({error})") from None
 
 

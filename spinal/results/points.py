@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -52,5 +54,45 @@ class Point(Generic[T]):
     ranges: tuple[Frames, ...] = ()
     stopped: str = "unfinished"
 
+    def covers(self, other: Point[T]) -> bool:
+        """Whether every frame of `other` is counted here too."""
+        return all(
+            any(a.seed == b.seed and a.start <= b.start and b.stop <= a.stop for a in self.ranges)
+            for b in other.ranges
+        )
+
     def extended(self, tally: T, ranges: Iterable[Frames], stopped: str) -> Point[T]:
         return Point(self.level, self.tally + tally, joined([*self.ranges, *ranges]), stopped)
+
+
+def _equal_in_single_precision(a: float, b: float, hamming: bool) -> bool:
+    # A sigma's rounding moves the SNR by a millionth of a dB at most, wherever it lies.
+    return abs(a - b) <= 2**-23 * max(abs(a), 0 if hamming else 10)
+
+
+def pooled(
+    ours: dict[str, Point[T]], theirs: dict[str, Point[T]], hamming: bool
+) -> dict[str, Point[T]]:
+    """Add up the points of two runs, by name.
+
+    A level given in single precision joins its twin in double. The two draw different frames from
+    one seed, so where their ranges overlap they are not refused, but stay apart.
+    """
+    points = dict(ours)
+    lonely = sorted((point.level, name) for name, point in ours.items() if name not in theirs)
+    for name, point in theirs.items():
+        if name in points:
+            points[name] = points[name].extended(point.tally, point.ranges, "merged")
+            continue
+        points[name] = point
+        at = bisect.bisect(lonely, (point.level, ""))
+        for level, twin in lonely[max(0, at - 1) : at + 1]:
+            if twin in points and _equal_in_single_precision(level, point.level, hamming):
+                kept, other = sorted((twin, name), key=lambda n: len(repr(points[n].level)))
+                with contextlib.suppress(ValueError):
+                    points[kept] = points[kept].extended(
+                        points[other].tally, points[other].ranges, "merged"
+                    )
+                    del points[other]
+                break
+    return points

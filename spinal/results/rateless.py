@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from ..channels import BSC, FadingChannel
+from ..curves import Curve
 from ..noise import SNR_RANGE
-from .base import Result, tail_chance
+from .base import Result
 from .experiments import RatelessExperiment
-from .fixed import binomial_interval
+from .intervals import binomial_interval, normal_quantile, student_quantile
 from .tallies import RatelessTally
 
 if TYPE_CHECKING:
@@ -83,21 +84,32 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """Student's interval for `rate`, a ratio of two means."""
-        from scipy.special import stdtrit
+        """Student's interval for `rate`, a ratio of two means.
 
+        Frames that all end alike have no spread, yet the next could end one attempt away. So the
+        spread is at least that of the z^2 such frames that the confidence cannot rule out.
+        """
         rate, frames, mean = self.rate, self.frames, self.mean_symbols
+        unseen = normal_quantile(confidence) ** 2
         squares = [
-            counts @ (bits - each * used) ** 2
+            max(counts @ (bits - each * used) ** 2, unseen * self._jump(each, used[bits > 0]) ** 2)
             for each, (used, bits, counts) in zip(rate, self._outcomes(), strict=True)
         ]
         freedom = np.maximum(frames - 1.0, 1)
-        half = stdtrit(freedom, 1 - tail_chance(confidence)) * np.sqrt(squares / freedom / frames)
+        half = student_quantile(freedom, confidence) * np.sqrt(squares / freedom / frames)
         half = np.where(frames > 1, half / mean, np.inf)
         # With no frame delivered there is no spread to go by, only the count.
         share = binomial_interval(self.delivered, frames, confidence)[1]
         high = np.where(rate > 0, rate + half, self.experiment.payload * share / mean)
         return np.maximum(rate - half, 0), high
+
+    def _jump(self, rate: float, used: Floats) -> float:
+        """The bits lost by a frame that needs one attempt more than any delivered one did."""
+        attempts = self.experiment.attempts
+        later = attempts[attempts > used.max(initial=0)]
+        return float(
+            rate * (later[0] - used.max(initial=0)) if len(later) else self.experiment.payload
+        )
 
     def _outcomes(self) -> list[Floats]:
         """Per point, three rows: symbols used, bits delivered, and how many frames did so."""
@@ -116,19 +128,23 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return BSC().capacity(levels, c=self.code.c)
 
     def _draw(
-        self, ax: Axes | None, interval: tuple[Floats, Floats], style: dict[str, Any]
+        self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
     ) -> Axes:
         from .. import plotting
 
-        x = self.levels
+        x, code = self.levels, self.code
         fine = np.linspace(x.min(), x.max(), 100) if len(x) else x
-        capacity = fine, self._capacity_at(fine)
-        return plotting.rates(ax, self.channel, x, self.rate, interval, capacity, style)
+        kind = (
+            code.facts["c"] if self.experiment.hamming else "complex" if code.is_complex else "real"
+        )
+        name = f"{self.channel.label} capacity"
+        ceiling = Curve(name, "capacity", curve.axis, details={"symbol": kind})
+        ax = plotting.capacity(ax, ceiling, fine, self._capacity_at(fine))
+        return plotting.rates(ax, curve, x, self.rate, interval, style)
 
     @property
     def _length(self) -> str:
-        crc = self.experiment.crc
-        return f"up to {self.symbols} symbols, stop on {f'CRC-{crc}' if crc else 'the message'}"
+        return f"up to {self.symbols} symbols"
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         low, high = self.interval()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import html
 import io
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ def _cell(name: str, value: object) -> str:
         return str(value)
     if any(part in _SCIENTIFIC for part in name.split("_")) and not name.startswith("log10"):
         return f"{value:.3e}" if value else "0"
-    return f"{value:.6g}" if name in ("snr_db", "crossover") else f"{value:.4f}"
+    return f"{value:.6g}" if name in ("snr_db", "ebn0_db", "crossover") else f"{value:.4f}"
 
 
 def _rows(columns: Columns) -> list[list[str]]:
@@ -25,10 +26,16 @@ def _rows(columns: Columns) -> list[list[str]]:
     return [list(row) for row in zip(*cells, strict=True)]
 
 
-def as_text(title: str, columns: Columns) -> str:
+def text_lines(columns: Columns, widths: dict[str, int]) -> list[str]:
+    """The head and the rows. `widths` holds each column's least width, and grows to fit."""
     rows = _rows(columns)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join([title, *("  ".join(map(str.rjust, row, widths)) for row in rows)])
+    for name, cells in zip(columns, zip(*rows, strict=True), strict=True):
+        widths[name] = max(widths.get(name, 0), *map(len, cells))
+    return ["  ".join(map(str.rjust, row, map(widths.__getitem__, columns))) for row in rows]
+
+
+def as_text(title: str, columns: Columns) -> str:
+    return "\n".join([title, *text_lines(columns, {})])
 
 
 def as_html(title: str, columns: Columns) -> str:
@@ -46,9 +53,10 @@ def as_html(title: str, columns: Columns) -> str:
 
 
 def _inert(value: object) -> object:
-    """Spreadsheets run text that starts like a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
+    """Spreadsheets run a cell that starts like a formula, and some start one at a semicolon."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"""(^|[;\t])(?=[\s"]*[-=+@])""", r"\1'", value)
 
 
 def as_csv(columns: Columns) -> str:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .. import _checks, _signals
 from ..results import files
 from ..results.base import Result
 from ..results.loading import ResultFileError, load
@@ -21,6 +22,7 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._due = 0.0
+        self._failing = False
 
     def resume(self, fresh: Result[Any, Any]) -> Result[Any, Any]:
         """`fresh` with the file's points, and its seed and label unless `fresh` has its own."""
@@ -43,10 +45,27 @@ class Checkpoint:
         return time.monotonic() >= self._due
 
     def save(self, result: Result[Any, Any]) -> None:
+        """An interruption waits until the file is written."""
         began = time.monotonic()
-        result.save(self.path)
-        now = time.monotonic()
-        self._due = now + min(60, max(LEAST_SECONDS, (now - began) / TIME_SHARE))
+        try:
+            result.save(self.path)
+        except KeyboardInterrupt:
+            result.save(self.path)
+            raise
+        finally:
+            now = time.monotonic()
+            self._due = now + min(60, max(LEAST_SECONDS, (now - began) / TIME_SHARE))
+
+    def try_to_save(self, result: Result[Any, Any]) -> None:
+        """A disk that is full or away for a while must not end the run. Warns once a spell."""
+        try:
+            self.save(result)
+        except OSError as error:
+            if not self._failing:
+                _checks.warn(f"the checkpoint is not being kept current: {error}")
+            self._failing = True
+        else:
+            self._failing = False
 
 
 @contextlib.contextmanager
@@ -55,5 +74,5 @@ def opened(path: files.PathLike | None) -> Iterator[Checkpoint | None]:
         yield None
         return
     target = files.resolved(path, "checkpoint")
-    with files.locked(target):
+    with _signals.deferred(), files.locked(target):
         yield Checkpoint(target)

@@ -26,6 +26,20 @@ KERNEL_FRAMES = 2**20  # in one call of the core, which keeps a few bytes for ea
 
 
 @dataclass(frozen=True)
+class Outcome:
+    tallies: list[Tally]  # of consecutive frames
+    seconds: float
+
+    @property
+    def frames(self) -> int:
+        return sum(tally.frames for tally in self.tallies)
+
+    @property
+    def failures(self) -> int:
+        return sum(tally.failures for tally in self.tallies)
+
+
+@dataclass(frozen=True)
 class Chunk:
     """`errors_left`, unless None, ends the chunk at the frame with that many errors."""
 
@@ -39,8 +53,7 @@ class Chunk:
     threads: int
     stream_version: int
 
-    def __call__(self) -> tuple[list[Tally], float]:
-        """Tallies of consecutive frames, and the seconds they took."""
+    def __call__(self) -> Outcome:
         if self.stream_version != _version.STREAM_VERSION:
             raise RuntimeError(
                 f"a worker runs spinal {_version.__version__}, with random stream version "
@@ -48,7 +61,7 @@ class Chunk:
                 "install the same spinal everywhere"
             )
         began = time.perf_counter()
-        return list(self._tallies()), time.perf_counter() - began
+        return Outcome(list(self._tallies()), time.perf_counter() - began)
 
     def _tallies(self) -> Iterator[Tally]:
         left = self.errors_left

@@ -8,22 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _checks
 from .._checks import Floats
 from .._runtime import core, thread_count
-from ..channels import Channel, Seed, check_link
+from ..channels import AWGN, Channel, Seed, check_link
 from ..code import SpinalCode
+from ..noise import Noise
+from ..results.base import Result
 from ..results.ensemble import EnsembleResult
 from ..results.experiments import EnsembleExperiment
 from ..results.files import PathLike
 from ..results.tallies import EnsembleTally, Tally
+from ..theory.bounds import CollisionFloorWarning, UpperBound
 from .chunks import Chunk
 from .proposal import proposal_for
 from .rules import Rules
-from .sweep import Noise, Options, sweep
+from .run import OnPoint
+from .sweep import Interrupted, Options, sweep
 
 # Sums are rounded, and rtol is tested, once per block of this many frames. Blocks are
 # fixed by the frame number, so the result does not depend on how the work was split.
 BLOCK = 64
+FLOOR_MARGIN = 10  # an error rate within this factor of the collision floor gets a warning
 
 
 def _tally(logs: Floats) -> EnsembleTally:
@@ -47,6 +53,18 @@ def measure(chunk: Chunk) -> list[Tally]:
     return [_tally(block) for block in np.split(logs, cuts)]
 
 
+def _warn_near_the_floor(result: Result[Any, Any]) -> None:
+    # The floor is the same on every channel.
+    floor = UpperBound(result.code, AWGN(), symbols=result.symbols).collision_floor
+    if (near := result.fer < FLOOR_MARGIN * floor).any():
+        _checks.warn(
+            f"ensemble_fer takes hashes that never collide, but at v={result.code.v} collisions "
+            f"put a floor of up to {floor:.2g} under this code, which matters beside its "
+            f"{result.fer[near].min():.2g}; raise v, or count errors with simulate",
+            CollisionFloorWarning,
+        )
+
+
 def ensemble_fer(
     code: SpinalCode,
     channel: Channel,
@@ -68,12 +86,14 @@ def ensemble_fer(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     label: str | None = None,
+    on_point: OnPoint | None = None,
 ) -> EnsembleResult:
     """The ML frame error rate averaged over ideal hashes, which never collide.
 
     For each drawn frame, the chance that some wrong path wins is computed backwards
     through the tree in polynomial time, so any length and any depth is within reach.
-    The code's `v`, `hash` and `key` play no part.
+    The code's `v`, `hash` and `key` play no part, so a result near or below the floor that
+    collisions set at `v` gives a `CollisionFloorWarning`.
 
     Args:
         rtol: End a point once its standard error is this share of the estimate.
@@ -83,18 +103,24 @@ def ensemble_fer(
     The other arguments are those of `simulate`.
 
     >>> from spinal import Rayleigh
-    >>> result = ensemble_fer(SpinalCode(8, 2, 8), Rayleigh(), passes=6, snr_db=40, rng=1)
+    >>> result = ensemble_fer(SpinalCode(8, 2, 8, v=64), Rayleigh(), 6, snr_db=40, rng=1)
     >>> f"{result.fer[0]:.0e}", result.stopped
     ('1e-10', ['rtol'])
     """
     check_link(code, channel)
     length = code.length(passes=passes, symbols=symbols, least=1)
-    return sweep(
-        EnsembleResult,
-        EnsembleExperiment(code, channel, length, step),
-        measure,
-        Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
-        Rules(frames, None, rtol, max_seconds, min_fer),
-        Options(rng, first_frame, threads, executor, progress, checkpoint, label),
-        BLOCK,
-    )
+    try:
+        result = sweep(
+            EnsembleResult,
+            EnsembleExperiment(code, channel, length, step),
+            measure,
+            Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
+            Rules(frames, None, rtol, max_seconds, min_fer),
+            Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
+            BLOCK,
+        )
+    except Interrupted as stop:
+        _warn_near_the_floor(stop.result)
+        raise
+    _warn_near_the_floor(result)
+    return result

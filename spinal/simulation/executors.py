@@ -2,61 +2,94 @@
 
 from __future__ import annotations
 
+import concurrent.futures
 import os
-from concurrent.futures import Executor, Future
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
 from .._runtime import MAX_THREADS, thread_count
-from ..results.tallies import Tally
-from .chunks import Chunk
+from .chunks import Chunk, Outcome
 
-Outcome = Future[tuple[list[Tally], float]]
 TASKS_PER_WORKER = 3  # one running and two waiting, since results are used in order
+POLL_SECONDS = 0.2
 
 
-class Local:
-    """One chunk at a time, spread over threads by the core."""
+@dataclass
+class Task:
+    chunk: Chunk
+    future: Any = None
+    losses: int = 0
 
-    seconds = 0.1  # that a chunk should take
+
+class Backend(ABC):
+    seconds = 0.5  # that a chunk should take
+    remote = True
 
     def __init__(self, threads: int | None) -> None:
-        self.threads = thread_count(threads)
-
-    def slots(self) -> int:
-        """How many chunks may be under way."""
-        return 1
-
-    def submit(self, chunk: Chunk) -> Outcome:
-        outcome: Outcome = Future()
-        outcome.set_result(chunk())
-        return outcome
-
-
-class Remote:
-    """A `concurrent.futures.Executor` or a Dask `Client`, which schedules and retries."""
-
-    seconds = 0.5
-
-    def __init__(self, executor: Any, threads: int | None) -> None:
-        self._client = None
-        if not isinstance(executor, Executor):
-            if not hasattr(executor, "get_executor"):
-                raise TypeError(
-                    "executor must be a concurrent.futures.Executor or a Dask Client, "
-                    f"not {_checks.show(executor)}"
-                )
-            self._client, executor = executor, executor.get_executor(pure=False)
-        self._executor: Executor = executor
-        # The executor already gives each core a task. A worker applies its own limits.
+        # An executor already gives each core a task. A worker applies its own limits.
         self.threads = 1 if threads is None else _checks.integer("threads", threads, 1, MAX_THREADS)
 
+    @abstractmethod
     def slots(self) -> int:
-        if self._client is not None:
-            workers = sum(self._client.nthreads().values())
-        else:
-            workers = getattr(self._executor, "_max_workers", None) or os.cpu_count()
-        return TASKS_PER_WORKER * max(1, workers or 1)
+        """How many chunks under way keep every worker busy."""
 
-    def submit(self, chunk: Chunk) -> Outcome:
-        return self._executor.submit(Chunk.__call__, chunk)
+    def backlog(self) -> int:
+        """How many chunks should be under way while much work remains."""
+        return self.slots()
+
+    @abstractmethod
+    def submit(self, chunk: Chunk) -> Task: ...
+
+    @abstractmethod
+    def poll(self, task: Task) -> Outcome | None:
+        """The task's outcome, or None if it is not ready soon."""
+
+    @abstractmethod
+    def drop(self, task: Task) -> None:
+        """The task's outcome is no longer wanted."""
+
+
+class Local(Backend):
+    """One chunk at a time, spread over threads by the core."""
+
+    seconds = 0.1
+    remote = False
+
+    def __init__(self, threads: int | None) -> None:
+        super().__init__(thread_count(threads))
+
+    def slots(self) -> int:
+        return 1
+
+    def submit(self, chunk: Chunk) -> Task:
+        return Task(chunk)
+
+    def poll(self, task: Task) -> Outcome:
+        return task.chunk()
+
+    def drop(self, task: Task) -> None:
+        """Nothing runs until it is polled."""
+
+
+class Pool(Backend):
+    """A `concurrent.futures.Executor`."""
+
+    def __init__(self, executor: concurrent.futures.Executor, threads: int | None) -> None:
+        super().__init__(threads)
+        self._executor = executor
+
+    def slots(self) -> int:
+        workers = getattr(self._executor, "_max_workers", None) or os.cpu_count()
+        return TASKS_PER_WORKER * (workers or 1)
+
+    def submit(self, chunk: Chunk) -> Task:
+        return Task(chunk, self._executor.submit(Chunk.__call__, chunk))
+
+    def poll(self, task: Task) -> Outcome | None:
+        done = concurrent.futures.wait([task.future], timeout=POLL_SECONDS).done
+        return task.future.result() if done else None
+
+    def drop(self, task: Task) -> None:
+        task.future.cancel()

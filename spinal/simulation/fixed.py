@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import Decoder, MLDecoder
+from ..noise import Noise
 from ..results.experiments import FixedExperiment
 from ..results.files import PathLike
 from ..results.fixed import SimulationResult
 from ..results.tallies import ErrorTally, Tally
 from .chunks import Chunk, histogram
 from .rules import Rules
-from .sweep import Noise, Options, sweep
+from .run import OnPoint
+from .sweep import Options, sweep
 
 
 def measure(chunk: Chunk) -> list[Tally]:
@@ -51,6 +53,7 @@ def simulate(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     label: str | None = None,
+    on_point: OnPoint | None = None,
 ) -> SimulationResult:
     """Count the frames that are decoded wrongly at each noise level.
 
@@ -65,14 +68,15 @@ def simulate(
         max_errors: End a point at exactly this many errors.
         max_seconds: End the whole call after about this long.
         min_fer: Skip the points with less noise than one whose error rate is below this.
-        rng: A seed or a NumPy Generator. One seed gives the same counts on any number of
-            threads or workers.
+        rng: A seed, a list of integers or a NumPy Generator. One seed gives the same counts on
+            any number of threads or workers.
         first_frame: Where in the seed's stream of frames to begin.
         threads: By default every core allowed, or 1 per task with an `executor`.
         executor: A `concurrent.futures.Executor` or a Dask `Client`.
         progress: By default, long runs show a bar in a terminal or a notebook.
         checkpoint: A file that is kept current. The same call continues from it.
         label: A name for tables and legends.
+        on_point: Called with the result so far, each time that a point ends.
 
     Raises:
         Interrupted: On Ctrl-C, with the work so far.
@@ -97,5 +101,5 @@ def simulate(
         measure,
         Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
         Rules(frames, max_errors, None, max_seconds, min_fer),
-        Options(rng, first_frame, threads, executor, progress, checkpoint, label),
+        Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
     )

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import BeamDecoder, Decoder
+from ..noise import Noise
 from ..results.experiments import RatelessExperiment
 from ..results.files import PathLike
 from ..results.rateless import RatelessResult
@@ -18,26 +17,16 @@ from ..results.tallies import RatelessTally, Tally
 from ..schedules import MAX_SYMBOLS
 from .chunks import Chunk, histogram
 from .rules import Rules
-from .sweep import Noise, Options, sweep
+from .run import OnPoint
+from .sweep import Options, sweep
 
 DEFAULT_PASSES = 128
-
-
-@functools.lru_cache(maxsize=8)
-def attempts(code: SpinalCode, every: str | int, limit: int) -> NDArray[np.int32]:
-    """The symbol counts at which the receiver decodes. The last is the limit."""
-    if every == "subpass":
-        steps = [len(subpass) for subpass in code.schedule.subpasses(code.segments)]
-    else:
-        steps = [every if isinstance(every, int) else code.symbols_per_pass]
-    counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
-    return np.append(counts[counts < limit], limit).astype(np.int32)
 
 
 def measure(chunk: Chunk) -> list[Tally]:
     experiment = chunk.experiment
     outcome, used = chunk.decode(
-        attempts=attempts(experiment.code, experiment.every, experiment.symbols),
+        attempts=experiment.attempts,
         wanted=experiment.candidates,
     )
     delivered, undetected = histogram(used[outcome == 0]), histogram(used[outcome == 1])
@@ -69,6 +58,7 @@ def simulate_rateless(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     label: str | None = None,
+    on_point: OnPoint | None = None,
 ) -> RatelessResult:
     """Send each frame's symbols until it is decoded, and measure the rate.
 
@@ -108,5 +98,5 @@ def simulate_rateless(
         measure,
         Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
         Rules(frames, max_errors, None, max_seconds, min_fer),
-        Options(rng, first_frame, threads, executor, progress, checkpoint, label),
+        Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
     )

@@ -44,3 +44,13 @@ class Rules:
         ):
             return "rtol"
         return "frames" if tally.frames >= self.frames else None
+
+    def share_done(self, tally: Tally) -> float:
+        """How far this point has come, towards whichever rule on counts will end it first."""
+        shares = [tally.frames / self.frames]
+        if self.max_errors is not None:
+            shares.append(tally.failures / self.max_errors)
+        if isinstance(tally, EnsembleTally) and self.rtol is not None:
+            accuracy = (self.rtol / max(tally.relative_error, self.rtol)) ** 2
+            shares.append(min(accuracy, tally.frames / MIN_FRAMES_FOR_RTOL))
+        return min(1.0, max(shares))

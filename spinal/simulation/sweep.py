@@ -1,36 +1,32 @@
-"""The driver of all three simulators: seeds, stopping, progress, checkpoints and Ctrl-C."""
+"""The driver of all three simulators: their shared options, checkpoints and Ctrl-C."""
 
 from __future__ import annotations
 
-import collections
-import concurrent.futures
-import contextlib
-import math
+import numbers
 import secrets
-import time
+import sys
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, TypeVar
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Any, TypeVar
 
 from .. import _checks
 from ..channels import Seed
-from ..noise import axis_name, noise_levels
+from ..noise import Noise, axis_name
 from ..results.base import Result
 from ..results.experiments import SIMULATED_SNR, Experiment
 from ..results.files import PathLike
-from ..results.points import MAX_FRAMES, MAX_POINTS, MAX_SEED, Frames, Point, level_name
+from ..results.points import MAX_FRAMES, MAX_POINTS, MAX_SEED, level_name
 from ..results.tallies import Tally
 from . import checkpoint as checkpoints
 from .chunks import Chunk
-from .executors import Local, Outcome, Remote
+from .cluster import Cluster
+from .executors import Backend, Local, Pool
 from .progress import Progress
 from .rules import Rules
+from .run import OnPoint, Run
 
 R = TypeVar("R", bound=Result[Any, Any])
-GROWTH = 8  # of a chunk's size, at most, from one to the next
 
 _last: Result[Any, Any] | None = None
 
@@ -48,12 +44,6 @@ def last_result() -> Any:
     return _last
 
 
-class Noise(TypedDict):
-    snr_db: ArrayLike | None
-    sigma: ArrayLike | None
-    crossover: ArrayLike | None
-
-
 @dataclass(frozen=True)
 class Options:
     rng: Seed
@@ -63,131 +53,48 @@ class Options:
     progress: bool | None
     checkpoint: PathLike | None
     label: str | None
+    on_point: OnPoint | None
 
 
 def _seed_from(rng: Seed) -> int | None:
+    """A number is the seed itself, and anything else that NumPy takes draws one."""
     if rng is None:
         return None
-    if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
-        return int(_checks.generator(rng).integers(2**53))
-    return _checks.integer("rng, if not a NumPy Generator or None,", rng, 0, MAX_SEED)
+    if isinstance(rng, numbers.Number) or getattr(rng, "ndim", None) == 0:
+        return _checks.integer("rng", rng, 0, MAX_SEED)
+    return int(_checks.generator(rng).integers(2**53))
 
 
 def _named_levels(experiment: Experiment, noise: Noise) -> dict[str, float]:
-    levels = noise_levels(experiment.code, experiment.channel, **noise, snr_range=SIMULATED_SNR)
-    axis = axis_name(experiment.channel)
+    """The distinct levels, in the order given."""
+    levels = noise.levels(experiment.code, experiment.channel, experiment.symbols, SIMULATED_SNR)
     if levels.ndim > 1 or levels.size > MAX_POINTS:
         raise ValueError(
-            f"{axis} must be a number or a list of up to {MAX_POINTS}, not shape {levels.shape}"
+            f"{noise.axis(experiment.channel)} must be a number or a list of up to {MAX_POINTS}, "
+            f"not shape {levels.shape}"
         )
     named: dict[str, float] = {}
     for level in levels.ravel().tolist():
-        if (name := level_name(level, experiment.hamming)) in named:
-            raise ValueError(f"{axis} must not repeat a point, but has {level:g} twice")
-        named[name] = level
+        named.setdefault(level_name(level, experiment.hamming), level)
     return named
 
 
-class _Sweep:
-    """Folds chunks into points strictly in frame order, so counts depend on the seed alone."""
-
-    def __init__(
-        self,
-        start: Result[Any, Any],
-        template: Chunk,
-        granule: int,
-        rules: Rules,
-        backend: Local | Remote,
-        progress: Progress,
-        checkpoint: checkpoints.Checkpoint | None,
-    ) -> None:
-        self.start, self.template, self.granule, self.rules = start, template, granule, rules
-        self.backend, self.progress, self.checkpoint = backend, progress, checkpoint
-        self.points = start.by_name()
-        self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
-
-    def run(self, levels: dict[str, float]) -> None:
-        sign = -1 if self.start.experiment.hamming else 1
-        quietest = math.inf  # points with less noise than this are below min_fer
-        for name, level in levels.items():
-            if sign * level > quietest:
-                continue
-            with contextlib.closing(self.progress):
-                self._run_point(name, level)
-            point = self.points.get(name)
-            if point and point.tally.fer < (self.rules.min_fer or 0):
-                quietest = sign * level
-
-    def result(self, names: Any = None) -> Any:
-        """The named points that have been run; by default all, the checkpoint's included."""
-        names = self.points if names is None else names
-        return replace(self.start, points=tuple(self.points[n] for n in names if n in self.points))
-
-    def _run_point(self, name: str, level: float) -> None:
-        point = self.points.get(name) or Point(level, self.start.tally_type())
-        if reason := self.rules.reason(point.tally):
-            self.points[name] = replace(point, stopped=reason)
-            return
-        seed = self.template.seed
-        own = [part.stop for part in point.ranges if part.seed == seed]
-        position = max([self.template.start, *own])
-        end = position + self.rules.frames - point.tally.frames
-        if end > MAX_FRAMES:
-            raise ValueError(f"seed {seed} has too few frames left after {position}")
-        size = self.granule if self.granule > 1 else self.backend.threads
-        queue: collections.deque[tuple[Chunk, Outcome]] = collections.deque()
-        try:
-            while not reason and time.monotonic() < self.deadline:
-                slots = self.backend.slots()
-                while len(queue) < slots and position < end:
-                    # Chunks shrink towards the end, so that the workers finish together.
-                    frames = min(size, max((end - position) // slots, size // GROWTH, 1))
-                    frames = min(frames + -(position + frames) % self.granule, end - position)
-                    queue.append(self._submit(point, position, frames))
-                    position += frames
-                chunk, outcome = queue[0]
-                if not concurrent.futures.wait([outcome], timeout=0.2).done:
-                    continue
-                tallies, seconds = outcome.result()
-                left = self.rules.errors_left(point.tally)
-                if left and left != chunk.errors_left and sum(t.failures for t in tallies) >= left:
-                    # Sent before the count was known, it may run past the last error wanted.
-                    queue[0] = self._submit(point, chunk.start, chunk.frames)
-                    continue
-                queue.popleft()
-                point, reason = self._fold(point, chunk, tallies)
-                self._record(name, replace(point, stopped=reason or "unfinished"))
-                fitting = chunk.frames * self.backend.seconds / max(seconds, 1e-9)
-                size = max(self.backend.threads, int(min(fitting, GROWTH * size)))
-        finally:
-            for _, outcome in queue:
-                outcome.cancel()
-        if not reason and point.tally.frames:
-            self._record(name, replace(point, stopped="max_seconds"))
-
-    def _submit(self, point: Point[Any], start: int, frames: int) -> tuple[Chunk, Outcome]:
-        left = self.rules.errors_left(point.tally)
-        chunk = replace(
-            self.template, level=point.level, start=start, frames=frames, errors_left=left
+def _backend(executor: Any, threads: int | None) -> Backend:
+    if executor is None:
+        return Local(threads)
+    if (dask := sys.modules.get("distributed")) is not None:
+        if isinstance(executor, dask.cfexecutor.ClientExecutor):
+            return Cluster(executor._client, executor._kwargs, threads)
+        if isinstance(executor, dask.Client):
+            return Cluster(executor, {}, threads)
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not isinstance(executor, Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor or a Dask Client, "
+            f"not {_checks.show(executor)}"
         )
-        return chunk, self.backend.submit(chunk)
-
-    def _fold(
-        self, point: Point[Any], chunk: Chunk, tallies: list[Tally]
-    ) -> tuple[Point[Any], str | None]:
-        start, reason = chunk.start, None
-        for tally in tallies:
-            frames = Frames(chunk.seed, start, start + tally.frames)
-            point, start = point.extended(tally, [frames], "unfinished"), frames.stop
-            if reason := self.rules.reason(point.tally):
-                break
-        return point, reason
-
-    def _record(self, name: str, point: Point[Any]) -> None:
-        self.points[name] = point
-        self.progress.show(point)
-        if self.checkpoint and self.checkpoint.due:
-            self.checkpoint.save(self.result())
+    return Pool(executor, threads)
 
 
 def sweep(
@@ -203,12 +110,10 @@ def sweep(
     global _last
     levels = _named_levels(experiment, noise)
     first = _checks.integer("first_frame", options.first_frame, 0, MAX_FRAMES - rules.frames)
-    backend = (
-        Local(options.threads)
-        if options.executor is None
-        else Remote(options.executor, options.threads)
-    )
-    progress = Progress(options.progress, axis_name(experiment.channel), rules.frames)
+    backend = _backend(options.executor, options.threads)
+    progress = Progress(options.progress, axis_name(experiment.channel), rules)
+    if options.on_point is not None and not callable(options.on_point):
+        raise TypeError(f"on_point must be a function, not {_checks.show(options.on_point)}")
     seed = _seed_from(options.rng)
     start: Result[Any, Any] = kind(experiment, (), seed, options.label)
 
@@ -223,16 +128,23 @@ def sweep(
         template = Chunk(
             measure, experiment, 0, seed, first, 0, None, backend.threads, start.stream_version
         )
-        run = _Sweep(start, template, granule, rules, backend, progress, checkpoint)
+        run = Run(start, template, granule, rules, backend, progress, checkpoint)
         if checkpoint:
             checkpoint.save(start)  # a path that cannot be written fails before the work
         try:
-            run.run(levels)
-        except KeyboardInterrupt:
-            raise Interrupted(run.result(levels)) from None
-        finally:
-            result: R = run.result(levels)
-            _last = result
+            try:
+                run.sweep(levels, options.on_point)
+            finally:
+                result: R = run.result(levels)
+                _last = result
             if checkpoint:
                 checkpoint.save(run.result())
+        except BaseException as error:
+            if checkpoint:
+                checkpoint.try_to_save(run.result())
+            if isinstance(error, KeyboardInterrupt):
+                raise Interrupted(run.result(levels)) from None
+            raise
+    if levels and not result.points:
+        _checks.warn(f"max_seconds={rules.max_seconds:g} ran out before any frame was done")
     return result

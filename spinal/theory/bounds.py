@@ -17,7 +17,8 @@ from .. import _checks
 from .._checks import Floats
 from ..channels import BSC, Channel, check_link
 from ..code import SpinalCode, symbols_by_segment
-from ..noise import SNR_RANGE, noise_levels
+from ..curves import Curve, link_facts
+from ..noise import SNR_RANGE, axis_name, noise_levels
 from ..schedules import MAX_SYMBOLS, Listed
 from . import allocation, angles, union
 
@@ -189,8 +190,15 @@ class UpperBound:
         from .. import plotting
 
         levels = np.sort(self._levels(snr_db, sigma, crossover), axis=None)
-        style.setdefault("label", f"{self.channel.label}, bound")
-        return plotting.curve(ax, self.channel, levels, np.exp(self._evaluate(levels)[0]), style)
+        angles = f"N={self.N}" if self.theta is None else f"{len(self.theta) - 1} listed angles"
+        curve = Curve(
+            f"{self.channel.label}, bound",
+            "bound",
+            axis_name(self.channel),
+            link_facts(self.code, self.channel, int(self._counts.sum())),
+            {"angles": angles, "collisions": "with collisions" * self.collisions},
+        )
+        return plotting.curve(ax, curve, levels, np.exp(self._evaluate(levels)[0]), style)
 
     @functools.cached_property
     def _angles(self) -> angles.Angles:

@@ -1,0 +1,72 @@
+"""Whether a file that is about to be replaced holds work that would be lost."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import io
+import itertools
+import json
+from pathlib import Path
+from typing import Any
+
+from ..results.base import Result
+from ..results.loading import MAX_BYTES, ResultFileError, load
+
+_IDENTITY = ("snr_db", "crossover", "seed", "experiment")  # of a CSV row
+
+
+def spare_name(target: Path) -> Path:
+    """run.1.json for run.json, or the next number that is free. The name is claimed."""
+    for number in itertools.count(1):
+        spare = target.with_name(f"{target.stem[:200]}.{number}{target.suffix}")
+        with contextlib.suppress(FileExistsError):
+            spare.touch(exist_ok=False)
+            break
+    return spare
+
+
+def holds_other_work(target: Path, new: Result[Any, Any] | str) -> bool:
+    """A file that cannot be read is taken to hold work. A bound is none."""
+    try:
+        if not (size := target.stat().st_size):
+            return False
+        if size > MAX_BYTES:
+            return True
+        if target.suffix.lower() == ".csv" and isinstance(new, str):
+            return _has_other_rows(target.read_text("utf-8-sig"), new)
+        return _has_other_frames(target, new)
+    except FileNotFoundError:
+        return False
+    except (OSError, ValueError, RecursionError, csv.Error):
+        return True
+
+
+def _has_other_frames(target: Path, new: Result[Any, Any] | str) -> bool:
+    try:
+        old = load(target)
+    except ResultFileError:
+        columns = json.loads(target.read_bytes())
+        return not (isinstance(columns, dict) and "log10_bound" in columns)
+    if isinstance(new, str) or old.differences(new):
+        return bool(old.points)
+    ours = new.by_name()
+    return not all(name in ours and ours[name].covers(p) for name, p in old.by_name().items())
+
+
+def _has_other_rows(old: str, new: str) -> bool:
+    def level(row: dict[str, str]) -> tuple[str | None, ...]:
+        return tuple(row.get(name) for name in _IDENTITY[:2])
+
+    def covers(ours: dict[str, str], theirs: dict[str, str]) -> bool:
+        same_run = ours.get("seed") and all(ours.get(n) == theirs.get(n) for n in _IDENTITY)
+        longer = same_run and float(ours["frames"]) > float(theirs.get("frames") or "inf")
+        return bool(longer) or theirs.items() <= ours.items()
+
+    by_level: dict[object, list[dict[str, str]]] = {}
+    for row in csv.DictReader(io.StringIO(new)):
+        by_level.setdefault(level(row), []).append(row)
+    return not all(
+        "log10_bound" in row or any(covers(ours, row) for ours in by_level.get(level(row), []))
+        for row in csv.DictReader(io.StringIO(old))
+    )

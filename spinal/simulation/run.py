@@ -1,0 +1,167 @@
+"""A run under way: cutting each point into chunks, and folding their counts together."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from ..decoders import SearchBudgetError
+from ..noise import axis_name
+from ..results.base import Result
+from ..results.points import MAX_FRAMES, Frames, Point
+from ..results.tallies import Tally
+from .checkpoint import Checkpoint
+from .chunks import Chunk
+from .executors import Backend, Task
+from .progress import Progress
+from .rules import Rules
+
+GROWTH = 8  # of a chunk's size, at most, from one to the next
+
+OnPoint = Callable[[Any], object]
+
+
+class Run:
+    """Folds chunks into points strictly in frame order, so counts depend on the seed alone."""
+
+    def __init__(
+        self,
+        start: Result[Any, Any],
+        template: Chunk,
+        granule: int,
+        rules: Rules,
+        backend: Backend,
+        progress: Progress,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self.start, self.template, self.granule, self.rules = start, template, granule, rules
+        self.backend, self.progress, self.checkpoint = backend, progress, checkpoint
+        self.points = start.by_name()
+        self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
+        self._sign = -1 if start.experiment.hamming else 1  # of a step towards less noise
+        self._sizes: dict[float, int] = {}  # the frames that fit a chunk, by level
+
+    def sweep(self, levels: dict[str, float], on_point: OnPoint | None) -> None:
+        """A point whose search runs over its budget raises only after the others have run."""
+        quietest = math.inf  # points with less noise than this are below min_fer
+        over_budget: dict[float, SearchBudgetError] = {}
+        done: list[str] = []
+        for name, level in levels.items():
+            if self._sign * level > quietest:
+                if name in self.points:
+                    done.append(name)
+                continue
+            try:
+                with contextlib.closing(self.progress):
+                    self._run_point(name, level)
+            except SearchBudgetError as error:
+                over_budget[level] = error
+            if point := self.points.get(name):
+                done.append(name)
+                if on_point:
+                    on_point(self.result(done))
+                if level not in over_budget and point.tally.fer < (self.rules.min_fer or 0):
+                    quietest = self._sign * level
+        if over_budget:
+            where = ", ".join(f"{level:g}" for level in over_budget)
+            raise SearchBudgetError(
+                f"at {axis_name(self.start.channel)}={where}, {next(iter(over_budget.values()))}"
+                + " The other points were run, and are in spinal.last_result()." * bool(done)
+            )
+
+    def result(self, names: Iterable[str] | None = None) -> Any:
+        """The named points that have been run; by default all, the checkpoint's included."""
+        names = self.points if names is None else names
+        return replace(self.start, points=tuple(self.points[n] for n in names if n in self.points))
+
+    def _first_size(self, level: float) -> int:
+        """Small tasks cost a round trip each, so a remote point starts from what others learnt.
+
+        Less noise is no slower to decode. More noise can be far slower, and starts with caution.
+        """
+        least = self.granule if self.granule > 1 else self.backend.threads
+        if not self.backend.remote:
+            return least
+        known = (
+            size if self._sign * other < self._sign * level else math.isqrt(size)
+            for other, size in self._sizes.items()
+        )
+        return max([least, *known])
+
+    def _run_point(self, name: str, level: float) -> None:
+        point = self.points.get(name) or Point(level, self.start.tally_type())
+        if reason := self.rules.reason(point.tally):
+            self.points[name] = replace(point, stopped=reason)
+            return
+        seed, backend = self.template.seed, self.backend
+        own = [part.stop for part in point.ranges if part.seed == seed]
+        position = max([self.template.start, *own])
+        end = position + self.rules.frames - point.tally.frames
+        if end > MAX_FRAMES:
+            raise ValueError(f"seed {seed} has too few frames left after {position}")
+        size, horizon = self._first_size(level), position
+        queue: collections.deque[Task] = collections.deque()
+        try:
+            while not reason and time.monotonic() < self.deadline:
+                slots, backlog = backend.slots(), backend.backlog()
+                while position < end and len(queue) < (backlog if position < horizon else slots):
+                    # Chunks shrink towards the end, so that the workers finish together.
+                    frames = min(size, max((end - position) // slots, size // GROWTH, 1))
+                    frames = min(frames + -(position + frames) % self.granule, end - position)
+                    queue.append(self._submit(point, position, frames))
+                    position += frames
+                chunk, outcome = queue[0].chunk, backend.poll(queue[0])
+                if outcome is None:
+                    continue
+                left, failures = self.rules.errors_left(point.tally), outcome.failures
+                if left and left != chunk.errors_left and failures >= left:
+                    # Sent before the count was known, it may run past the last error wanted.
+                    while queue:
+                        backend.drop(queue.pop())
+                    queue.append(self._submit(point, chunk.start, chunk.frames))
+                    position = end = chunk.start + chunk.frames
+                    continue
+                queue.popleft()
+                point, reason = self._fold(point, chunk, outcome.tallies)
+                self._record(name, replace(point, stopped=reason or "unfinished"))
+                fitting = outcome.frames * backend.seconds / max(outcome.seconds, 1e-9)
+                size = self._sizes[level] = max(backend.threads, int(min(fitting, GROWTH * size)))
+                if size > fitting / 2:
+                    horizon = chunk.start + chunk.frames + self._likely_left(point.tally)
+        finally:
+            for task in queue:
+                backend.drop(task)
+        if not reason and point.tally.frames:
+            self._record(name, replace(point, stopped="max_seconds"))
+
+    def _likely_left(self, tally: Tally) -> int:
+        """The frames that a point will probably still need."""
+        return round(tally.frames / self.rules.share_done(tally)) - tally.frames
+
+    def _submit(self, point: Point[Any], start: int, frames: int) -> Task:
+        left = self.rules.errors_left(point.tally)
+        return self.backend.submit(
+            replace(self.template, level=point.level, start=start, frames=frames, errors_left=left)
+        )
+
+    def _fold(
+        self, point: Point[Any], chunk: Chunk, tallies: list[Tally]
+    ) -> tuple[Point[Any], str | None]:
+        start, reason = chunk.start, None
+        for tally in tallies:
+            frames = Frames(chunk.seed, start, start + tally.frames)
+            point, start = point.extended(tally, [frames], "unfinished"), frames.stop
+            if reason := self.rules.reason(point.tally):
+                break
+        return point, reason
+
+    def _record(self, name: str, point: Point[Any]) -> None:
+        self.points[name] = point
+        self.progress.show(point)
+        if self.checkpoint and self.checkpoint.due:
+            self.checkpoint.try_to_save(self.result())

@@ -1,0 +1,123 @@
+"""Legends, colours, and what the caller has set on the axes."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.colors import same_color
+from support import PAPER, RAYLEIGH
+
+import spinal
+
+
+def counted(code=PAPER, channel=RAYLEIGH, passes=6, **options):
+    return spinal.simulate(code, channel, passes, [0, 60], 200, rng=1, **options)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def markers(ax):
+    return [c.lines[0] for c in ax.containers if not c.get_label().startswith("_")]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"n": 16},
+        {"k": 4},
+        {"c": 6},
+        {"v": 48},
+        {"key": 1},
+        {"hash": "lookup3"},
+        {"constellation": "qam"},
+        {"constellation": np.arange(256) ** 2},
+        {"schedule": spinal.Strided(1)},
+        {"schedule": [3, 2, 1, 0]},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_different_codes_are_told_apart(change, ax):
+    codes = PAPER, replace(PAPER, **change)
+    for code in codes:
+        counted(code).plot(ax)
+        spinal.UpperBound(code, RAYLEIGH, 6).plot([0, 10], ax)
+    assert len(set(legend(ax))) == 4
+    assert len({counted(code).title for code in codes}) == 2
+
+
+def test_a_legend_adds_only_what_differs(ax):
+    counted().plot(ax)
+    assert legend(ax) == ["Rayleigh, exact ML"]
+    counted(channel=spinal.AWGN(), passes=3).plot(ax)
+    counted(label="mine").plot(ax)
+    counted().plot(ax, label="$x$")
+    assert legend(ax) == [
+        "Rayleigh, exact ML, 24 symbols",
+        "AWGN, exact ML, 12 symbols",
+        "mine",
+        "$x$",
+    ]
+    assert len(pickle.loads(pickle.dumps(ax)).containers) == len(ax.containers)
+
+
+def test_a_bound_has_its_simulations_colour(ax):
+    channels = RAYLEIGH, spinal.AWGN()
+    for channel in channels:
+        counted(channel=channel).plot(ax)
+    for channel, points in zip(channels, markers(ax), strict=True):
+        spinal.UpperBound(PAPER, channel, 6).plot([0, 10], ax)
+        assert same_color(ax.lines[-1].get_color(), points.get_color())
+    counted(decoder=spinal.BeamDecoder(PAPER, 2)).plot(ax)
+    assert len({points.get_color() for points in markers(ax)}) == 3
+
+
+def test_the_true_rate_outlines_the_counted_one(ax):
+    spinal.ensemble_fer(PAPER, RAYLEIGH, 6, 0, rtol=0.1, rng=1).plot(counted().plot(ax))
+    simulation, true = markers(ax)
+    assert true.get_markerfacecolor() == "none"
+    assert true.get_markersize() > simulation.get_markersize()
+
+
+def test_a_format_string_is_honoured(ax):
+    counted().plot(ax, fmt="rs--")
+    spinal.UpperBound(PAPER, RAYLEIGH, 6).plot([0, 10], ax, fmt="gs--")
+    for line, color in (markers(ax)[0], "r"), (ax.lines[-1], "g"):
+        assert (line.get_marker(), line.get_linestyle(), line.get_color()) == ("s", "--", color)
+    counted(passes=5).plot(ax, fmt="none")
+    bars, arrow = ax.containers[-2:]
+    assert bars.lines[0] is None
+    assert same_color(arrow.lines[0].get_color(), bars.lines[2][0].get_color()[0])
+
+
+def test_the_callers_labels_and_legend_stay(ax):
+    ax.set_xlabel("mine", fontsize=17)
+    counted().plot(ax)
+    ax.set(ylabel="FER", yscale="linear")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 0.7), title="runs", fontsize=6, frameon=False)
+
+    def corner():
+        ax.figure.draw_without_rendering()
+        box = ax.get_legend().get_window_extent()
+        return box.x0, box.y1
+
+    before = corner()
+    counted(passes=3).plot(ax)
+    assert corner() == pytest.approx(before)
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("mine", "FER", "linear")
+    box = ax.get_legend()
+    assert (box.get_title().get_text(), box.get_frame_on()) == ("runs", False)
+    assert [text.get_fontsize() for text in box.get_texts()] == [6, 6]
+
+
+def test_each_capacity_has_its_own_entry(ax):
+    for constellation, snr_db in ("uniform", [0, 9]), ("qam", [0, 9]), ("qam", [5, 20]):
+        code = replace(PAPER, constellation=constellation)
+        spinal.simulate_rateless(code, spinal.AWGN(), snr_db, 5, rng=1).plot(ax)
+    real, qam = (line for line in ax.lines if "capacity" in line.get_label())
+    assert legend(ax)[:2] == ["AWGN capacity, real", "AWGN capacity, complex"]
+    assert real.get_linestyle() != qam.get_linestyle()
+    np.testing.assert_allclose(qam.get_ydata(), np.log2(1 + 10 ** (qam.get_xdata() / 10)))
+    assert qam.get_xdata()[[0, -1]].tolist() == [0, 20]
