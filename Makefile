@@ -9,8 +9,10 @@ SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*/*)
 demo: build
 	$(BIN)/spinal reproduce --out out
 
+# One process a core. Their idle threads must sleep, not spin on each other's cores.
 test: $(VENV)/.tools build
-	$(BIN)/pytest
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -24,6 +26,7 @@ bench: $(VENV)/.tools build
 figures: build
 	$(BIN)/spinal reproduce --out out
 	cp out/paper.png docs/paper.png
+	$(BIN)/python docs/encoder.py
 	$(BIN)/python docs/long_code.py
 
 # The suite under AddressSanitizer and UndefinedBehaviorSanitizer (Linux, GCC), in a copy.
@@ -43,11 +46,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: $(SOURCES) | $(BIN)/python
+	@echo "Compiling the core once for each instruction set. This takes a few minutes."
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 # The extras are read from pyproject.toml, since installing ".[test]" would compile again.
 $(VENV)/.tools: pyproject.toml | $(VENV)/.built
+	@echo "Installing the test and lint tools."
 	$(BIN)/python -c "import importlib.metadata as m; print(*(r.split(';')[0] \
 		for r in m.requires('spinal') if not r.startswith('spinal')), sep='\n')" > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt "setuptools>=77" "cython>=3.1"
