@@ -31,3 +31,6 @@ class AWGN(FadingChannel):
 
     def _log_mgf(self, z: Floats) -> Floats:
         return -z
+
+    def power_nodes(self) -> tuple[Floats, Floats]:
+        return np.ones(1), np.ones(1)

@@ -43,6 +43,17 @@ class FadingChannel(Channel):
         """E[exp(-z |h|^2 / omega)]."""
         return np.exp(self._log_mgf(z))
 
+    def power_nodes(self) -> tuple[Floats, Floats]:
+        """A fine discrete law of |h|^2 / omega: rising powers, and their chances.
+
+        What the moment generating function cannot give is averaged over these. The built-in
+        laws reach down to a chance of 1e-280 or a power of 1e-130.
+        """
+        raise ValueError(
+            f"{type(self).__name__} has no power_nodes(), the discrete law of |h|^2 / omega that "
+            "this needs. Define it, or use simulate."
+        )
+
     @property
     def _turns(self) -> bool:
         """Whether a complex h has a uniform phase. A subclass may name its law in `_law`."""

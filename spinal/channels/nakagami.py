@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from .._records import Law
+from . import nodes
 from .flat import FadingChannel
 
 
@@ -37,3 +38,6 @@ class Nakagami(FadingChannel):
 
     def _log_mgf(self, z: Floats) -> Floats:
         return -self.m * np.log1p(z / self.m)
+
+    def power_nodes(self) -> tuple[Floats, Floats]:
+        return nodes.from_density(lambda t: self.m * (t - np.expm1(t)), self.m**-0.5)

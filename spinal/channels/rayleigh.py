@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Floats
 from .._records import Law
+from . import nodes
 from .flat import FadingChannel
 
 
@@ -34,3 +35,6 @@ class Rayleigh(FadingChannel):
 
     def mgf(self, z: Floats) -> Floats:
         return 1 / (1 + z)
+
+    def power_nodes(self) -> tuple[Floats, Floats]:
+        return nodes.from_density(lambda t: t - np.exp(t), 1)

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from .._records import Law
+from . import nodes
 from .flat import FadingChannel
 
 
@@ -43,3 +44,12 @@ class Rician(FadingChannel):
     def _log_mgf(self, z: Floats) -> Floats:
         u = z / (self.K + 1)
         return -np.log1p(u) - self.K * (u / (1 + u))
+
+    def power_nodes(self) -> tuple[Floats, Floats]:
+        from scipy.special import i0e
+
+        def log_density(t: Floats) -> Floats:
+            size, direct = math.sqrt(self.K + 1) * np.exp(t / 2), math.sqrt(self.K)
+            return np.asarray(t - (size - direct) ** 2 + np.log(i0e(2 * size * direct)))
+
+        return nodes.from_density(log_density, math.sqrt(2 * self.K + 1) / (self.K + 1))
