@@ -132,9 +132,16 @@ def test_collision_bound_holds_and_is_tight(v):
         assert round(bound[1], 4) == 0.0059
 
 
-def test_block_fading_is_refused_with_the_reason():
-    with pytest.raises(ValueError, match="independent h"):
-        UpperBound(PAPER, spinal.Rayleigh(coherence=2), 6)
+def test_axes_and_snr_come_in_either_order(ax):
+    bound = UpperBound(PAPER, RAYLEIGH, 6)
+    assert bound.plot([0, 10], ax) is bound.plot(ax, snr_db=[10, 0]) is ax
+    assert bound.plot(ax, [0, 10]) is bound.plot([0, 10], ax=ax) is ax
+    assert bound.plot(None, ax, sigma=spinal.noise_sigma(PAPER, RAYLEIGH, [0, 10])) is ax
+    assert len(ax.lines) == 5
+    for line in ax.lines:
+        np.testing.assert_allclose(line.get_ydata(), bound([0, 10]))
+    with pytest.raises(TypeError, match="one snr_db"):
+        bound.plot([0], ax, snr_db=[1])
 
 
 @pytest.mark.parametrize("collisions", [False, True])

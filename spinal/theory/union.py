@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -11,15 +12,13 @@ from .. import constellations
 from .._checks import Floats
 from ..channels import Channel, FadingChannel
 from ..code import SpinalCode
-from .angles import Angles
+from . import laws
+from .angles import Angles, equally_spaced
+from .blocks import Blocks
+from .laws import LogFunction
+from .laws import log_sum as log_sum
 
 BLOCK = 2**14  # elements worked on at once, to stay in the cache
-
-
-def log_sum(terms: Floats, axis: int) -> Floats:
-    top = terms.max(axis, keepdims=True)
-    shifted = np.maximum(terms - top, -700)  # spares exp its slow path
-    return np.asarray(np.log(np.exp(shifted).sum(axis)) + top.squeeze(axis))
 
 
 def log_g(code: SpinalCode, channel: Channel, levels: Floats, theta: Floats) -> Floats:
@@ -41,10 +40,35 @@ def log_g(code: SpinalCode, channel: Channel, levels: Floats, theta: Floats) -> 
     return np.asarray(np.log(np.minimum(g, 1))).reshape(len(levels), len(theta))
 
 
-def log_g_without_noise(code: SpinalCode, theta: Floats) -> Floats:
-    """Only equal points are then mistaken for each other."""
+def log_g_without_noise(code: SpinalCode, erased: float = 0.0) -> float:
+    """Only equal points are then mistaken for each other, and all those that meet h = 0."""
     repeats = np.unique(code.points, return_counts=True)[1]
-    return np.full((1, len(theta)), math.log((repeats**2).sum() / 4**code.c))
+    return math.log(erased + (1 - erased) * (repeats**2).sum() / 4**code.c)
+
+
+def log_g_without_fading(code: SpinalCode, log_snr: Floats, theta: Floats) -> Floats:
+    """`log_g` on AWGN, from a table, by the natural log of the SNR and by angle."""
+    table = _unfaded_table(code.constellation, code.c)
+    return table(log_snr[:, None] - np.log(np.maximum(np.sin(theta) ** 2, 1e-40)))
+
+
+@functools.lru_cache(maxsize=8)
+def _unfaded_table(constellation: constellations.Constellation, c: int) -> LogFunction:
+    """log g without fading, as a function of log(SNR / sin^2 theta)."""
+    from scipy.interpolate import CubicSpline
+
+    points = constellations.points(constellation, c)
+    squared, chance = constellations.spectrum(constellation, c)
+    squared = squared / (points.var() * (4 if points.dtype.kind == "c" else 8))
+    with np.errstate(divide="ignore"):
+        apart = laws.Nodes(np.log(squared), chance)
+    apart = laws.compressed(apart, 0.05) if len(chance) > 4096 else apart
+    finite = apart.log_value[np.isfinite(apart.log_value)]
+    x = np.arange(-25 - finite[-1], 5 - finite[0], 1 / 32)
+    gap = [-np.expm1(-np.exp(np.minimum(at + apart.log_value, 9))) @ apart.chance for at in x]
+    # log(-log g) is a straight line to the left of the table, and constant to its right.
+    spline = CubicSpline(x, np.log(-np.log1p(-np.array(gap))))
+    return lambda at: -np.exp(spline(np.clip(at, x[0], x[-1])) + np.minimum(at - x[0], 0))
 
 
 def log_branches(code: SpinalCode) -> Floats:
@@ -82,6 +106,19 @@ def log_terms(
     return out
 
 
+def log_block_terms(
+    code: SpinalCode, blocks: Blocks, log_moments: Floats, angles: Angles, *, collisions: bool
+) -> Floats:
+    """`log_terms` at one level of block fading, from log E g^l by angle and l."""
+    log_weight = np.log(angles.weight)[:, None]
+    pairwise = log_sum(blocks.log_products(log_moments) + log_weight, 0)
+    for b in range(code.segments if collisions else 0):
+        shared = code.k * (code.segments - 1 - b) + code.v  # bits that a rejoining path lacks
+        rejoin = log_sum(blocks.log_products(log_moments, b) + log_weight, 0)
+        pairwise[: b + 1] = np.logaddexp(pairwise[: b + 1], rejoin[: b + 1] - shared * math.log(2))
+    return log_branches(code) + pairwise
+
+
 def log_union(log_epsilon: Floats) -> Floats:
     """log(1 - prod(1 - epsilon_a)) over the last axis."""
     capped = np.minimum(log_epsilon, 0)
@@ -89,3 +126,9 @@ def log_union(log_epsilon: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         product = np.log(-np.expm1(np.log1p(-np.exp(capped)).sum(-1)))
     return np.where(total < -40, total, product)
+
+
+def floor(code: SpinalCode, counts: NDArray[np.int64], erased: float, **parts: bool) -> float:
+    """The bound at infinite SNR, if each symbol meets h = 0 with chance `erased`."""
+    log_factor = np.full((1, 1), log_g_without_noise(code, erased))
+    return math.exp(log_union(log_terms(code, counts, log_factor, equally_spaced(1), **parts))[0])

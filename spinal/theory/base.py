@@ -1,0 +1,220 @@
+"""What the upper bounds share: a term for each segment, under independent or block fading."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+from abc import abstractmethod
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Floats
+from ..channels import BSC
+from ..code import symbols_by_segment
+from ..noise import SNR_RANGE, Noise
+from ..schedules import MAX_SYMBOLS
+from . import laws, union
+from .allocation import Counts
+from .blocks import Blocks
+from .yardstick import Yardstick
+
+NOISELESS = 1e6  # dB
+END_OF_TAIL = 1e-20  # a deepest fade as rare as this stands for all deeper ones
+
+
+class CollisionFloorWarning(UserWarning):
+    """A bound was evaluated below the error floor that hash collisions set."""
+
+
+class SegmentBound(Yardstick):
+    """P_e <= 1 - prod_a (1 - epsilon_a), where epsilon_a follows from g^L_a.
+
+    g is one symbol's factor, at each value of a parameter that a bound sums or optimises.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.channel.coherence > 1:
+            _ = self._fades  # refuses a law that has no nodes
+
+    @abstractmethod
+    def _log_g(self, levels: Floats) -> Floats:
+        """log g by level and parameter, with a new fade for every symbol."""
+
+    @abstractmethod
+    def _unfaded_log_g(self, log_snr: Floats) -> Floats:
+        """log g without fading, by the natural log of the SNR and by parameter."""
+
+    @abstractmethod
+    def _log_terms(self, log_factor: Floats, counts: Counts) -> Floats:
+        """log epsilon_a before its cap, by row of log g and by segment."""
+
+    @abstractmethod
+    def _log_block_terms(self, blocks: Blocks, log_snr: Floats, chance: Floats) -> Floats:
+        """log epsilon_a over several blocks, each of which has one of these SNRs."""
+
+    @abstractmethod
+    def _floor(self, counts: Counts, erased: float) -> float:
+        """The limit at infinite SNR if each symbol meets h = 0 by itself, with this chance."""
+
+    @property
+    def _counts_collisions(self) -> bool:
+        return False
+
+    def segments(
+        self,
+        snr_db: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> Floats:
+        """epsilon_a on a last axis of n / k: each segment's bound on being the first wrong one.
+
+        With one fade a frame, each is averaged over the fade after its cap at 1.
+        """
+        levels = self._levels(Noise(snr_db, sigma, crossover))
+        logs = self._logs(levels.ravel(), segments=True)
+        self._warn(logs[:, 0])
+        return np.exp(logs[:, 1:]).reshape(*levels.shape, self.code.segments)
+
+    @property
+    def floor(self) -> float:
+        """This bound's limit at infinite SNR."""
+        if self.channel.coherence > 1 and laws.chance_of_zero(self.channel) > END_OF_TAIL:
+            return math.exp(self._logs(np.array([NOISELESS]))[0, 0])
+        return self._floor(self._counts, self._erased)
+
+    @functools.cached_property
+    def collision_floor(self) -> float:
+        """The part of the floor that hash collisions cause, whether or not they are counted."""
+        return union.floor(self.code, self._counts, self._erased, plain=False, collisions=True)
+
+    def required_snr(self, fer: float) -> float:
+        """The SNR in dB at which the bound falls to `fer`."""
+        from scipy.optimize import brentq
+
+        if isinstance(self.channel, BSC):
+            raise ValueError("the BSC has no SNR; use required_passes(fer, crossover=...)")
+        target = self._target(fer, max(self.floor, self.collision_floor))
+
+        def excess(snr_db: float) -> float:
+            return float(self._logs(np.array([snr_db]))[0, 0]) - target
+
+        low, high = SNR_RANGE
+        if excess(low) <= 0:
+            return -math.inf
+        if excess(high) > 0:
+            raise ValueError(f"the bound stays above fer={fer:g} at every SNR up to {high:g} dB")
+        return float(brentq(excess, low, high, xtol=1e-9, maxiter=500))
+
+    def required_passes(
+        self,
+        fer: float,
+        snr_db: float | None = None,
+        *,
+        sigma: float | None = None,
+        crossover: float | None = None,
+    ) -> int:
+        """The fewest passes that bring the bound to `fer`, whatever its own `passes`."""
+        level = self._one_level(Noise(snr_db, sigma, crossover))
+        each = symbols_by_segment(self.code, self.code.symbols_per_pass)
+        most = MAX_SYMBOLS // self.code.symbols_per_pass
+        collided = union.floor(self.code, most * each, self._erased, plain=False, collisions=True)
+        target = self._target(fer, max(self._floor(most * each, self._erased), collided))
+        log_factor = self._log_g(level) if self.channel.coherence == 1 else None
+
+        def enough(passes: int) -> bool:
+            if log_factor is None:
+                return bool(replace(self, passes=passes, symbols=None)._logs(level)[0, 0] <= target)
+            return bool(union.log_union(self._log_terms(log_factor, passes * each))[0] <= target)
+
+        # The bound falls with the passes, but may jump up where a second block begins.
+        low, high = 0, min(max(self.channel.coherence // self.code.symbols_per_pass, 1), most)
+        while not enough(high):
+            if high == most:
+                raise ValueError(
+                    f"the bound stays above fer={fer:g} up to the limit of {most} passes"
+                )
+            low, high = high, min(4 * high, most)
+        return bisect.bisect_left(range(high), True, low + 1, key=enough)
+
+    @functools.cached_property
+    def _counts(self) -> Counts:
+        return symbols_by_segment(self.code, self._length)
+
+    @property
+    def _erased(self) -> float:
+        """The chance of h = 0, where symbols meet it independently."""
+        return laws.chance_of_zero(self.channel) if self.channel.coherence == 1 else 0.0
+
+    @functools.cached_property
+    def _fades(self) -> laws.Nodes:
+        """The law of the power. Where its tail ends, the worst is assumed of the rest."""
+        log_power, chance = laws.fades(self.channel)
+        if chance[0] < END_OF_TAIL:
+            log_power[0] = -np.inf
+        return laws.Nodes(log_power, chance)
+
+    def _one_level(self, noise: Noise) -> Floats:
+        levels = self._levels(noise)
+        if levels.size != 1:
+            raise ValueError(f"give one snr_db, sigma or crossover, not {levels.size}")
+        return levels.reshape(1)
+
+    def _target(self, fer: float, floor: float) -> float:
+        fer = _checks.real("fer", fer, 0, 1, exclusive=True)
+        if fer <= floor:
+            causes = "equal codewords and hash collisions"
+            if laws.chance_of_zero(self.channel) > END_OF_TAIL:
+                causes += ", with gains of zero,"
+            raise ValueError(
+                f"fer={fer:g} is out of reach: {causes} put a floor of "
+                f"{floor:.3g} under this code. More symbols or a larger c lower the first, and a "
+                f"larger v than {self.code.v} the second."
+            )
+        return math.log(fer)
+
+    def _log(self, levels: Floats) -> Floats:
+        total = self._logs(levels.ravel())[:, 0]
+        self._warn(total)
+        return total.reshape(levels.shape)
+
+    def _warn(self, log_bound: Floats) -> None:
+        if not self._counts_collisions and (np.exp(log_bound) < self.collision_floor).any():
+            _checks.warn(
+                f"the bound ignores hash collisions, which at v={self.code.v} put a floor of "
+                f"{self.collision_floor:.2g} under this code; pass collisions=True to UpperBound "
+                "or raise v",
+                CollisionFloorWarning,
+            )
+
+    def _logs(self, levels: Floats, *, segments: bool = False) -> Floats:
+        """A row for each level: the log of the bound, and then those of its terms if wanted."""
+
+        def summary(terms: Floats) -> Floats:
+            total = union.log_union(terms)[:, None]
+            return np.hstack([total, np.minimum(terms, 0)]) if segments else total
+
+        def given(log_snr: float, log_power: Floats) -> Floats:
+            factors = map(
+                self._unfaded_log_g, np.split(log_snr + log_power, range(64, len(log_power), 64))
+            )
+            return np.concatenate([summary(self._log_terms(g, self._counts)) for g in factors])
+
+        if self.channel.coherence == 1:
+            return summary(self._log_terms(self._log_g(levels), self._counts))
+        log_snrs = levels * laws.NATS_PER_DB
+        if self._one_fade:
+            rows = [laws.log_average(self._fades, functools.partial(given, x)) for x in log_snrs]
+        else:
+            blocks = Blocks(self.code, self._length, self.channel.coherence)
+            log_power, chance = laws.compressed(self._fades, 0.25)
+            rows = [
+                summary(self._log_block_terms(blocks, x + log_power, chance)[None])[0]
+                for x in log_snrs
+            ]
+        return np.minimum(np.reshape(rows, (len(levels), 1 + segments * self.code.segments)), 0)

@@ -1,0 +1,121 @@
+"""An error rate as a function of the noise: how it is called and drawn."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats
+from ..channels import Channel
+from ..code import SpinalCode
+from ..curves import Curve, link_facts
+from ..noise import Noise
+from . import laws
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Frame:
+    """So much of a code's stream, sent over a channel whose law is known."""
+
+    code: SpinalCode
+    channel: Channel
+    passes: int | None = None
+    _: KW_ONLY
+    symbols: int | None = None
+
+    def __post_init__(self) -> None:
+        laws.check_known_law(type(self).__name__, self.code, self.channel)
+        self.code.length(passes=self.passes, symbols=self.symbols, least=1)
+
+    @functools.cached_property
+    def _length(self) -> int:
+        return self.code.length(passes=self.passes, symbols=self.symbols)
+
+    @property
+    def _one_fade(self) -> bool:
+        return self.channel.coherence >= max(self._length, 2)
+
+    def _levels(self, noise: Noise) -> Floats:
+        return noise.levels(self.code, self.channel, self._length)
+
+
+class Yardstick(Frame, ABC):
+    """A frame error rate that is computed, not counted.
+
+    Calls take `snr_db` or `sigma`, or `crossover` on the BSC, and keep their shape.
+    """
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """What this is in a few words, which say whether it is a bound or an approximation."""
+
+    @property
+    def _details(self) -> dict[str, str]:
+        """Settings that a legend names when two curves differ in them."""
+        return {}
+
+    @abstractmethod
+    def _log(self, levels: Floats) -> Floats:
+        """The natural log of the value at each level."""
+
+    def __call__(
+        self,
+        snr_db: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> Floats:
+        """The value. It underflows to 0 below about 1e-308, where `log10` does not."""
+        return np.exp(self._log(self._levels(Noise(snr_db, sigma, crossover))))
+
+    def log10(
+        self,
+        snr_db: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> Floats:
+        """The value's logarithm to base 10."""
+        return self._log(self._levels(Noise(snr_db, sigma, crossover))) / math.log(10)
+
+    def plot(
+        self,
+        *where: Axes | ArrayLike | None,
+        snr_db: ArrayLike | None = None,
+        ax: Axes | None = None,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw a line: `plot(ax, snr_db=...)` or `plot(snr_db, ax)`. `style` goes to Matplotlib."""
+        from .. import plotting
+
+        snr_db, ax = _snr_and_axes(where, snr_db, ax)
+        noise = Noise(snr_db, sigma, crossover)
+        levels = np.sort(self._levels(noise), axis=None)
+        link = link_facts(self.code, self.channel, self._length)
+        name = f"{self.channel.label}, {self.kind}"
+        curve = Curve(name, "bound", noise.axis(self.channel), link, self._details)
+        return plotting.curve(ax, curve, levels, np.exp(self._log(levels)), style)
+
+
+def _snr_and_axes(where: tuple[Any, ...], snr_db: Any, ax: Any) -> tuple[Any, Any]:
+    """Tell the two apart among positional arguments, which may come in either order."""
+    for value in where:
+        if hasattr(value, "set_xlabel") and ax is None:
+            ax = value
+        elif value is not None and snr_db is None:
+            snr_db = value
+        elif value is not None:
+            raise TypeError("plot takes one snr_db and one Matplotlib Axes, by position or name")
+    return snr_db, ax
