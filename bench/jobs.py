@@ -47,6 +47,22 @@ def simulation(
     )
 
 
+class OwnChannel(spinal.Channel):
+    def __init__(self, inner: spinal.Channel) -> None:
+        self.inner = inner
+
+    def transmit(self, x: Any, sigma: float, *, rng: Any = None) -> Any:
+        return self.inner.transmit(x, sigma, rng=rng)
+
+
+def transmitting(channel: spinal.Channel, batches: int = 512) -> Job:
+    """In batches that stay in the cache, which is its best case."""
+    x, rng = np.ones((1024, 24)), np.random.default_rng(1)
+    return Job(
+        lambda: all(channel.transmit(x, 9.0, rng=rng) for _ in range(batches)), batches * 1024
+    )
+
+
 def numpy_simulation(snr_db: float, frames: int = 200_000) -> Job:
     return Job(lambda: baselines.simulate(PAPER, 6, snr_db, frames), frames)
 

@@ -10,6 +10,10 @@ JOBS = {
         f"spinal.simulate({CODE}(8, 2, 8), spinal.Rayleigh(), 6, 10, SIZE, threads=1)",
         (10**7, 10**8),
     ),
+    "simulate over a channel in Python, by frames": (
+        f"spinal.simulate({CODE}(8, 2, 8), spinal.Clarke(), 6, 10, SIZE, threads=1)",
+        (10**6, 10**7),
+    ),
     "beam, by survivors (4096 levels)": (
         f"spinal.BeamDecoder({CODE}(16384, 4, 6), SIZE // 4096).decode(numpy.ones(16384))",
         (256 * 4096, 2560 * 4096),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import jobs
 from jobs import Job
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import spinal
@@ -19,6 +20,17 @@ def comparisons() -> Iterator[tuple[str, Job, Job, int]]:
         for snr_db in 10, 20:
             name = f"Rayleigh : {channel.label} at {snr_db} dB"
             yield name, jobs.simulation(snr_db), jobs.simulation(snr_db, channel), 9
+    for channel in (
+        spinal.Fading(stats.weibull_min(1.5)),
+        spinal.Clarke(),
+        spinal.ImperfectCSI(jobs.RAYLEIGH),
+    ):
+        other = jobs.simulation(20, channel, frames=500_000)
+        yield f"Rayleigh : {channel.label} at 20 dB", jobs.simulation(20), other, 9
+    for inner in jobs.RAYLEIGH, spinal.AWGN():
+        own = jobs.OwnChannel(inner)
+        name = f"a user's {inner.label} alone : in simulate"
+        yield name, jobs.transmitting(own), jobs.simulation(10, own, frames=2**19), 9
     two, one = (jobs.simulation(10, frames=n * 4 * 10**6, threads=n) for n in (2, 1))
     yield "two threads : one", two, one, 21
     yield "ML decoding of given frames : NumPy", jobs.ml_decoding(), jobs.numpy_decoding(), 9

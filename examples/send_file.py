@@ -1,14 +1,12 @@
-"""Send a file in frames through Rayleigh fading: python send_file.py FILE [SNR_DB]"""
+"""Send a file in frames through slow Rayleigh fading: python send_file.py FILE [SNR_DB]"""
 
 import sys
 from pathlib import Path
 
-import numpy as np
-
 import spinal
 
 CODE = spinal.SpinalCode(n=256, k=4, c=6, schedule=spinal.Strided(tail=2))
-CHANNEL = spinal.Rayleigh()
+CHANNEL = spinal.Rayleigh(coherence=24)  # a fade outlasts a burst
 PAYLOAD = 28  # bytes in a frame, beside a 32-bit CRC
 BURST = 16  # symbols between attempts to decode
 LIMIT = 100 * CODE.symbols_per_pass
@@ -18,7 +16,7 @@ def send(data: bytes, snr_db: float) -> tuple[bytes, int]:
     """The bytes received, and the number of symbols that it took."""
     encoder, receiver = spinal.Encoder(CODE), spinal.Receiver(CODE, crc=32)
     sigma = spinal.noise_sigma(CODE, CHANNEL, snr_db)
-    rng = np.random.default_rng(1)
+    link = CHANNEL.open(rng=1)  # continues the fades from burst to burst, and frame to frame
     stream = len(data).to_bytes(8, "little") + data  # the length tells data from padding
     received, symbols = bytearray(), 0
     for at in range(0, len(stream), PAYLOAD):
@@ -26,7 +24,7 @@ def send(data: bytes, snr_db: float) -> tuple[bytes, int]:
         receiver.reset()
         while receiver.symbols < LIMIT:
             x = encoder.encode(message, symbols=BURST, start=receiver.symbols)
-            receiver.feed(*CHANNEL.transmit(x, sigma, rng=rng))
+            receiver.feed(*link.transmit(x, sigma))
             if attempt := receiver.decode():
                 break
         else:

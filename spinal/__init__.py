@@ -2,7 +2,18 @@
 
 from ._runtime import show_config
 from ._version import __version__
-from .channels import AWGN, BSC, Channel, Nakagami, Rayleigh, Rician
+from .channels import (
+    AWGN,
+    BSC,
+    Channel,
+    Clarke,
+    Fading,
+    ImperfectCSI,
+    Link,
+    Nakagami,
+    Rayleigh,
+    Rician,
+)
 from .code import SpinalCode
 from .crc import CRC
 from .decoders import BeamDecoder, Candidates, Decoder, MLDecoder, SearchBudgetError
@@ -16,10 +27,12 @@ from .results.loading import ResultFileError, load
 from .results.rateless import RatelessResult
 from .schedules import Listed, PassByPass, Schedule, Strided
 from .simulation.ensemble import ensemble_fer
+from .simulation.failures import FailedFrame, failed_frames
 from .simulation.fixed import simulate
 from .simulation.rateless import simulate_rateless
 from .simulation.sweep import Interrupted, last_result
 from .theory.bounds import CollisionFloorWarning, UpperBound
+from .tree import Tree
 
 __all__ = [
     "AWGN",
@@ -29,11 +42,16 @@ __all__ = [
     "BeamDecoder",
     "Candidates",
     "Channel",
+    "Clarke",
     "CollisionFloorWarning",
     "Decoder",
     "Encoder",
     "EnsembleResult",
+    "Fading",
+    "FailedFrame",
+    "ImperfectCSI",
     "Interrupted",
+    "Link",
     "Listed",
     "MLDecoder",
     "Nakagami",
@@ -49,9 +67,11 @@ __all__ = [
     "SimulationResult",
     "SpinalCode",
     "Strided",
+    "Tree",
     "UpperBound",
     "__version__",
     "ensemble_fer",
+    "failed_frames",
     "last_result",
     "load",
     "merge",

@@ -21,6 +21,7 @@ include "kernels/runtime/workers.pxi"
 include "kernels/code/plan.pxi"
 include "kernels/code/hashes.pxi"
 include "kernels/code/encode.pxi"
+include "kernels/code/branches.pxi"
 include "kernels/code/crc.pxi"
 include "kernels/code/spectrum.pxi"
 
@@ -34,6 +35,7 @@ include "kernels/search/decode.pxi"
 
 include "kernels/channel/generator.pxi"
 include "kernels/channel/variates.pxi"
+include "kernels/channel/supplied.pxi"
 include "kernels/channel/frames.pxi"
 
 include "kernels/counting/verdict.pxi"

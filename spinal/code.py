@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, constellations
 from ._runtime import core
-from .schedules import MAX_SYMBOLS, Listed, PassByPass, Schedule
+from .schedules import MAX_SYMBOLS, Listed, PassByPass, Schedule, settled
 
 if TYPE_CHECKING:
     from ._core import Plan
@@ -82,7 +82,6 @@ class SpinalCode:
             schedule = PassByPass()
         elif not isinstance(schedule, Schedule):
             schedule = Listed(schedule)  # type: ignore[arg-type]
-        schedule.subpasses(n // k)  # refuses segments that the code does not have
         _checks.assign(
             self,
             n=n,
@@ -93,6 +92,7 @@ class SpinalCode:
             key=_checks.integer("key", key, 0, 2**64 - 1),
             constellation=constellations.validated(constellation, c),
             schedule=schedule,
+            _settled=settled(schedule, n // k),
         )
 
     @property
@@ -136,6 +136,21 @@ class SpinalCode:
         index = np.arange(self.length(passes=passes, symbols=symbols))
         return self._one_pass[index % self.symbols_per_pass]
 
+    @property
+    def settled_schedule(self) -> Schedule:
+        """`schedule`, or for a user's own a record of what it gave when the code was made."""
+        schedule: Schedule = vars(self).get("_settled", self.schedule)
+        return schedule
+
+    def with_key(self, key: int) -> SpinalCode:
+        """The same code with another hash function of the family."""
+        code = object.__new__(type(self))
+        kept = {
+            name: value for name, value in vars(self).items() if name not in ("facts", "_identity")
+        }
+        _checks.assign(code, **kept | {"key": _checks.integer("key", key, 0, 2**64 - 1)})
+        return code
+
     @functools.cached_property
     def facts(self) -> dict[str, str]:
         """A few words on each parameter, which tell this code from any other."""
@@ -145,17 +160,18 @@ class SpinalCode:
         return {name: f"{name}={getattr(self, name)}" for name in ("n", "k", "c", "v", "key")} | {
             "hash": f"{self.hash} hash",
             "constellation": f"{points} points",
-            "schedule": self.schedule.label,
+            "schedule": self.settled_schedule.label,
         }
 
     @functools.cached_property
     def _one_pass(self) -> NDArray[np.int64]:
-        return np.concatenate(self.schedule.subpasses(self.segments))
+        return np.concatenate(self.settled_schedule.subpasses(self.segments))
 
     @functools.cached_property
     def _identity(self) -> tuple[object, ...]:
         # Python takes 1 and 1 + 0j for equal, but they make different codes.
-        return (*(getattr(self, field.name) for field in fields(self)), self.is_complex)
+        values = [getattr(self, field.name) for field in fields(self) if field.name != "schedule"]
+        return (*values, self.settled_schedule, self.is_complex)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SpinalCode) and self._identity == other._identity
@@ -164,7 +180,8 @@ class SpinalCode:
         return hash((self.n, self.k, self.c, self.v, self.key))  # cheap for listed points
 
     def __getstate__(self) -> dict[str, object]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"_settled": self.settled_schedule}
 
 
 @functools.lru_cache(maxsize=8)

@@ -104,13 +104,3 @@ def _warn_if_swapped(name: str, value: object) -> None:
             f"{name}={value} is the one point {value.start}, since a range is (start, stop, "
             f"step); did you mean range({value.start}, {value.step + 1}, {value.stop})?"
         )
-
-
-def noise_levels(
-    code: SpinalCode,
-    channel: Channel,
-    snr_db: ArrayLike | None,
-    sigma: ArrayLike | None,
-    crossover: ArrayLike | None,
-) -> Floats:
-    return Noise(snr_db, sigma, crossover).levels(code, channel, None)

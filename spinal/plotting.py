@@ -187,13 +187,14 @@ def capacity(ax: Axes | None, curve: Curve, x: Floats, bits: Floats) -> Axes:
 
 
 def rates(
-    ax: Axes,
+    ax: Axes | None,
     curve: Curve,
     x: Floats,
     rate: Floats,
     interval: tuple[Floats, Floats],
     style: Style,
 ) -> Axes:
-    """Rates with their intervals, on axes that `capacity` has drawn on."""
+    """Rates with their intervals."""
+    ax = _axes(ax, curve, **_RATES)
     _markers(ax, curve, x, rate, interval, style)
     return ax

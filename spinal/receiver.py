@@ -12,7 +12,7 @@ from . import _checks
 from ._checks import Bits
 from .code import SpinalCode
 from .crc import CRC, crc_for
-from .decoders import BeamDecoder, Decoder, decoder_for, received
+from .decoders import BeamDecoder, Decoder, caller_for, check_candidates, decoder_for, received
 from .schedules import MAX_SYMBOLS
 
 
@@ -68,7 +68,11 @@ class Receiver:
         self.code = _checks.instance("code", code, SpinalCode)
         self.decoder = BeamDecoder(code) if decoder is None else decoder_for(code, decoder)
         self.crc = crc_for(code.n, crc)
-        self.candidates = _checks.integer("candidates", candidates, 1, self.decoder.max_candidates)
+        self.candidates = check_candidates(self.decoder, candidates)
+        self._caller = None
+        if self.decoder.is_users:
+            symbols = min(8 * code.symbols_per_pass, MAX_SYMBOLS)
+            self._caller = caller_for(self.decoder, symbols)
         self.reset()
 
     def __repr__(self) -> str:
@@ -102,7 +106,11 @@ class Receiver:
     def decode(self) -> Attempt:
         """Decode all the symbols so far."""
         y, h = np.concatenate(self._y), np.concatenate(self._h)
-        bits, cost = self.decoder.candidates(y, h, count=self.candidates)
+        if self._caller is None:
+            bits, cost = self.decoder.candidates(y, h, count=self.candidates)
+        else:
+            (found,) = self._caller.messages(y[None], h[None], self.candidates)
+            bits, cost = self.decoder.costed(found, y, h)
         accepted = self.crc.check(bits)
         best = int(accepted.argmax())
         payload = bits[best, : -self.crc.width]

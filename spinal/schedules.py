@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks
+from .extending import Extensible, Saved, blamed, describe, overridden
 
 MAX_SYMBOLS = 2**21
 
 
-class Schedule(ABC):
-    """The base of all schedules."""
+class Schedule(Extensible, ABC):
+    """The base of all schedules. A code asks a user's schedule once, when it is made."""
 
     @abstractmethod
     def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
@@ -101,3 +102,36 @@ class Listed(Schedule):
                 f"schedule must list segments from 0 to {segments - 1}, not {max(self.order)}"
             )
         return [np.array(self.order, np.int64)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedSchedule(Saved, Schedule):
+    """A user's schedule, and the subpasses that it gave for one code."""
+
+    listed: tuple[tuple[int, ...], ...]
+
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        return [np.array(subpass, np.int64) for subpass in self.listed]
+
+
+BUILT_IN: tuple[type[Schedule], ...] = (PassByPass, Strided, Listed)
+
+
+def settled(schedule: Schedule, segments: int) -> Schedule:
+    """A schedule that is checked against the code, and will always give the same subpasses."""
+    if isinstance(schedule, SavedSchedule):
+        description, subpasses = schedule.description, list(schedule.listed)
+    elif overridden(schedule, "subpasses", "_slots"):
+        with blamed(schedule, "subpasses"):
+            description, subpasses = describe(schedule), list(schedule.subpasses(segments))  # type: ignore[arg-type]
+    else:
+        schedule.subpasses(segments)  # refuses segments that the code does not have
+        return schedule
+    name = f"what {description.name}.subpasses returns"
+    arrays = [_checks.whole_array(name, subpass, segments - 1) for subpass in subpasses]
+    if any(a.ndim != 1 for a in arrays) or not 1 <= sum(map(np.size, arrays)) <= MAX_SYMBOLS:
+        raise ValueError(
+            f"{name} must be a list of subpasses, each a list of segments, with 1 to "
+            f"{MAX_SYMBOLS} symbols in all, not {_checks.show(subpasses)}"
+        )
+    return SavedSchedule(description, tuple(tuple(a.tolist()) for a in arrays if len(a)))

@@ -62,6 +62,15 @@ def assert_uniform(values, size):
     assert stats.chisquare(counts).pvalue > ALPHA
 
 
+def assert_follows(samples, law):
+    """The body by chi-square over quantiles, and both tails by their counts."""
+    samples = samples.ravel()
+    assert_uniform(np.searchsorted(law.ppf(np.arange(1, 200) / 200), samples), 200)
+    for tail in (1e-3, 1e-4, 1e-5):
+        assert_binomial((samples < law.ppf(tail)).sum(), len(samples), tail)
+        assert_binomial((samples > law.isf(tail)).sum(), len(samples), tail)
+
+
 def chunk_of(result):
     """The frames behind a result's first point."""
     point = result.points[0]
@@ -73,7 +82,7 @@ def chunk_of(result):
 def drawn(result):
     """The keys, segments, y and h behind a result's first point."""
     chunk = chunk_of(result)
-    return core.replay(chunk.source, chunk.start, chunk.frames)
+    return core.replay(chunk.stream.source, chunk.start, chunk.frames)
 
 
 def replayed(result):

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import ALPHA, PAPER, assert_binomial, assert_uniform, drawn, replayed
+from support import ALPHA, PAPER, assert_binomial, assert_follows, assert_uniform, drawn, replayed
 
 import spinal
 from spinal._records import Law, Source
@@ -19,15 +19,6 @@ LAWS = [
     ),
 ]
 each_law = pytest.mark.parametrize(("channel", "law"), LAWS, ids=[c.label for c, _ in LAWS])
-
-
-def assert_follows(samples, law):
-    """The body by chi-square over quantiles, and both tails by their counts."""
-    samples = samples.ravel()
-    assert_uniform(np.searchsorted(law.ppf(np.arange(1, 200) / 200), samples), 200)
-    for tail in (1e-3, 1e-4, 1e-5):
-        assert_binomial((samples < law.ppf(tail)).sum(), len(samples), tail)
-        assert_binomial((samples > law.isf(tail)).sum(), len(samples), tail)
 
 
 def compiled_frames(channel, code=PAPER, snr_db=-200, frames=100_000):

@@ -7,9 +7,11 @@ import sys
 import time
 from argparse import ArgumentTypeError
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from support import DATA, PAPER, RAYLEIGH
 
 import spinal
@@ -56,6 +58,21 @@ def test_simulate_merge_plot_and_info(run, tmp_path):
     assert "<svg" in (tmp_path / "both.svg").read_text()
     assert '"hash": "pairwise"' in run("info c.json").out
     assert "instruction set" in run("info").out
+
+
+def test_other_channels(run, tmp_path):
+    (tmp_path / "gains.csv").write_text("gain\r\n0.5\r\n\r\n1+1j # late\r\n", "utf-16")
+    np.save("gains.npy", [0.5, 1 + 1j])
+    for options, channel in {
+        "--law Weibull_min:1.5 --coherence 2": spinal.Fading(stats.weibull_min(1.5), 1, 2),
+        "--law gains.csv": spinal.Fading([0.5, 1 + 1j]),
+        "--channel fading --law gains.npy": spinal.Fading([0.5, 1 + 1j]),
+        "--doppler 0.1 -K 2 --csi-error 0.1": spinal.ImperfectCSI(spinal.Clarke(0.1, 2), 0.1),
+    }.items():
+        run(f"simulate {options} --snr 5 --frames 999 --seed 1 --out r.json")
+        assert spinal.load("r.json") == spinal.simulate(PAPER, channel, 6, 5, 999, rng=1)
+    (tmp_path / "gains.csv").write_text("0,5\n1,25\n")
+    assert "line 1 of gains.csv" in run("bound --law gains.csv --snr 5", 2).err
 
 
 def test_ordinary_spellings(run):
@@ -118,7 +135,10 @@ def test_bound(run, tmp_path):
         ("simulate --snr 0 --frames 1e15 --out a.txt", ".csv"),
         ("simulate --snr 0 --frames 1e15 --out missing/a.csv", "cannot write"),
         ("simulate --snr 4 -n 256 -k 4 --max-nodes 1", "BeamDecoder"),
-        ("bound --snr 0 --coherence 2", "coherence=1"),
+        ("bound --snr 0 --doppler 0.1", "Doppler"),
+        ("simulate --snr 0 --channel fading", "needs --law"),
+        ("simulate --snr 0 --law nakagami", "nakagami:nu"),
+        ("simulate --snr 0 --law os.system", "file of gains"),
         ("simulate --snr 0 --frames 1,000,000", "write 1000000"),
         ("simulate --snr 0 --frames 10M", "write 10e6"),
         ("simulate --snr 0 --frames 10^7", "write 1e7"),

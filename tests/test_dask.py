@@ -180,3 +180,27 @@ def test_a_worker_with_another_stream_version_is_refused(client):
             spinal.simulate(PAPER, RAYLEIGH, 6, 0, executor=client)
     finally:
         client.run(set_version, spinal._version.STREAM_VERSION)
+
+
+def test_classes_from_a_notebook_reach_the_workers(client):
+    notebook = {"__name__": "__main__", "spinal": spinal}
+    cell = """
+class Loud(spinal.Rayleigh):
+    def __init__(self, times):
+        super().__init__()
+        self.times = times
+    def transmit(self, x, sigma, *, rng=None):
+        return super().transmit(x, self.times * sigma, rng=rng)
+class Narrow(spinal.Decoder):
+    def decode(self, y, h=None):
+        return spinal.BeamDecoder(self.code, 2).decode(y, h)
+class Backwards(spinal.Schedule):
+    def subpasses(self, segments):
+        return [range(segments)[::-1]]
+code = spinal.SpinalCode(8, 2, 8, schedule=Backwards())
+run = {"code": code, "channel": Loud(2), "decoder": Narrow(code), "passes": 6, "snr_db": 9}
+"""
+    exec(cell, notebook)
+    for simulator in spinal.simulate, spinal.simulate_rateless:
+        options = notebook["run"] | {"frames": 100, "rng": 1}
+        assert simulator(**options, executor=client) == simulator(**options)

@@ -43,12 +43,10 @@ def test_counts_of_a_seed_on_the_bsc():
     assert spinal.simulate(code, spinal.BSC(), 6, crossover=0.1, frames=1e5, rng=1).errors == [3787]
 
 
-@pytest.mark.parametrize("name", ["simulate", "rateless", "ensemble"])
-def test_version_1_files_open_whole(name, tmp_path):
-    spinal.load(DATA / f"v1_{name}.json").save(tmp_path / "again.json")
-    old, new = (
-        json.loads(p.read_text()) for p in (DATA / f"v1_{name}.json", tmp_path / "again.json")
-    )
+@pytest.mark.parametrize("path", sorted(DATA.glob("v[12]_*.json")), ids=lambda path: path.stem)
+def test_saved_files_open_whole(path, tmp_path):
+    spinal.load(path).save(tmp_path / "again.json")
+    old, new = (json.loads(p.read_text()) for p in (path, tmp_path / "again.json"))
     assert new | {"written_by": old["written_by"]} == old
 
 
@@ -70,3 +68,15 @@ def test_version_1_files_are_reproduced_from_their_seeds():
     saved = spinal.load(DATA / "v1_ensemble.json")
     again = spinal.ensemble_fer(saved.code, spinal.BSC(), 4, crossover=[0.1, 0.01], rng=3)
     assert again.fer == pytest.approx(saved.fer, rel=1e-6)
+
+
+def test_version_2_files_are_reproduced_from_their_seeds():
+    saved = spinal.load(DATA / "v2_simulate.json")
+    channel = spinal.ImperfectCSI(spinal.Fading([0.2, 1, 1, 1.5], coherence=4), 0.02)
+    assert saved == spinal.simulate(PAPER, channel, 6, [0, 10], 10**4, rng=1)
+
+    saved = spinal.load(DATA / "v2_ensemble.json")
+    again = spinal.ensemble_fer(PAPER, saved.channel, 6, 10, rng=2)
+    assert again.fer == pytest.approx(saved.fer, rel=1e-6)
+    assert spinal.simulate(PAPER, saved.channel, 6, 5, 10**5, rng=1).errors == [5045]
+    assert spinal.simulate(PAPER, spinal.Clarke(0.05, 1), 6, 5, 10**4, rng=1).errors == [839]

@@ -23,6 +23,7 @@ EVERY_KERNEL = """
     from spinal import *
     import warnings; warnings.simplefilter("ignore", CollisionFloorWarning)
     digest = hashlib.sha256()
+    laws = Nakagami(0.7), Nakagami(2.5), Rician(1), Fading([0, 1, 1.5, 2.25], coherence=2)
     def show(result):
         print(result.to_dict())
     for number, options in enumerate([
@@ -31,13 +32,14 @@ EVERY_KERNEL = """
         {"constellation": np.exp(1j * np.arange(32))},
     ]):
         code = SpinalCode(12, 1 + number % 4, 5, **options)
-        for channel in AWGN(), Rayleigh(coherence=3), Nakagami(0.7), Nakagami(2.5), Rician(1):
+        for channel in AWGN(), Rayleigh(coherence=3), *laws:
             link = {"code": code, "channel": channel, "snr_db": [0, 9], "rng": number}
             show(simulate(**link, passes=3, frames=1003, bit_errors=True))
             show(simulate(**link, passes=9, frames=1003))
             show(simulate(**link, passes=3, frames=99, decoder=BeamDecoder(code, 3, 2)))
             show(simulate_rateless(**link, frames=21, decoder=BeamDecoder(code, 21)))
             show(ensemble_fer(**link, passes=2, frames=70))
+        show(simulate(code, ImperfectCSI(Clarke()), 3, 5, frames=1003, rng=1))
         x = Encoder(code).encode(np.random.default_rng(1).integers(2, size=(37, 12)), 3)
         y, h = Rayleigh().transmit(x, code.variance ** 0.5, rng=1)
         digest.update(x.tobytes() + MLDecoder(code).decode(y, h).tobytes())

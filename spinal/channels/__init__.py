@@ -5,9 +5,12 @@ from __future__ import annotations
 from .. import _checks
 from ..code import SpinalCode
 from .awgn import AWGN
-from .base import Channel, Seed
+from .base import Channel, Link, Seed
 from .bsc import BSC
+from .clarke import Clarke
+from .fading import Fading
 from .flat import FadingChannel
+from .imperfect import ImperfectCSI
 from .nakagami import Nakagami
 from .rayleigh import Rayleigh
 from .rician import Rician
@@ -17,16 +20,30 @@ __all__ = [
     "BSC",
     "BUILT_IN",
     "Channel",
+    "Clarke",
+    "Fading",
     "FadingChannel",
+    "ImperfectCSI",
+    "Link",
     "Nakagami",
     "Rayleigh",
     "Rician",
     "Seed",
     "check_link",
+    "check_theory",
 ]
 
 # Result files and the command line know these by their class names and fields.
-BUILT_IN: tuple[type[Channel], ...] = (Rayleigh, Nakagami, Rician, AWGN, BSC)
+BUILT_IN: tuple[type[Channel], ...] = (
+    Rayleigh,
+    Nakagami,
+    Rician,
+    AWGN,
+    BSC,
+    Fading,
+    Clarke,
+    ImperfectCSI,
+)
 
 
 def check_link(code: object, channel: object) -> None:
@@ -36,5 +53,19 @@ def check_link(code: object, channel: object) -> None:
         raise TypeError(
             f"channel must be a channel instance such as Rayleigh(), not {_checks.show(channel)}"
         )
+    if type(channel).transmit is Channel.transmit and not channel.is_users:
+        raise TypeError(
+            f"{type(channel).__name__} must define transmit(self, x, sigma, *, rng=None)"
+        )
+    _checks.real(f"{type(channel).__name__}.omega", channel.omega, 1e-50, 1e50)
     if isinstance(channel, BSC) and constellation != "uniform":
         raise ValueError("the BSC carries bits, so its code needs constellation='uniform'")
+
+
+def check_theory(name: str, channel: Channel) -> None:
+    """Refuse a channel that the formulas behind `name` do not describe."""
+    if reason := channel.beyond_theory:
+        raise ValueError(
+            f"{name} does not apply: {reason}. Count errors with simulate or simulate_rateless, "
+            "which take any channel. For a law of your own with theory, use Fading(law)."
+        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from .._records import Law
 from .flat import FadingChannel
 
 
@@ -25,6 +26,10 @@ class AWGN(FadingChannel):
     @property
     def label(self) -> str:
         return self._labelled("AWGN")
+
+    @property
+    def _core_law(self) -> Law:
+        return Law("none")
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return np.ones(shape)

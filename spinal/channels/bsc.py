@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._records import Law
 from ..code import MAX_C
-from .base import Channel, Seed
+from ..extending import describe
+from .base import Channel, SavedChannel, Seed
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,17 @@ class BSC(Channel):
     @property
     def label(self) -> str:
         return "BSC"
+
+    @property
+    def core_law(self) -> Law | None:
+        return None if self.is_users else Law("none")
+
+    @property
+    def beyond_theory(self) -> str:
+        return super().beyond_theory if self.is_users else ""
+
+    def stand_in(self) -> Channel:
+        return SavedBSC(describe(self)) if self.is_users else self
 
     def transmit(
         self, x: ArrayLike, crossover: float, *, c: int = 1, rng: Seed = None
@@ -44,9 +57,14 @@ class BSC(Channel):
         """c (1 - H(crossover)) bits a symbol."""
         from scipy.special import entr
 
+        self._need_capacity()
         p = _checks.array_within("crossover", crossover, 0, 0.5)
         # 1 - H cancels near p = 1/2, where its series takes over.
         bias = (1 - 2 * p) ** 2
         series = bias / 2 + bias**2 / 12 + bias**3 / 30
         bits = np.where(bias < 1e-4, series, math.log(2) - entr(p) - entr(1 - p)) / math.log(2)
         return np.asarray(_checks.integer("c", c, 1, MAX_C) * bits)[()]
+
+
+class SavedBSC(SavedChannel, BSC):
+    """A user's subclass of the BSC in a result."""

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from .base import Channel, Seed
+from .._records import Law
+from ..extending import overridden
+from .base import Blocks, Channel, Seed, received, unit_noise
 
 
 class FadingChannel(Channel):
@@ -57,11 +59,24 @@ class FadingChannel(Channel):
     @property
     def _turns(self) -> bool:
         """Whether a complex h has a uniform phase. A subclass may name its law in `_law`."""
-        return bool(getattr(self, "_law", [self.core_law.name])[0] != "none")
+        law = self._core_law
+        return bool(getattr(self, "_law", [law.name if law else "own"])[0] != "none")
 
-    def _labelled(self, name: str) -> str:
-        omega = [f"omega={self.omega:g}"] * (self.omega != 1)
-        return ", ".join([name, *omega, *[f"coherence={self.coherence}"] * (self.coherence > 1)])
+    @property
+    def _core_law(self) -> Law | None:
+        return None
+
+    @property
+    def core_law(self) -> Law | None:
+        return None if self.is_users else self._core_law
+
+    @property
+    def beyond_theory(self) -> str:
+        if overridden(self, "transmit"):
+            return super().beyond_theory
+        if overridden(self, "_unit_power") and not overridden(self, "_log_mgf"):
+            return f"{type(self).__name__} draws gains of its own, whose law spinal cannot know"
+        return ""
 
     def transmit(
         self, x: ArrayLike, sigma: float, *, rng: Seed = None
@@ -69,22 +84,20 @@ class FadingChannel(Channel):
         """Return y and h for the symbols on the last axis of `x`.
 
         `sigma`^2 is a symbol's whole noise variance. For complex `x` it is split over I
-        and Q, and a fading h has a uniform phase. Each call starts a new fading block.
+        and Q, and a fading h has a uniform phase. Each call starts a new fading block,
+        unless it goes through `open`.
         """
         x = _checks.finite_array("x", x, allow_complex=True)
         sigma = _checks.real("sigma", sigma, 0, 1e150)
         rng = _checks.generator(rng)
-        *batch, symbols = x.shape or (1,)
-        blocks = (*batch, -(-symbols // self.coherence))
-        h: NDArray[Any] = np.sqrt(self.omega * self._unit_power(rng, blocks))
-        noise: NDArray[Any] = rng.standard_normal(x.shape)
+        blocks = Blocks(self.memory(rng), x, self.coherence)
+        h: NDArray[Any] = self._unit_power(rng, blocks.fresh)
+        h = np.sqrt(h if self.omega == 1 else self.omega * h)
+        noise = unit_noise(rng, x.shape, x)
         if x.dtype.kind == "c":
-            noise = (noise + 1j * rng.standard_normal(x.shape)) / math.sqrt(2)
-            h = h * np.exp(2j * np.pi * rng.random(blocks) * self._turns)
-        if self.coherence > 1:
-            h = h[..., np.arange(symbols) // self.coherence]
-        h = h.reshape(x.shape)
-        return h * x + sigma * noise, h
+            h = h * np.exp(2j * np.pi * rng.random(blocks.fresh) * self._turns)
+        h = blocks.spread(h)
+        return received(x, h, sigma, noise), h
 
     def capacity(self, snr_db: ArrayLike, *, is_complex: bool = False) -> Floats:
         """Ergodic capacity in bits a symbol, for Gaussian input and h known to the receiver.
@@ -93,6 +106,7 @@ class FadingChannel(Channel):
         >>> round(float(Rayleigh().capacity(10)), 4)
         1.4533
         """
+        self._need_capacity()
         snr = 10 ** (_checks.array_within("snr_db", snr_db, -1000, 1000) / 10)
         # E ln(1 + X) is the integral of exp(-s) (1 - E exp(-s X)) over ln s.
         step = 0.25

@@ -24,7 +24,7 @@ class Rayleigh(FadingChannel):
         return self._labelled("Rayleigh")
 
     @property
-    def core_law(self) -> Law:
+    def _core_law(self) -> Law:
         return Law("rayleigh")
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

@@ -34,7 +34,7 @@ class Rician(FadingChannel):
         return self._labelled(f"Rician K={self.K:g}")
 
     @property
-    def core_law(self) -> Law:
+    def _core_law(self) -> Law:
         return Law("rician", self.K)
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

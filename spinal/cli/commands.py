@@ -19,9 +19,12 @@ from ..curves import code_in_words
 from ..noise import Noise, axis_name
 from ..results import files, schema, tables
 from . import outputs
+from .laws import law_from
 from .live import LiveTable
 
-CHANNELS: dict[str, Any] = {kind.__name__.lower(): kind for kind in channels.BUILT_IN}
+CHANNELS: dict[str, Any] = {
+    kind.__name__.lower(): kind for kind in channels.BUILT_IN if kind is not channels.ImperfectCSI
+}
 DECODERS: dict[str, Any] = {
     kind.__name__.removesuffix("Decoder").lower(): kind for kind in decoders.BUILT_IN
 }
@@ -46,11 +49,14 @@ def _built(kind: Any, name: str, values: dict[str, Any], *first: object) -> Any:
 def _link(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
     schedule = SCHEDULES[options.schedule](**_given(options, "tail"))
     code = spinal.SpinalCode(**_given(options, "n k c v hash key constellation"), schedule=schedule)
-    channel = _built(
-        CHANNELS[options.channel],
-        f"--channel {options.channel}",
-        _given(options, "m K omega coherence"),
+    values = _given(options, "m K omega coherence doppler")
+    values |= {} if options.law is None else {"law": law_from(options.law)}
+    name = options.channel or (
+        "fading" if options.law else "clarke" if "doppler" in values else "rayleigh"
     )
+    channel = _built(CHANNELS[name], f"--channel {name}", values)
+    if options.csi_error is not None:
+        channel = spinal.ImperfectCSI(channel, options.csi_error)
     length = _given(options, "passes symbols") or {"passes": passes}
     return {"code": code, "channel": channel, **length}
 

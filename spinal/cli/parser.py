@@ -53,11 +53,13 @@ def _link_options(parser: Parser, *, passes: str) -> None:
         "--channel",
         type=str.lower,
         choices=commands.CHANNELS,
-        default="rayleigh",
         help="(rayleigh)",
     )
     add("-m", "--m", type=float, help="Nakagami shape")
     add("-K", "--K", type=float, help="Rician factor")
+    add("--law", help="SciPy law as in weibull_min:1.5, or a file of gains; implies fading")
+    add("--doppler", type=float, help="cycles a symbol (0.01); implies clarke")
+    add("--csi-error", type=float, help="variance of the receiver's error in h, over omega")
     add("--omega", type=float, help="mean square of h (1)")
     add("--coherence", type=whole, help="symbols that share one h (1)")
     add("--snr", "--snr-db", dest="snr_db", type=sweep, help="dB: start:step:stop, or 0,5,10")

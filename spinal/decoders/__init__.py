@@ -2,15 +2,20 @@
 
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for, received
 from .beam import BeamDecoder
+from .calling import Caller, caller_for, check_candidates, check_follows_key
 from .ml import MLDecoder
 
 __all__ = [
     "BUILT_IN",
     "BeamDecoder",
+    "Caller",
     "Candidates",
     "Decoder",
     "MLDecoder",
     "SearchBudgetError",
+    "caller_for",
+    "check_candidates",
+    "check_follows_key",
     "decoder_for",
     "received",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import ABC
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, overload
 
@@ -16,9 +16,11 @@ from .._records import Search
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
 from ..encoder import Encoder
+from ..extending import Description, Extensible, Saved, describe, overridden
 from ..schedules import MAX_SYMBOLS
 
 METRICS = ("euclidean", "hamming")
+_UNDESCRIBED = ("code", "metric", "threads", "exact")  # saved apart, or no part of the result
 
 
 class SearchBudgetError(RuntimeError):
@@ -78,10 +80,13 @@ def received(
 
 
 @dataclass(frozen=True)
-class Decoder(ABC):
-    """What all decoders share. Among equal costs they take the lowest message."""
+class Decoder(Extensible, ABC):
+    """What all decoders share. Among equal costs the built-in ones take the lowest message.
 
-    exact: ClassVar[bool]
+    Your own needs only `decode(self, y, h=None)`, and reads the code from `self.code`.
+    """
+
+    exact: ClassVar[bool] = False
 
     code: SpinalCode
     _: KW_ONLY
@@ -96,14 +101,27 @@ class Decoder(ABC):
         thread_count(self.threads)
 
     @property
-    @abstractmethod
     def core_search(self) -> Search:
         """The search's settings as the core takes them."""
+        raise TypeError(f"{type(self).__name__} must define decode(self, y, h=None)")
+
+    @property
+    def is_users(self) -> bool:
+        """Whether a user's code decides what is decoded."""
+        return overridden(self, "decode", "candidates")
+
+    def stand_in(self) -> Decoder:
+        """This decoder as it is now, in a form that a result file can hold."""
+        if not self.is_users:
+            return self
+        exact = overridden(self, "exact") and bool(self.exact)
+        description = describe(self, skipped=_UNDESCRIBED)
+        return SavedDecoder(description, self.code, exact, self.metric)
 
     @property
     def label(self) -> str:
         """A name for tables and legends."""
-        return type(self).__name__
+        return describe(self, skipped=_UNDESCRIBED).label
 
     @property
     def max_candidates(self) -> int:
@@ -136,7 +154,12 @@ class Decoder(ABC):
         """The `count` best messages that the search ends with, and their costs."""
         count = _checks.integer("count", count, 1, self.max_candidates)
         y, h = received(self.code, self.metric, y, h)
-        bits = self._run(y, h, count)
+        searches = type(self).core_search is not Decoder.core_search
+        bits = self._run(y, h, count) if searches else np.asarray(self.decode(y, h))[..., None, :]
+        return self.costed(bits, y, h)
+
+    def costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
+        """Messages of shape (..., count, n) with their costs, given validated y and h."""
         x = Encoder(self.code, threads=self.threads).encode(bits, symbols=y.shape[-1])
         y = y[..., None, :]
         if self.metric == "hamming":
@@ -166,12 +189,34 @@ class Decoder(ABC):
         )
 
 
+class SavedDecoder(Saved, Decoder):
+    """A user's decoder in a result."""
+
+    def __init__(
+        self, description: Description, code: SpinalCode, exact: bool, metric: str
+    ) -> None:
+        _checks.assign(
+            self, description=description, code=code, exact=exact, metric=metric, threads=None
+        )
+
+    @property
+    def max_candidates(self) -> int:
+        return 2**62
+
+    @property
+    def core_search(self) -> Search:
+        raise self.refusal()
+
+
 def decoder_for(code: SpinalCode, decoder: object) -> Decoder:
     """Check that a caller's decoder belongs to `code`."""
     if not isinstance(decoder, Decoder):
         raise TypeError(
-            f"decoder must be an MLDecoder or a BeamDecoder instance, not {_checks.show(decoder)}"
+            f"decoder must be a Decoder instance, such as MLDecoder(code), "
+            f"not {_checks.show(decoder)}"
         )
+    if not hasattr(decoder, "code"):
+        raise TypeError(f"{type(decoder).__name__}.__init__ must call super().__init__(code)")
     if decoder.code != code:
         raise ValueError(f"decoder was made for another code: {decoder.code!r:.300}")
     return decoder

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = "spinal-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; a file gets the oldest that can express it
 
 E = TypeVar("E", bound=Experiment)
 T = TypeVar("T", bound=Tally)
@@ -56,6 +56,7 @@ class Result(ABC, Generic[E, T]):
     stream_version: int = STREAM_VERSION
 
     def __post_init__(self) -> None:
+        self._as_run("channel")
         if self.seed is not None:
             _checks.assign(self, seed=_checks.integer("seed", self.seed, 0, MAX_SEED))
         if self.label is not None and (
@@ -92,7 +93,7 @@ class Result(ABC, Generic[E, T]):
     @property
     def exact(self) -> bool:
         """True for ML decoding, false for an approximate decoder."""
-        return not isinstance(self.experiment, Decoded) or self.experiment.decoder.exact
+        return not isinstance(self.experiment, Decoded) or bool(self._as_run("decoder").exact)
 
     @property
     def snr_db(self) -> Floats:
@@ -100,7 +101,7 @@ class Result(ABC, Generic[E, T]):
 
     @property
     def sigma(self) -> Floats:
-        return np.asarray(noise_sigma(self.code, self.channel, self.snr_db))
+        return np.asarray(noise_sigma(self.code, self._as_run("channel"), self.snr_db))
 
     @property
     def crossover(self) -> Floats:
@@ -140,7 +141,7 @@ class Result(ABC, Generic[E, T]):
             name: [value] * len(self)
             for name, value in {
                 **experiment,
-                "channel": self.channel.label,
+                "channel": self._as_run("channel").label,
                 "decoder": self._decoding,
                 "seed": self.seed,
                 "experiment": self._setting,
@@ -152,16 +153,17 @@ class Result(ABC, Generic[E, T]):
 
     def save(self, path: files.PathLike) -> None:
         """Write JSON that `spinal.load` reads. The old file survives any failure."""
+        experiment = schema.experiment_to_json(self.experiment)
         head = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": schema.version_for(experiment),
             "written_by": f"spinal {__version__}",
             "stream_version": self.stream_version,
             "kind": self.experiment.kind,
             "label": self.label,
             "seed": self.seed,
             "snr_definition": SNR_DEFINITION,
-            "experiment": schema.experiment_to_json(self.experiment),
+            "experiment": experiment,
         }
         lines = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
         points = ",".join(
@@ -197,7 +199,7 @@ class Result(ABC, Generic[E, T]):
             self._name,
             self.role,
             axis_name(self.channel),
-            link_facts(self.code, self.channel, self.symbols),
+            link_facts(self.code, self._as_run("channel"), self.symbols),
             self.experiment.details,
             named=self.label is not None,
         )
@@ -215,9 +217,14 @@ class Result(ABC, Generic[E, T]):
         """`snr_db`, or `crossover` on the BSC."""
         return np.array([point.level for point in self.points], float)
 
+    def _as_run(self, name: str) -> Any:
+        return self.experiment.stand_ins[name]
+
     def _axis(self, name: str) -> Floats:
         if name != (axis := axis_name(self.channel)):
-            raise AttributeError(f"a result over {self.channel.label} has {axis}, not {name}")
+            raise AttributeError(
+                f"a result over {self._as_run('channel').label} has {axis}, not {name}"
+            )
         return self.levels
 
     def _counts(self, name: str) -> NDArray[np.int64]:
@@ -238,11 +245,15 @@ class Result(ABC, Generic[E, T]):
     def _decoding(self) -> str:
         if not isinstance(self.experiment, Decoded):
             return "true ML"
-        return self.experiment.decoder.label
+        return str(self._as_run("decoder").label)
 
     @property
     def _name(self) -> str:
-        return f"{self.channel.label}, {self._decoding}" if self.label is None else self.label
+        return (
+            f"{self._as_run('channel').label}, {self._decoding}"
+            if self.label is None
+            else self.label
+        )
 
     @property
     def _length(self) -> str:
@@ -251,7 +262,7 @@ class Result(ABC, Generic[E, T]):
     @property
     def _setting(self) -> str:
         parts = [code_in_words(self.code), self._length, *self.experiment.details.values()]
-        return ", ".join([*filter(None, parts), self.channel.label, self._decoding])
+        return ", ".join([*filter(None, parts), self._as_run("channel").label, self._decoding])
 
     @property
     def title(self) -> str:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import functools
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from .. import _checks
 from ..channels import BSC, Channel, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
-from ..decoders import Decoder, decoder_for
+from ..decoders import Decoder, check_candidates, decoder_for
 from ..schedules import MAX_SYMBOLS
 
 # Single precision holds costs over this range.
@@ -31,6 +32,17 @@ class Experiment:
     def __post_init__(self) -> None:
         check_link(self.code, self.channel)
         _checks.assign(self, symbols=self.code.length(symbols=self.symbols, least=1))
+
+    @functools.cached_property
+    def stand_ins(self) -> dict[str, Any]:
+        """The channel and any decoder as first seen, since a user's own may change later."""
+        names = [name for name in ("channel", "decoder") if hasattr(self, name)]
+        return {name: getattr(self, name).stand_in() for name in names}
+
+    @property
+    def in_python(self) -> bool:
+        """Whether frames leave the compiled core, for the channel or the decoder."""
+        return self.channel.core_law is None
 
     @property
     def hamming(self) -> bool:
@@ -53,13 +65,15 @@ class Decoded(Experiment):
         decoder = decoder_for(self.code, self.decoder)
         if decoder.metric == "hamming" and not self.hamming:
             raise ValueError(f"decoder has metric='hamming', but {self.channel.label} is no BSC")
-        _checks.assign(
-            self,
-            decoder=replace(
-                decoder, metric="hamming" if self.hamming else "euclidean", threads=None
-            ),
-            ensemble=_checks.flag("ensemble", self.ensemble),
-        )
+        metric = "hamming" if self.hamming else "euclidean"
+        if decoder.metric != metric or not decoder.is_users:
+            decoder = copy.copy(decoder)
+            _checks.assign(decoder, metric=metric, threads=None)
+        _checks.assign(self, decoder=decoder, ensemble=_checks.flag("ensemble", self.ensemble))
+
+    @property
+    def in_python(self) -> bool:
+        return super().in_python or self.decoder.is_users
 
     @property
     def details(self) -> dict[str, str]:
@@ -80,7 +94,7 @@ class FixedExperiment(Decoded):
 @functools.lru_cache(maxsize=8)
 def _attempts(code: SpinalCode, every: str | int, limit: int) -> NDArray[np.int32]:
     if every == "subpass":
-        steps = [len(subpass) for subpass in code.schedule.subpasses(code.segments)]
+        steps = [len(subpass) for subpass in code.settled_schedule.subpasses(code.segments)]
     else:
         steps = [every if isinstance(every, int) else code.symbols_per_pass]
     counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
@@ -104,7 +118,7 @@ class RatelessExperiment(Decoded):
             _checks.assign(self, every=every)
         else:
             _checks.assign(self, every=_checks.integer("every", self.every, 1, MAX_SYMBOLS))
-        candidates = _checks.integer("candidates", self.candidates, 1, self.decoder.max_candidates)
+        candidates = check_candidates(self.decoder, self.candidates)
         if self.crc is None and candidates > 1:
             raise ValueError(f"candidates={candidates} needs a crc to choose among them")
         crc = None if self.crc is None else crc_for(self.code.n, self.crc).width

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..channels import BSC, FadingChannel
 from ..curves import Curve
+from ..extending import accepts
 from ..noise import SNR_RANGE
 from .base import Result
 from .experiments import RatelessExperiment
@@ -64,7 +64,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     @property
     def capacity(self) -> Floats:
-        """The channel's capacity in bits a symbol."""
+        """The channel's capacity in bits a symbol, or NaN where it is not known."""
         return self._capacity_at(self.levels)
 
     @property
@@ -79,7 +79,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
                 return -math.inf
             return snr_db - float(brentq(lambda x: self._capacity_at(x) - rate, *SNR_RANGE))
 
-        if self.experiment.hamming:
+        if self.experiment.hamming or not self.channel.has_capacity:
             return np.full(len(self), np.nan)
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
@@ -123,9 +123,12 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return tables
 
     def _capacity_at(self, levels: Floats | float) -> Floats:
-        if isinstance(self.channel, FadingChannel):
-            return self.channel.capacity(levels, is_complex=self.code.is_complex)
-        return BSC().capacity(levels, c=self.code.c)
+        channel: Any = self.channel
+        if not channel.has_capacity:
+            return np.full(np.shape(levels), np.nan)
+        known = {"c": self.code.c, "is_complex": self.code.is_complex}
+        options = {name: value for name, value in known.items() if accepts(channel.capacity, name)}
+        return np.asarray(channel.capacity(levels, **options), float)
 
     def _draw(
         self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
@@ -137,9 +140,10 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         kind = (
             code.facts["c"] if self.experiment.hamming else "complex" if code.is_complex else "real"
         )
-        name = f"{self.channel.label} capacity"
+        name = f"{self._as_run('channel').label} capacity"
         ceiling = Curve(name, "capacity", curve.axis, details={"symbol": kind})
-        ax = plotting.capacity(ax, ceiling, fine, self._capacity_at(fine))
+        if self.channel.has_capacity:
+            ax = plotting.capacity(ax, ceiling, fine, self._capacity_at(fine))
         return plotting.rates(ax, curve, x, self.rate, interval, style)
 
     @property

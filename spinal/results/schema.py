@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
-from .. import _checks, channels, decoders
+from .. import _checks, channels, decoders, schedules
+from ..channels.base import SavedChannel
+from ..channels.bsc import SavedBSC
+from ..channels.table import Table
 from ..code import SpinalCode
+from ..decoders.base import METRICS, SavedDecoder
+from ..extending import Description, Saved
 from ..noise import axis_name
-from ..schedules import Listed, PassByPass, Strided
+from ..schedules import SavedSchedule
 from .experiments import SIMULATED_SNR, Experiment
 from .points import MAX_FRAMES, MAX_SEED, STOP_REASONS, Frames, Point, joined
 from .tallies import Tally
@@ -21,7 +27,17 @@ Json = dict[str, Any]
 _TYPES: dict[str, tuple[type, ...]] = {
     "channel": channels.BUILT_IN,
     "decoder": decoders.BUILT_IN,
-    "schedule": (PassByPass, Strided, Listed),
+    "schedule": schedules.BUILT_IN,
+}
+_VERSION_1_TYPES = {
+    *("AWGN", "Rayleigh", "Nakagami", "Rician", "BSC"),
+    *("MLDecoder", "BeamDecoder", "PassByPass", "Strided", "Listed"),
+}
+# What is saved of a user's object, beside its description.
+_USERS: dict[str, dict[str, Callable[[Any], object]]] = {
+    "channel": {"omega": attrgetter("omega"), "binary": lambda one: isinstance(one, SavedBSC)},
+    "decoder": {"exact": attrgetter("exact"), "metric": attrgetter("metric")},
+    "schedule": {"subpasses": attrgetter("listed")},
 }
 _UNSAVED = ("code", "threads")  # of a decoder
 # An exact decoder's answers do not depend on these.
@@ -43,23 +59,54 @@ def _saved_fields(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if field.name not in _UNSAVED]
 
 
-def _typed_to_json(value: object) -> Json:
-    saved = {name: getattr(value, name) for name in _saved_fields(value)}
-    return {"type": type(value).__name__, **saved}
+def _typed_to_json(role: str, value: Any) -> Json:
+    """A subclass that changes nothing which matters is saved as its built-in base."""
+    if isinstance(value, Saved):
+        own = {key: read(value) for key, read in _USERS[role].items()}
+        return {"type": "user", **vars(value.description), **own}
+    kind = next(kind for kind in type(value).__mro__ if kind in _TYPES[role])
+    saved = {name: getattr(value, name) for name in _saved_fields(kind)}
+    if "law" in saved:
+        saved["law"] = {name: getattr(saved["law"], name) for name in _saved_fields(Table)}
+    if "channel" in saved:
+        saved["channel"] = _typed_to_json("channel", saved["channel"])
+    return {"type": kind.__name__, **saved}
 
 
-def _typed_from_json(name: str, value: object, **extra: object) -> Any:
-    kinds = {kind.__name__: kind for kind in _TYPES[name]}
+def _typed_from_json(role: str, value: object, **extra: Any) -> Any:
+    kinds = {kind.__name__: kind for kind in _TYPES[role]}
     given = value.get("type") if isinstance(value, dict) else None
-    kind = kinds[_checks.choice(f"{name} type", given, kinds)]
-    arguments = members(name, value, ["type", *_saved_fields(kind)])
+    if given == "user":
+        return _users_from_json(role, value, **extra)
+    kind = kinds[_checks.choice(f"{role} type", given, kinds)]
+    arguments = members(role, value, ["type", *_saved_fields(kind)])
     del arguments["type"]
+    if "law" in arguments:
+        arguments["law"] = Table(**members("law", arguments["law"], _saved_fields(Table)))
+    if "channel" in arguments:
+        arguments["channel"] = _typed_from_json("channel", arguments["channel"])
     return kind(**arguments, **extra)
 
 
+def _users_from_json(role: str, value: object, code: Any = None) -> Any:
+    """Nothing of the user's is imported or run: the result gets a stand-in."""
+    saved = members(role, value, ["type", *_saved_fields(Description), *_USERS[role]])
+    name, label = (" ".join(_checks.instance(k, saved[k], str).split()) for k in ("name", "label"))
+    description = Description(
+        name, label, _checks.instance("parameters", saved["parameters"], dict)
+    )
+    if role == "schedule":
+        return SavedSchedule(description, _checks.instance("subpasses", saved["subpasses"], list))  # type: ignore[arg-type]
+    if role == "decoder":
+        metric = _checks.choice("metric", saved["metric"], METRICS)
+        return SavedDecoder(description, code, _checks.flag("exact", saved["exact"]), metric)
+    kind = SavedBSC if _checks.flag("binary", saved["binary"]) else SavedChannel
+    return kind(description, _checks.real("omega", saved["omega"], 1e-50, 1e50))
+
+
 def _code_to_json(code: SpinalCode) -> Json:
-    out = {name: getattr(code, name) for name in _saved_fields(code)}
-    out["schedule"] = _typed_to_json(code.schedule)
+    out = {name: getattr(code, name) for name in _saved_fields(SpinalCode)}
+    out["schedule"] = _typed_to_json("schedule", code.settled_schedule)
     if not isinstance(code.constellation, str):
         imag = code.points.imag.tolist() if code.is_complex else None
         out["constellation"] = {"real": code.points.real.tolist(), "imag": imag}
@@ -84,7 +131,13 @@ def _code_from_json(value: object) -> SpinalCode:
 def experiment_to_json(experiment: Experiment) -> Json:
     out = {field.name: getattr(experiment, field.name) for field in fields(experiment)}
     out["code"] = _code_to_json(experiment.code)
-    return out | {name: _typed_to_json(out[name]) for name in _TYPES if name in out}
+    return out | {role: _typed_to_json(role, one) for role, one in experiment.stand_ins.items()}
+
+
+def version_for(experiment: Json) -> int:
+    """The oldest format version that can hold this experiment."""
+    parts = [experiment["code"]["schedule"], experiment["channel"], experiment.get("decoder")]
+    return 1 if all(part["type"] in _VERSION_1_TYPES for part in parts if part) else 2
 
 
 def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
@@ -98,8 +151,10 @@ def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
 
 def _differing(name: str, ours: Any, theirs: Any) -> Iterator[str]:
     if isinstance(ours, dict) and isinstance(theirs, dict):
-        for key in ours if ours.get("type") == theirs.get("type") else ["type"]:
-            yield from _differing(f"{name}.{key}".lstrip("."), ours[key], theirs[key])
+        keys = ours | theirs if ours.get("type") == theirs.get("type") else ["type"]
+        for key in keys:
+            if key != "label" or ours.get("type") != "user":
+                yield from _differing(f"{name}.{key}".lstrip("."), ours.get(key), theirs.get(key))
     elif ours != theirs and name not in _HARMLESS:
         yield f"{name} is {_checks.show(ours)} against {_checks.show(theirs)}"
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
-import struct
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _version
-from .._records import Source
 from .._runtime import core, thread_count
-from ..code import plan
-from ..noise import sigma_for
-from ..results.experiments import Decoded, Experiment
-from ..results.points import level_name
+from ..decoders import Caller
+from ..results.experiments import Decoded
 from ..results.tallies import Tally
+from .frames import FrameStream
+from .own_decoder import decoded_in_python
 
 KERNEL_FRAMES = 2**20  # in one call of the core, which keeps a few bytes for each
 
@@ -52,14 +50,18 @@ class Chunk:
     errors_left: int | None
     threads: int
     stream_version: int
+    caller: Caller | None = None  # of a user's decoder
 
-    def __call__(self) -> Outcome:
+    def check_version(self) -> None:
         if self.stream_version != _version.STREAM_VERSION:
             raise RuntimeError(
                 f"a worker runs spinal {_version.__version__}, with random stream version "
                 f"{_version.STREAM_VERSION}, but this run needs version {self.stream_version}; "
                 "install the same spinal everywhere"
             )
+
+    def __call__(self) -> Outcome:
+        self.check_version()
         began = time.perf_counter()
         return Outcome(list(self._tallies()), time.perf_counter() - began)
 
@@ -74,39 +76,39 @@ class Chunk:
                     return
 
     @property
-    def source(self) -> Source:
-        """What the core draws this point's frames from."""
-        experiment: Experiment = self.experiment
-        code, channel, hamming = experiment.code, experiment.channel, experiment.hamming
-        name = f"{experiment.kind} {self.seed} {level_name(self.level, hamming)}"
-        return Source(
-            plan=plan(code, experiment.symbols, hamming),
-            law=channel.core_law,
-            coherence=min(channel.coherence, experiment.symbols),
-            noise=self.level if hamming else sigma_for(code.variance, self.level),
-            stream=struct.unpack("<4I", hashlib.sha256(name.encode()).digest()[:16]),
-            ensemble=getattr(experiment, "ensemble", True),
-            crc=getattr(experiment, "crc", None) or 0,
-        )
+    def stream(self) -> FrameStream:
+        return FrameStream(self.experiment, self.level, self.seed)
 
     def decode(self, **options: Any) -> tuple[NDArray[np.uint8], Any]:
         """Each frame's outcome (0 for success) and details, up to the last error wanted."""
         experiment: Decoded = self.experiment
-        try:
-            outcome, details = core.simulate(
-                self.source,
-                self.start,
-                self.frames,
-                search=experiment.decoder.core_search,
-                threads=thread_count(self.threads),
-                **options,
-            )
-        except core.OverBudget:
-            raise experiment.decoder.over_budget() from None
-        if self.errors_left is None or np.count_nonzero(outcome) < self.errors_left:
+        stream, threads = self.stream, thread_count(self.threads)
+        parts, left = [], self.errors_left or math.inf
+        for start, count in stream.batches(self.start, self.frames, threads):
+            if self.caller:
+                parts.append(decoded_in_python(self.caller, stream, start, count, **options))
+            else:
+                try:
+                    source = stream.source_for(start, count)
+                    search = experiment.decoder.core_search
+                    parts.append(
+                        core.simulate(
+                            source, start, count, search=search, threads=threads, **options
+                        )
+                    )
+                except core.OverBudget:
+                    raise experiment.decoder.over_budget() from None
+            if (left := left - int(np.count_nonzero(parts[-1][0]))) <= 0:
+                break
+        outcome, details = parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
+        if self.errors_left is None or left > 0:
             return outcome, details
         end = np.flatnonzero(outcome)[self.errors_left - 1] + 1
         return outcome[:end], None if details is None else details[:end]
+
+
+def _joined(arrays: tuple[Any, ...]) -> Any:
+    return None if arrays[0] is None else np.concatenate(arrays)
 
 
 def histogram(values: NDArray[np.int32]) -> Counter[int]:

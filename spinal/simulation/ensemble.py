@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats
 from .._runtime import core, thread_count
-from ..channels import AWGN, Channel, Seed, check_link
+from ..channels import AWGN, Channel, Seed, check_link, check_theory
 from ..code import SpinalCode
+from ..extending import overridden
 from ..noise import Noise
 from ..results.base import Result
 from ..results.ensemble import EnsembleResult
@@ -42,7 +43,7 @@ def _tally(logs: Floats) -> EnsembleTally:
 
 def measure(chunk: Chunk) -> list[Tally]:
     logs = core.estimate(
-        chunk.source,
+        chunk.stream.source,
         chunk.start,
         chunk.frames,
         proposal=proposal_for(chunk.experiment, chunk.level),
@@ -108,6 +109,12 @@ def ensemble_fer(
     ('1e-10', ['rtol'])
     """
     check_link(code, channel)
+    check_theory("ensemble_fer", channel)
+    if channel.core_law is None or overridden(channel, "_log_mgf", "log_mgf"):
+        raise ValueError(
+            f"ensemble_fer draws its fades in the compiled core, which cannot run "
+            f"{type(channel).__name__}. Give its law to Fading, or use simulate."
+        )
     length = code.length(passes=passes, symbols=symbols, least=1)
     try:
         result = sweep(

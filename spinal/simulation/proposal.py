@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import constellations
 from .._checks import Floats
-from ..channels import AWGN, FadingChannel
+from ..channels import AWGN, Channel, Fading, FadingChannel
 from ..results.experiments import Experiment
 from ..theory import union
 
@@ -26,6 +26,8 @@ class Proposal:
     ladder: Floats
     rung_chance: Floats
     rung_log_weight: Floats
+    node_power: Floats  # of a tabulated law
+    node_below: Floats  # by rung, the tilted chance of the nodes before each
     block_class: NDArray[np.int32]
     deep_chance: float
     squared_distance: Floats
@@ -59,13 +61,25 @@ def _fading_tables(
         both = np.outer(sum_of(size // 2), sum_of(size - size // 2))
         return _onto_ladder(ladder, np.add.outer(ladder, ladder).ravel(), both.ravel())
 
-    log_mgf = channel.log_mgf(ladder)
+    # The weights must match the nodes that are drawn, to the last digit.
+    log_mgf = (channel.law.summed_log_mgf if isinstance(channel, Fading) else channel.log_mgf)(
+        ladder
+    )
     with np.errstate(divide="ignore"):
         log_chance = np.log([sum_of(size) for size in sizes.tolist()]) + log_mgf
         log_total = union.log_sum(log_chance, 1)
         deep = np.log((ladder >= 0.5) / np.count_nonzero(ladder >= 0.5))
     log_chance = np.vstack([deep, log_chance - log_total[:, None]])
     return ladder, np.exp(log_chance), log_chance - log_mgf, log_total
+
+
+def _tilted_nodes(channel: Channel, ladder: Floats) -> tuple[Floats, Floats]:
+    if not isinstance(channel, Fading):
+        return np.zeros(0), np.zeros(0)
+    power, chance = channel.law.smooth_nodes
+    weight = chance * np.exp(-np.outer(ladder, power - power[0]))
+    below = np.cumsum(weight, 1)
+    return power, np.pad(below[:, :-1] / below[:, -1:], ((0, 0), (1, 0)))
 
 
 def _log_union_terms(
@@ -111,6 +125,7 @@ def proposal_for(experiment: Experiment, level: float) -> Proposal:
         ladder,
         rung_chance,
         log_weight,
+        *_tilted_nodes(channel, ladder),
         np.searchsorted(sizes, np.arange(block + 1), "right").astype(np.int32),
         min(0.75, 2 * block / experiment.symbols),
         squared,

@@ -23,12 +23,13 @@ from .sweep import Options, sweep
 DEFAULT_PASSES = 128
 
 
+def options(experiment: RatelessExperiment) -> dict[str, Any]:
+    """What makes `Chunk.decode` a rateless receiver."""
+    return {"attempts": experiment.attempts, "wanted": experiment.candidates}
+
+
 def measure(chunk: Chunk) -> list[Tally]:
-    experiment = chunk.experiment
-    outcome, used = chunk.decode(
-        attempts=experiment.attempts,
-        wanted=experiment.candidates,
-    )
+    outcome, used = chunk.decode(**options(chunk.experiment))
     delivered, undetected = histogram(used[outcome == 0]), histogram(used[outcome == 1])
     return [RatelessTally(len(outcome), delivered, undetected, int((outcome == 2).sum()))]
 

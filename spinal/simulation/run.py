@@ -16,7 +16,7 @@ from ..results.base import Result
 from ..results.points import MAX_FRAMES, Frames, Point
 from ..results.tallies import Tally
 from .checkpoint import Checkpoint
-from .chunks import Chunk
+from .chunks import Chunk, Outcome
 from .executors import Backend, Task
 from .progress import Progress
 from .rules import Rules
@@ -44,6 +44,7 @@ class Run:
         self.points = start.by_name()
         self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
         self._sign = -1 if start.experiment.hamming else 1  # of a step towards less noise
+        self._draws_blocks, self._quickest = start.channel.core_law is None, math.inf
         self._sizes: dict[float, int] = {}  # the frames that fit a chunk, by level
 
     def sweep(self, levels: dict[str, float], on_point: OnPoint | None) -> None:
@@ -129,7 +130,7 @@ class Run:
                 queue.popleft()
                 point, reason = self._fold(point, chunk, outcome.tallies)
                 self._record(name, replace(point, stopped=reason or "unfinished"))
-                fitting = outcome.frames * backend.seconds / max(outcome.seconds, 1e-9)
+                fitting = outcome.frames * self._seconds(outcome) / max(outcome.seconds, 1e-9)
                 size = self._sizes[level] = max(backend.threads, int(min(fitting, GROWTH * size)))
                 if size > fitting / 2:
                     horizon = chunk.start + chunk.frames + self._likely_left(point.tally)
@@ -138,6 +139,11 @@ class Run:
                 backend.drop(task)
         if not reason and point.tally.frames:
             self._record(name, replace(point, stopped="max_seconds"))
+
+    def _seconds(self, outcome: Outcome) -> float:
+        """What a chunk should take. Python draws whole blocks, however few frames are wanted."""
+        self._quickest = min(self._quickest, outcome.seconds)
+        return max(self.backend.seconds, 4 * self._quickest * self._draws_blocks)
 
     def _likely_left(self, tally: Tally) -> int:
         """The frames that a point will probably still need."""

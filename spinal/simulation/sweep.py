@@ -22,6 +22,8 @@ from . import checkpoint as checkpoints
 from .chunks import Chunk
 from .cluster import Cluster
 from .executors import Backend, Local, Pool
+from .frames import FrameStream
+from .own_decoder import prepared
 from .progress import Progress
 from .rules import Rules
 from .run import OnPoint, Run
@@ -116,6 +118,7 @@ def sweep(
         raise TypeError(f"on_point must be a function, not {_checks.show(options.on_point)}")
     seed = _seed_from(options.rng)
     start: Result[Any, Any] = kind(experiment, (), seed, options.label)
+    caller = prepared(FrameStream(experiment, next(iter(levels.values()), 0.0), 0))
 
     with checkpoints.opened(options.checkpoint) as checkpoint:
         if checkpoint:
@@ -126,7 +129,16 @@ def sweep(
         if not start.points:
             start = replace(start, seed=seed)
         template = Chunk(
-            measure, experiment, 0, seed, first, 0, None, backend.threads, start.stream_version
+            measure,
+            experiment,
+            0,
+            seed,
+            first,
+            0,
+            None,
+            backend.threads,
+            start.stream_version,
+            caller,
         )
         run = Run(start, template, granule, rules, backend, progress, checkpoint)
         if checkpoint:

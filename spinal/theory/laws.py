@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from ..channels import BSC, Channel, FadingChannel, check_link
+from ..channels import Channel, FadingChannel, check_link, check_theory
 from ..code import SpinalCode
 
 NATS_PER_DB = math.log(10) / 10
@@ -28,11 +28,7 @@ class Nodes(NamedTuple):
 def check_known_law(name: str, code: SpinalCode, channel: Channel) -> None:
     """Refuse a link that the formulas behind `name` do not describe."""
     check_link(code, channel)
-    if not isinstance(channel, FadingChannel | BSC):
-        raise ValueError(
-            f"{name} needs a known fading law or the BSC, and {type(channel).__name__} is "
-            "neither. Use simulate."
-        )
+    check_theory(name, channel)
 
 
 def fades(channel: Channel) -> Nodes:

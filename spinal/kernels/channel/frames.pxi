@@ -2,11 +2,13 @@
 # The order of the draws fixes a seed's counts, so it must never change.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, code/crc,
-#   search/cost, search/tree, search/decode, channel/generator, channel/variates
+#   search/cost, search/tree, search/decode, channel/generator, channel/variates,
+#   channel/supplied
 
 cdef struct FrameSource:
     const Code* code
     Fading fading
+    Supplied supplied
     float noise  # deviation per dimension, in the code's units and for unit mean gain
     uint64_t flip_chance  # of 2^64
     bint ensemble
@@ -35,6 +37,7 @@ cdef FrameSource source_from(record) except *:
     source.fading = fading_from(record.law, record.coherence)
     source.noise = noise / plan.code.unit / sqrt(1.0 + plan.code.two_dimensional)
     source.flip_chance = <uint64_t>ldexp(noise, 64) if plan.code.mapping == HAMMING else 0
+    source.supplied = supplied_from(record.supplied)
     source.ensemble = record.ensemble
     source.crc = record.crc
     source.stream = record.stream
@@ -63,7 +66,9 @@ cdef bint open_frames(Worker* worker, const FrameSource* source, Frames* frames)
     if code.two_dimensional:
         frames.signal.imag = <float*>carve(&memory, values)
     frames.signal.stride = LANES
-    frames.signal.unfaded = source.fading.law == NO_FADING
+    frames.signal.unfaded = (
+        source.fading.law == NO_FADING and source.supplied.h == NULL and source.supplied.scale == 1
+    )
     frames.signal.count = code.count
     own_key(code, frames.key)
     frames.key_halves[0] = usplat(<uint32_t>code.key)
@@ -133,12 +138,12 @@ cdef inline void draw_noise(
         slot += step
 
 
-cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames) noexcept nogil:
+cdef inline Generator draw_spines(
+    const FrameSource* source, uint64_t first, Frames* frames
+) noexcept nogil:
+    """Keys, messages and their spines. Returns the generators, to draw the channel from."""
     cdef const Code* code = source.code
     cdef Generator state = generator_for(source.stream, first)
-    cdef Py_ssize_t t, level, coherence = source.fading.coherence
-    cdef vf* gain = <vf*>frames.signal.gain
-    cdef Branches sent
     cdef vu low = next_word(&state)
     cdef vu high = next_word(&state)
     if source.ensemble:
@@ -149,6 +154,39 @@ cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames)
     if source.crc:
         seal_lanes(source, frames)
     walk_spine(code, frames.key, frames.segments, frames.low, frames.high)
+    return state
+
+
+cdef inline Branches sent_branch(Frames* frames, Py_ssize_t level) noexcept nogil:
+    frames.cost[level] = fsplat(0)
+    return branches_of(
+        level, frames.key[0], frames.low + level + 1, frames.high + level + 1,
+        frames.cost + level, 1,
+    )
+
+
+cdef void receive_supplied(
+    const FrameSource* source, uint64_t first, Frames* frames
+) noexcept nogil:
+    cdef const Code* code = source.code
+    cdef Py_ssize_t level
+    cdef Branches sent
+    load_supplied(code, &source.supplied, first, &frames.signal)
+    for level in range(code.levels):
+        sent = sent_branch(frames, level)
+        sent.wanted, sent.ceiling = 1, fsplat(INFINITY)
+        add_group(code, code.mapping, &frames.signal, OWN_FRAMES, &sent, 0, 1)
+
+
+cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames) noexcept nogil:
+    cdef const Code* code = source.code
+    cdef Generator state = draw_spines(source, first, frames)
+    cdef Py_ssize_t t, level, coherence = source.fading.coherence
+    cdef vf* gain = <vf*>frames.signal.gain
+    cdef Branches sent
+    if source.supplied.y != NULL:
+        receive_supplied(source, first, frames)
+        return
     draw_noise(&state, source, &frames.signal)
     draw_gains(
         &state, &source.fading, gain if coherence == 1 else frames.gains,
@@ -158,11 +196,7 @@ cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames)
         for t in range(code.symbols):
             gain[code.slot[t]] = frames.gains[<uint32_t>t // <uint32_t>coherence]
     for level in range(code.levels):
-        frames.cost[level] = fsplat(0)
-        sent = branches_of(
-            level, frames.key[0], frames.low + level + 1, frames.high + level + 1,
-            frames.cost + level, 1,
-        )
+        sent = sent_branch(frames, level)
         add_costs(code, &frames.signal, SENDING, &sent)
 
 

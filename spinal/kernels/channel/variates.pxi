@@ -1,12 +1,16 @@
 # Noise, bit flips and fading gains. A lane's values depend on its own generator only.
 #
-# Uses: simd/lanes, simd/elementary, channel/generator
+# Uses: simd/lanes, simd/elementary, code/plan, channel/generator
 
 cdef enum:
     NO_FADING
     RAYLEIGH
     NAKAGAMI
     RICIAN
+    TABULATED
+
+cdef enum:
+    CELL_BITS = 12
 
 cdef struct Fading:
     # A law of unit mean square.
@@ -15,14 +19,25 @@ cdef struct Fading:
     float direct  # amplitude of the line of sight
     float shape
     Py_ssize_t coherence
+    # A tabulated law is uniform within each of its cells, which Walker's alias method picks.
+    const uint32_t* alias  # a slot's threshold, above the cell that it gives way to
+    const float* low
+    const float* width
 
 
-cdef Fading fading_from(fading, Py_ssize_t coherence) except *:
-    cdef int law = ("none", "rayleigh", "nakagami", "rician").index(fading.name)
-    shape = fading.shape
-    if law == RICIAN:
-        return Fading(law, 1 / (shape + 1), sqrt(shape / (shape + 1)), 1, coherence)
-    return Fading(law, 1 / shape, 0, shape, coherence)
+cdef Fading fading_from(law, Py_ssize_t coherence) except *:
+    cdef Fading fading
+    fading.law = ("none", "rayleigh", "nakagami", "rician", "tabulated").index(law.name)
+    fading.coherence = coherence
+    fading.scatter, fading.direct, fading.shape = 1, 0, 1
+    if fading.law == RICIAN:
+        fading.scatter, fading.direct = 1 / (law.shape + 1), sqrt(law.shape / (law.shape + 1))
+    else:
+        fading.scatter, fading.shape = 1 / law.shape, law.shape
+    fading.alias = <const uint32_t*>address(law.alias)
+    fading.low = <const float*>address(law.low)
+    fading.width = <const float*>address(law.width)
+    return fading
 
 
 cdef inline vf exponential_variate(vu word, vf fine) noexcept nogil:
@@ -116,6 +131,23 @@ cdef void draw_nakagami(
     shared[0] = state
 
 
+cdef void draw_tabulated(
+    Generator* shared, const Fading* fading, vf* gains, Py_ssize_t count
+) noexcept nogil:
+    cdef Generator state = shared[0]
+    cdef uint32_t mask = (1U << CELL_BITS) - 1
+    cdef vu word, entry, cell
+    cdef Py_ssize_t i
+    for i in range(count):
+        word = next_word(&state)
+        entry = ugather(fading.alias, word & mask)
+        cell = uselect(uless(word | mask, entry & ~mask), word, entry) & mask
+        gains[i] = fgather(fading.low, cell) + fgather(fading.width, cell) * (
+            to_float(next_word(&state) >> 8) * <float>(2.0 ** -24)
+        )
+    shared[0] = state
+
+
 cdef inline void draw_gains(
     Generator* state, const Fading* fading, vf* gains, Py_ssize_t count
 ) noexcept nogil:
@@ -133,9 +165,12 @@ cdef inline void draw_gains(
             x = x * spread + direct
             y = y * spread
             gains[i] = froot(x * x + y * y)
-    elif fading.law == NAKAGAMI:
+    elif fading.law != NO_FADING:
         copy = state[0]  # lets the caller's generator stay in registers
-        draw_nakagami(&copy, fading, gains, count)
+        if fading.law == NAKAGAMI:
+            draw_nakagami(&copy, fading, gains, count)
+        else:
+            draw_tabulated(&copy, fading, gains, count)
         state[0] = copy
     else:
         for i in range(count):

@@ -79,25 +79,26 @@ cdef inline void write_codeword(
 ) noexcept nogil:
     cdef const Code* code = job.code
     cdef const uint32_t* indices = <uint32_t*>words.indices + lane
+    # Copies, which stores to the output cannot alias.
+    cdef const int32_t* slot = code.slot
+    cdef const double* points = code.points
+    cdef void* out = job.out
     cdef Py_ssize_t t, at = frame * code.symbols
     if job.form == AS_SPINES:
         for t in range(code.levels):
-            (<uint64_t*>job.out)[frame * code.levels + t] = (
+            (<uint64_t*>out)[frame * code.levels + t] = (
                 <uint64_t>ulane(words.high[t + 1], lane) << 32
                 | ulane(words.low[t + 1], lane)
             )
     elif job.form == AS_INDICES:
         for t in range(code.symbols):
-            (<int64_t*>job.out)[at + t] = indices[code.slot[t] * LANES]
+            (<int64_t*>out)[at + t] = indices[slot[t] * LANES]
     elif job.form == AS_REAL:
         for t in range(code.symbols):
-            (<double*>job.out)[at + t] = code.points[2 * indices[code.slot[t] * LANES]]
+            (<double*>out)[at + t] = points[2 * indices[slot[t] * LANES]]
     else:
         for t in range(code.symbols):
-            memcpy(
-                <double*>job.out + 2 * (at + t),
-                code.points + 2 * indices[code.slot[t] * LANES], 16,
-            )
+            memcpy(<double*>out + 2 * (at + t), points + 2 * indices[slot[t] * LANES], 16)
 
 
 cdef void encode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:

@@ -1,6 +1,6 @@
-# The simulator's frames without the decoding, for tests and for the speed limit.
+# The simulator's frames without the decoding, for channels and decoders written in Python.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, channel/frames
+# Uses: simd/lanes, runtime/workers, code/plan, code/encode, search/cost, channel/frames
 
 cdef struct Replay:
     FrameSource source
@@ -8,20 +8,37 @@ cdef struct Replay:
     Py_ssize_t frames
     uint64_t* keys  # NULL to draw the frames and keep nothing
     uint32_t* segments
-    float* values  # per symbol: real part, imaginary part and gain
+    float* values  # per received symbol: real part, imaginary part and gain
+    Encoding sent  # takes the sent points instead, if `values` is NULL
+
+
+cdef inline void write_received(
+    const Code* code, const Signal* signal, int lane, float* values
+) noexcept nogil:
+    cdef Py_ssize_t t, at
+    for t in range(code.symbols):
+        at = code.slot[t] * LANES + lane
+        values[3 * t] = signal.real[at]
+        values[3 * t + 1] = signal.imag[at] if code.two_dimensional else 0
+        values[3 * t + 2] = signal.gain[at]
 
 
 cdef void replay_task(Worker* worker, const void* data, Py_ssize_t _item) noexcept nogil:
     cdef const Replay* job = <const Replay*>data
     cdef const Code* code = job.source.code
-    cdef Py_ssize_t first, frame, t, at
-    cdef float* values = job.values
+    cdef Py_ssize_t first, frame
     cdef int lane
     cdef Frames frames
-    if not open_frames(worker, &job.source, &frames):
+    cdef Codewords words
+    if not (open_frames(worker, &job.source, &frames) and open_codewords(worker, code, &words)):
         return
+    words.segments = frames.segments
     for first from 0 <= first < job.frames by LANES:
-        draw_frames(&job.source, job.first + first, &frames)
+        if job.values != NULL:
+            draw_frames(&job.source, job.first + first, &frames)
+        else:
+            draw_spines(&job.source, job.first + first, &frames)
+            encode_lanes(code, frames.key, &words)
         if halted(worker, LANES * code.symbols):
             return
         if job.keys == NULL:
@@ -33,29 +50,43 @@ cdef void replay_task(Worker* worker, const void* data, Py_ssize_t _item) noexce
                 | ulane(frames.key_halves[0], lane)
             )
             sent_path(code, &frames, lane, job.segments + frame * code.levels)
-            for t in range(code.symbols):
-                at = code.slot[t] * LANES + lane
-                values[0] = frames.signal.real[at]
-                values[1] = frames.signal.imag[at] if code.two_dimensional else 0
-                values[2] = frames.signal.gain[at]
-                values += 3
+            if job.values != NULL:
+                write_received(code, &frames.signal, lane, job.values + 3 * frame * code.symbols)
+            else:
+                write_codeword(&job.sent, &words, lane, frame)
+
+
+cdef tuple replayed(source, uint64_t first, Py_ssize_t frames, values, points):
+    """Fill one of the two arrays, and return the keys and segments. Empty ones keep nothing."""
+    cdef Replay job
+    cdef Py_ssize_t kept = len(points if values is None else values)
+    job.source = source_from(source)
+    keys = np.empty(kept, np.uint64)
+    segments = np.empty((kept, job.source.code.levels), np.uint32)
+    job.first = first
+    job.frames = frames
+    job.keys = <uint64_t*>address(keys) if kept else NULL
+    job.segments = <uint32_t*>address(segments)
+    job.values = <float*>address(values)
+    job.sent.code = job.source.code
+    job.sent.form = AS_COMPLEX if job.source.code.two_dimensional else AS_REAL
+    job.sent.out = <void*>address(points)
+    run(replay_task, &job, 1, 1)
+    return keys, segments
+
+
+def transmitted(source, uint64_t first, Py_ssize_t frames):
+    """The keys, segments and sent points of the frames that `simulate` draws."""
+    cdef Plan plan = source.plan
+    x = np.empty((frames, plan.code.symbols), complex if plan.code.two_dimensional else float)
+    return (*replayed(source, first, frames, None, x), x)
 
 
 def replay(source, uint64_t first, Py_ssize_t frames, *, bint keep=True):
     """The keys, segments, y and h of the frames that `simulate` draws, or None."""
-    cdef Replay job
     cdef Plan plan = source.plan
-    cdef Py_ssize_t kept = frames if keep else 0
-    keys = np.empty(kept, np.uint64)
-    segments = np.empty((kept, plan.code.levels), np.uint32)
-    values = np.empty((kept, plan.code.symbols, 3), np.float32)
-    job.source = source_from(source)
-    job.first = first
-    job.frames = frames
-    job.keys = <uint64_t*>address(keys) if keep else NULL
-    job.segments = <uint32_t*>address(segments)
-    job.values = <float*>address(values)
-    run(replay_task, &job, 1, 1)
+    values = np.empty((frames if keep else 0, plan.code.symbols, 3), np.float32)
+    keys, segments = replayed(source, first, frames, values, None)
     if not keep:
         return None
     real, imag, h = np.moveaxis(values.astype(float), -1, 0)

@@ -22,6 +22,10 @@ cdef struct Proposal:
     const double* ladder
     const double* rung_chance  # a row per class of block; row 0 is for deep fades
     const double* rung_log_weight  # the log of the chance over M(z)
+    # A tabulated law's powers, and a row for each rung of their tilted distribution function.
+    Py_ssize_t nodes
+    const double* node_power
+    const double* node_below
     const int32_t* block_class  # by the number of tilted symbols in the block
     double deep_chance
     Py_ssize_t distances
@@ -97,9 +101,24 @@ cdef inline double ordered_sum(const float* values, Py_ssize_t count) noexcept n
     return parts[0]
 
 
-cdef double draw_fade(Generator* state, Fading fading, double z) noexcept nogil:
-    """h^2 from the law exp(-z h^2) p(h), which stays within each family of laws."""
-    cdef double shrink = 1 / (1 + z * fading.scatter)
+cdef double draw_node(Generator* state, const Proposal* proposal, Py_ssize_t rung) noexcept nogil:
+    cdef const double* below = proposal.node_below + rung * proposal.nodes
+    cdef double uniform = next_uniform(state)
+    cdef Py_ssize_t half, at = 0, count = proposal.nodes
+    while count > 1:
+        half = count // 2
+        at += half if below[at + half] <= uniform else 0
+        count -= half
+    return proposal.node_power[at]
+
+
+cdef double draw_fade(
+    Generator* state, Fading fading, const Proposal* proposal, Py_ssize_t rung
+) noexcept nogil:
+    """h^2 from the rung's law exp(-z h^2) p(h), which stays within each family of laws."""
+    if fading.law == TABULATED:
+        return draw_node(state, proposal, rung)
+    cdef double shrink = 1 / (1 + proposal.ladder[rung] * fading.scatter)
     cdef vf[2] gain
     fading.direct *= sqrt(shrink)
     draw_gains(state, &fading, gain, 1)
@@ -218,8 +237,7 @@ cdef bint draw_sample(
     cdef const Code* code = source.code
     cdef Py_ssize_t family = next_choice(state, proposal.family_chance, FAMILIES)
     cdef Py_ssize_t level = next_choice(state, proposal.level_chance, code.levels)
-    cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row
-    cdef double z
+    cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row, rung
     sample.slack = 0
     while begin < code.symbols:
         end = min(begin + source.fading.coherence, code.symbols)
@@ -231,10 +249,10 @@ cdef bint draw_sample(
             row = proposal.block_class[count] if count else -1
         elif family == DEEP_FADES and next_uniform(state) < proposal.deep_chance:
             row = 0
-        z = 0 if row < 0 else proposal.ladder[
-            next_choice(state, proposal.rung_chance + row * proposal.rungs, proposal.rungs)
-        ]
-        sample.fade[block] = draw_fade(state, source.fading, z)
+        rung = 0 if row < 0 else next_choice(
+            state, proposal.rung_chance + row * proposal.rungs, proposal.rungs
+        )
+        sample.fade[block] = draw_fade(state, source.fading, proposal, rung)
         for t in range(begin, end):
             slot = code.slot[t]
             sample.block[slot] = block

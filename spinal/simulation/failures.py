@@ -1,0 +1,125 @@
+"""Getting back the frames that a simulation decoded wrongly."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._checks import Bits
+from .._runtime import thread_count
+from ..channels import Channel
+from ..code import SpinalCode
+from ..decoders import Decoder
+from ..noise import Noise, axis_name
+from ..results import schema
+from ..results.base import Result
+from ..results.experiments import Decoded, RatelessExperiment
+from ..results.points import Point, level_name
+from . import fixed, rateless
+from .chunks import KERNEL_FRAMES, Chunk
+from .own_decoder import prepared
+
+
+@dataclass(frozen=True, eq=False)
+class FailedFrame:
+    """`code` has the frame's own key, and `number` is its place among the frames of `seed`.
+
+    `y` and `h` are what the receiver had when it stopped.
+    """
+
+    code: SpinalCode
+    message: Bits
+    y: NDArray[Any]
+    h: NDArray[Any] | None
+    seed: int
+    number: int
+
+    @property
+    def key(self) -> int:
+        return self.code.key
+
+
+def failed_frames(
+    result: Result[Any, Any],
+    snr_db: float | None = None,
+    *,
+    sigma: float | None = None,
+    crossover: float | None = None,
+    count: int = 1,
+    channel: Channel | None = None,
+    decoder: Decoder | None = None,
+    threads: int | None = None,
+) -> list[FailedFrame]:
+    """The first `count` frames of a point that failed, found by running the point again.
+
+    Args:
+        snr_db, sigma, crossover: The point. A result with only one needs none.
+        channel, decoder: Your own, for a result from a file, which only describes them.
+
+    >>> from spinal import MLDecoder, Rayleigh, simulate
+    >>> (frame,) = failed_frames(simulate(SpinalCode(8, 2, 8), Rayleigh(), 6, 10, 1000, rng=1))
+    >>> bool((MLDecoder(frame.code).decode(frame.y, frame.h) != frame.message).any())
+    True
+    """
+    saved = _checks.instance("result", result, Result).experiment  # type: ignore[type-abstract]
+    if not isinstance(saved, Decoded):
+        raise ValueError("result must be from simulate or simulate_rateless, which decode frames")
+    count = _checks.integer("count", count, 1, 2**62)
+    experiment = replace(saved, channel=channel or saved.channel, decoder=decoder or saved.decoder)
+    if difference := schema.differences(saved, experiment):
+        raise ValueError(f"these are not what the result was run with: {difference}")
+    point = _point_at(result, Noise(snr_db, sigma, crossover))
+    chunk = Chunk(
+        fixed.measure,
+        experiment,
+        point.level,
+        0,
+        0,
+        0,
+        None,
+        thread_count(threads),
+        result.stream_version,
+    )
+    chunk = replace(chunk, caller=prepared(chunk.stream))
+    chunk.check_version()
+    return list(itertools.islice(_failures(chunk, point), min(count, point.tally.failures)))
+
+
+def _point_at(result: Result[Any, Any], noise: Noise) -> Point[Any]:
+    if len(result) == 1 and all(value is None for value in vars(noise).values()):
+        return result.points[0]
+    levels = noise.levels(result.code, result.channel, result.symbols).ravel().tolist()
+    names = [level_name(level, result.experiment.hamming) for level in levels]
+    if len(names) != 1 or names[0] not in result.by_name():
+        raise ValueError(
+            f"{axis_name(result.channel)} must be one of the result's points, "
+            f"{_checks.show(result.levels.tolist())}, not {_checks.show(levels)}"
+        )
+    return result.by_name()[names[0]]
+
+
+def _failures(template: Chunk, point: Point[Any]) -> Iterator[FailedFrame]:
+    experiment, size = template.experiment, 1
+    options = rateless.options(experiment) if isinstance(experiment, RatelessExperiment) else {}
+    for seed, start, stop in point.ranges:
+        while start < stop:
+            chunk = replace(template, seed=seed, start=start, frames=min(size, stop - start))
+            outcome, used = chunk.decode(**options)
+            for at in np.flatnonzero(outcome).tolist():
+                batch = chunk.stream.batch(start + at, 1)
+                heard = slice(None if used is None else used[at])
+                yield FailedFrame(
+                    experiment.code.with_key(int(batch.keys[0])),
+                    batch.bits(experiment.code.k)[0],
+                    batch.y[0, heard].copy(),
+                    None if batch.h is None else batch.h[0, heard].copy(),
+                    seed,
+                    start + at,
+                )
+            start, size = start + chunk.frames, min(2 * size, KERNEL_FRAMES)

@@ -1,0 +1,69 @@
+"""A code's tree, for those who write decoders."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _checks
+from ._runtime import core
+from .code import SpinalCode, plan
+from .schedules import MAX_SYMBOLS
+
+if TYPE_CHECKING:
+    from ._core import Plan
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The children and the symbols of spine values, which may have any shape.
+
+    >>> tree = Tree(SpinalCode(n=8, k=2, c=8, hash="lookup3"))
+    >>> tree.symbols(tree.children(tree.root), 1)[2]
+    array([208.])
+    """
+
+    root: ClassVar[np.uint64] = np.uint64(0)
+
+    code: SpinalCode
+
+    def __post_init__(self) -> None:
+        _checks.instance("code", self.code, SpinalCode)
+
+    def children(self, spines: ArrayLike) -> NDArray[np.uint64]:
+        """h(s, m) for every segment m, on a new last axis of 2^k."""
+        return core.branches(self._plan, self._checked(spines))
+
+    def indices(self, spines: ArrayLike, count: int) -> NDArray[np.int64]:
+        """The first `count` c-bit integers of each spine value's stream, on a new last axis."""
+        count = _checks.integer("count", count, 0, MAX_SYMBOLS)
+        return core.branches(self._plan, self._checked(spines), count).view(np.int64)
+
+    def symbols(self, spines: ArrayLike, count: int) -> NDArray[Any]:
+        """The constellation points that `indices` choose."""
+        return self.code.points[self.indices(spines, count)]
+
+    def times(self, symbols: int) -> list[NDArray[np.intp]]:
+        """For each level, where its symbols stand among the first `symbols` that are sent."""
+        order = self.code.order(symbols=symbols)
+        ends = np.cumsum(np.bincount(order, minlength=self.code.segments))
+        return np.split(np.argsort(order, kind="stable"), ends[:-1])
+
+    @property
+    def _plan(self) -> Plan:
+        return plan(self.code, 0)
+
+    def _checked(self, spines: ArrayLike) -> NDArray[np.uint64]:
+        array = _checks.numeric_array("spines", spines)
+        if array.dtype.kind == "f" and isinstance(spines, list | tuple):
+            array = np.array(spines, object)  # NumPy rounds a mix of small and 64-bit integers
+        whole = array.dtype.kind in "iu" or all(isinstance(s, int | np.integer) for s in array.flat)
+        if not whole or (array.size and (array.min() < 0 or int(array.max()) >> self.code.v)):
+            raise ValueError(
+                f"spines must be integers from 0 to 2^v - 1, with v={self.code.v}, not "
+                f"{_checks.show(spines)}"
+            )
+        return np.require(array, np.uint64, ["C", "A"])
