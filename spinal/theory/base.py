@@ -71,12 +71,13 @@ class SegmentBound(Yardstick):
         *,
         sigma: ArrayLike | None = None,
         crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
     ) -> Floats:
         """epsilon_a on a last axis of n / k: each segment's bound on being the first wrong one.
 
         With one fade a frame, each is averaged over the fade after its cap at 1.
         """
-        levels = self._levels(Noise(snr_db, sigma, crossover))
+        levels = self._levels(Noise(snr_db, sigma, crossover, ebn0_db))
         logs = self._logs(levels.ravel(), segments=True)
         self._warn(logs[:, 0])
         return np.exp(logs[:, 1:]).reshape(*levels.shape, self.code.segments)

@@ -36,7 +36,7 @@ class UpperBound(SegmentBound):
         theta: Any partition of [0, pi / 2], in place of `N`.
         collisions: Also count wrong paths whose spine rejoins the sent one.
 
-    Calls take `snr_db` or `sigma`, or `crossover` on the BSC, and keep their shape.
+    Calls take `snr_db`, `ebn0_db` or `sigma`, or `crossover` on the BSC, and keep their shape.
 
     >>> from spinal import Rayleigh, SpinalCode
     >>> bound = UpperBound(SpinalCode(n=8, k=2, c=8), Rayleigh(), passes=6)
@@ -80,6 +80,7 @@ class UpperBound(SegmentBound):
         *,
         sigma: float | None = None,
         crossover: float | None = None,
+        ebn0_db: float | None = None,
         minimum: int = 1,
     ) -> Listed:
         """The share of this bound's symbols that lowers it most, as one pass of a schedule.
@@ -92,7 +93,7 @@ class UpperBound(SegmentBound):
                 "under block fading, best_schedule needs one fade a frame and collisions=False: "
                 "otherwise a symbol's worth depends on the others that share its fade"
             )
-        log_factor = self._log_g(self._one_level(Noise(snr_db, sigma, crossover)))
+        log_factor = self._log_g(self._one_level(Noise(snr_db, sigma, crossover, ebn0_db)))
         minimum = _checks.integer("minimum", minimum, 0, self._length // self.code.segments)
         counts = allocation.allocate(
             self.code, self._length, minimum, log_factor, self._angles, self.collisions

@@ -15,7 +15,7 @@ from .._checks import Floats
 from ..channels import Channel
 from ..code import SpinalCode
 from ..curves import Curve, link_facts
-from ..noise import Noise
+from ..noise import Noise, ebn0_shift
 from . import laws
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Frame:
 class Yardstick(Frame, ABC):
     """A frame error rate that is computed, not counted.
 
-    Calls take `snr_db` or `sigma`, or `crossover` on the BSC, and keep their shape.
+    Calls take `snr_db`, `ebn0_db` or `sigma`, or `crossover` on the BSC, and keep their shape.
     """
 
     @property
@@ -74,9 +74,10 @@ class Yardstick(Frame, ABC):
         *,
         sigma: ArrayLike | None = None,
         crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
     ) -> Floats:
         """The value. It underflows to 0 below about 1e-308, where `log10` does not."""
-        return np.exp(self._log(self._levels(Noise(snr_db, sigma, crossover))))
+        return np.exp(self._log(self._levels(Noise(snr_db, sigma, crossover, ebn0_db))))
 
     def log10(
         self,
@@ -84,9 +85,10 @@ class Yardstick(Frame, ABC):
         *,
         sigma: ArrayLike | None = None,
         crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
     ) -> Floats:
         """The value's logarithm to base 10."""
-        return self._log(self._levels(Noise(snr_db, sigma, crossover))) / math.log(10)
+        return self._log(self._levels(Noise(snr_db, sigma, crossover, ebn0_db))) / math.log(10)
 
     def plot(
         self,
@@ -95,18 +97,20 @@ class Yardstick(Frame, ABC):
         ax: Axes | None = None,
         sigma: ArrayLike | None = None,
         crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
         **style: Any,
     ) -> Axes:
         """Draw a line: `plot(ax, snr_db=...)` or `plot(snr_db, ax)`. `style` goes to Matplotlib."""
         from .. import plotting
 
         snr_db, ax = _snr_and_axes(where, snr_db, ax)
-        noise = Noise(snr_db, sigma, crossover)
+        noise = Noise(snr_db, sigma, crossover, ebn0_db)
         levels = np.sort(self._levels(noise), axis=None)
         link = link_facts(self.code, self.channel, self._length)
         name = f"{self.channel.label}, {self.kind}"
         curve = Curve(name, "bound", noise.axis(self.channel), link, self._details)
-        return plotting.curve(ax, curve, levels, np.exp(self._log(levels)), style)
+        x = levels if ebn0_db is None else levels - ebn0_shift(self.code, self._length)
+        return plotting.curve(ax, curve, x, np.exp(self._log(levels)), style)
 
 
 def _snr_and_axes(where: tuple[Any, ...], snr_db: Any, ax: Any) -> tuple[Any, Any]:
