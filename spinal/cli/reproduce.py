@@ -1,9 +1,10 @@
-"""The paper's experiment and its figure."""
+"""The experiment and the figure of the paper, or of its journal version."""
 
 from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,9 +12,11 @@ import numpy as np
 
 import spinal
 
+from .._checks import Floats
 from ..results import files, tables
 from ..simulation.rules import Rules
-from . import outputs
+from ..theory.gallager import GallagerBound
+from . import journal, outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,26 +27,49 @@ CHANNELS = (spinal.Rayleigh(), spinal.Nakagami(m=2), spinal.Rician(K=0.5), spina
 SNR_DB = np.linspace(0, 30, 13)
 
 
+class Study(NamedTuple):
+    """One published figure, with a panel for each channel. `name` is that of its files."""
+
+    name: str
+    code: spinal.SpinalCode
+    passes: int
+    channels: Sequence[spinal.Channel]
+    snr_db: Floats
+    baseline: Callable[[spinal.Channel], GallagerBound] | None = None
+
+
+PAPER = Study("paper", CODE, PASSES, CHANNELS, SNR_DB)
+JOURNAL = Study(
+    "journal", journal.CODE, journal.PASSES, journal.CHANNELS, journal.SNR_DB, journal.baseline
+)
+
+
 class Curves(NamedTuple):
     bound: spinal.UpperBound
     counted: spinal.SimulationResult
     true: spinal.EnsembleResult
+    baseline: GallagerBound | None
 
     def columns(self) -> dict[str, list[Any]]:
         counted = self.counted.table()
         del counted["stopped"]
+        bounds = {"bound": self.bound, "gallager": self.baseline}
         return counted | {
             "true_fer": self.true.fer.tolist(),
             "true_stderr": self.true.stderr.tolist(),
-            "bound": self.bound(snr_db=SNR_DB).tolist(),
+            **{name: bound(self.true.snr_db).tolist() for name, bound in bounds.items() if bound},
         }
 
 
-def _figure(panels: list[Curves]) -> Figure:
-    figure = outputs.new_figure(7.2, 6.2)
-    axes = figure.subplots(2, 2, sharex=True, sharey=True).flat
-    for ax, (bound, counted, true) in zip(axes, panels, strict=True):
-        bound.plot(np.linspace(0, 30, 121), ax, color="black", lw=1.1, label="Upper bound, $N=20$")
+def _figure(study: Study, panels: list[Curves]) -> Figure:
+    rows, size = (2, (7.2, 6.2)) if len(panels) == 4 else (1, (9.6, 4.2))
+    figure = outputs.new_figure(*size)
+    axes = figure.subplots(rows, len(panels) // rows, sharex=True, sharey=True, squeeze=False).flat
+    code, snr_db = study.code, np.linspace(study.snr_db[0], study.snr_db[-1], 121)
+    for ax, (bound, counted, true, baseline) in zip(axes, panels, strict=True):
+        if baseline:
+            baseline.plot(snr_db, ax, color="0.45", ls="-.", lw=1.1, label=r"Gallager, $\rho=1$")
+        bound.plot(snr_db, ax, color="black", lw=1.1, label="Upper bound, $N=20$")
         ax.plot(true.snr_db, true.fer, color="#0072B2", ls="--", lw=1.1, label="True ML error rate")
         counted.plot(ax, color="#D55E00", mfc="none", label="Simulation, 95% interval")
         ax.get_legend().remove()
@@ -52,7 +78,10 @@ def _figure(panels: list[Curves]) -> Figure:
     axes[0].set_ylim(top=1.5)
     axes[0].legend(fontsize=8, loc="lower left")
     figure.suptitle(
-        rf"$n={CODE.n}$, $k={CODE.k}$, $c={CODE.c}$, $v={CODE.v}$, $L={PASSES}$, $\Omega=1$; "
+        f"{2**code.c}-QAM, "
+        * code.is_complex
+        + rf"$n={code.n}$, $k={code.k}$, $c={code.c}$, $v={code.v}$, $L={study.passes}$, "
+        r"$\Omega=1$; "
         f"{panels[0].counted.frames[0]:,} frames a point. Arrows: no errors seen.",
         fontsize=10,
     )
@@ -61,31 +90,34 @@ def _figure(panels: list[Curves]) -> Figure:
 
 def reproduce(options: Namespace) -> None:
     """Simulate the paper's experiment and draw its figure."""
+    study = JOURNAL if getattr(options, "journal", False) else PAPER
     frames = Rules(options.frames).frames
     folder = Path(options.out)
     folder.mkdir(parents=True, exist_ok=True)
-    table, *pictures = (folder / f"paper.{ending}" for ending in ("csv", "png", "pdf"))
+    table, *pictures = (folder / f"{study.name}.{ending}" for ending in ("csv", "png", "pdf"))
     for path in (table, *pictures):
         files.check_writable(path)
 
     panels: list[Curves] = []
     rows: dict[str, list[Any]] = {}
-    for number, channel in enumerate(CHANNELS):
+    for number, channel in enumerate(study.channels):
         run = {"threads": options.threads, "progress": options.progress}
-        run["rng"] = len(CHANNELS) * options.seed + number  # independent frames in each panel
+        run["rng"] = len(study.channels) * options.seed + number  # independent frames in each panel
+        link = study.code, channel, study.passes
         curves = Curves(
-            spinal.UpperBound(CODE, channel, PASSES, N=20),
-            spinal.simulate(CODE, channel, PASSES, SNR_DB, frames, **run),
-            spinal.ensemble_fer(CODE, channel, PASSES, SNR_DB, **run),
+            spinal.UpperBound(*link, N=20),
+            spinal.simulate(*link, study.snr_db, frames, **run),
+            spinal.ensemble_fer(*link, study.snr_db, **run),
+            study.baseline(channel) if study.baseline else None,
         )
         panels.append(curves)
         columns = curves.columns()
         print(tables.as_text(channel.label, columns), end="\n\n", flush=True)
-        for name, values in {"channel": [channel.label] * len(SNR_DB), **columns}.items():
+        for name, values in {"channel": [channel.label] * len(study.snr_db), **columns}.items():
             rows.setdefault(name, []).extend(values)
 
     files.write_atomically(table, tables.as_csv(rows))
-    figure = _figure(panels)
+    figure = _figure(study, panels)
     for path in pictures:
         outputs.save_figure(figure, path)
     print(f"Wrote {pictures[0]}, {pictures[1]} and {table}", file=sys.stderr)
