@@ -118,3 +118,13 @@ def log_average(law: Nodes, log_function: LogFunction) -> Floats:
     weight = np.maximum(np.exp(mass[:, 0]) - moved, 0) + np.append(0, moved[:-1])
     with np.errstate(divide="ignore"):
         return log_sum(np.log(weight)[:, None] + logs, 0)
+
+
+def log_binomial(trials: int, chance: float) -> Floats:
+    """The log of the chance of each number of hits, from 0 to `trials`."""
+    from scipy.special import gammaln, xlog1py, xlogy
+
+    hits = np.arange(trials + 1.0)
+    ways = gammaln(hits + 1)
+    ways = ways[-1] - ways - ways[::-1]
+    return np.asarray(ways + xlogy(hits, chance) + xlog1py(trials - hits, -chance))
