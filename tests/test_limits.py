@@ -14,7 +14,7 @@ from test_block_fading import Steps
 
 import spinal
 from spinal import AWGN, BSC, Nakagami, Rayleigh, Rician, SpinalCode
-from spinal.theory import geometry, information, rcu
+from spinal.theory import geometry, information, laws, rcu
 from spinal.theory.limits import Limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
@@ -217,6 +217,16 @@ def test_long_codes_neither_overflow_nor_cross():
     assert -3 < low[1] < high[1] < low[1] + 0.02
     assert middle[1] == pytest.approx(high[1], abs=0.01)
     assert high[2] == pytest.approx(-65536 * math.log10(2))
+
+
+def test_special_functions_hold_as_far_out_as_they_are_used():
+    logs = -np.geomspace(1e-12, 1e9, 200)
+    np.testing.assert_allclose(special.log_ndtr(special.ndtri_exp(logs)), logs, rtol=1e-9)
+    far = np.geomspace(1e4, 1e14, 11)
+    series = (1 - 1 / (2 * far**2)) / (far * math.sqrt(math.pi))
+    np.testing.assert_allclose(special.erfcx(far), series, rtol=1e-13)
+    for chance in 0, 1e-300, 0.11, 0.5:
+        assert special.logsumexp(laws.log_binomial(2**20, chance)) == pytest.approx(0, abs=1e-8)
 
 
 def test_shapes_axes_and_labels(ax):

@@ -77,10 +77,9 @@ def _figure(study: Study, panels: list[Curves]) -> Figure:
         ax.label_outer()
     axes[0].set_ylim(top=1.5)
     axes[0].legend(fontsize=8, loc="lower left")
+    points = f"{2**code.c}-QAM, " if code.constellation == "qam" else ""
     figure.suptitle(
-        f"{2**code.c}-QAM, "
-        * code.is_complex
-        + rf"$n={code.n}$, $k={code.k}$, $c={code.c}$, $v={code.v}$, $L={study.passes}$, "
+        f"{points}$n={code.n}$, $k={code.k}$, $c={code.c}$, $v={code.v}$, $L={study.passes}$, "
         r"$\Omega=1$; "
         f"{panels[0].counted.frames[0]:,} frames a point. Arrows: no errors seen.",
         fontsize=10,

@@ -201,9 +201,8 @@ class SegmentBound(Yardstick):
             return np.hstack([total, np.minimum(terms, 0)]) if segments else total
 
         def given(log_snr: float, log_power: Floats) -> Floats:
-            factors = map(
-                self._unfaded_log_g, np.split(log_snr + log_power, range(64, len(log_power), 64))
-            )
+            batches = np.array_split(log_snr + log_power, 1 + len(log_power) // 64)
+            factors = map(self._unfaded_log_g, batches)
             return np.concatenate([summary(self._log_terms(g, self._counts)) for g in factors])
 
         if self.channel.coherence == 1:

@@ -100,10 +100,10 @@ def _costs(drawn: Outputs, symbols: int, log_scale: float) -> tuple[Floats, Floa
     if symbols * means[VARIANCE] ** 2 <= SMOOTH * fourth + 1e-200:
         return _on_a_grid(pool, lengths, log_scale)
     sums = outputs.frames(pool.sums, np.empty((FRAMES, 0)), lengths)[0]
+    # The frames take on the moments of all the draws, of which they hold only a sample.
     key = sums[:, KEY] - sums[:, KEY].mean()
-    key *= math.sqrt(
-        symbols * drawn.chance @ (drawn.sums[:, KEY] - means[KEY]) ** 2 / (key.var() + 1e-300)
-    )
+    variance = symbols * drawn.chance @ (drawn.sums[:, KEY] - means[KEY]) ** 2
+    key *= math.sqrt(variance / (key.var() + 1e-300))
     sums[:, VARIANCE:] *= symbols * means[VARIANCE] / sums[:, VARIANCE].mean()
     return _by_series(sums, log_scale - key - symbols * means[KEY])
 
@@ -165,9 +165,8 @@ def _by_series(sums: Floats, log_mass: Floats) -> tuple[Floats, Floats, Floats]:
                 density = density + series[order] * hermite[..., order]
                 share = share + series[order] * term
         normal = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-        return np.maximum(normal * density, 1e-100), np.maximum(
-            normal * share, 1e-3 * normal / (1 + deviation)
-        )
+        least = 1e-3 / (1 + deviation)  # far out, the series can turn negative
+        return np.maximum(normal * density, 1e-100), normal * np.maximum(share, least)
 
     # The cap sets in within a few nats, so the nodes crowd around the place where it does.
     centre = np.zeros_like(deviation)
