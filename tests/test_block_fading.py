@@ -188,11 +188,8 @@ def test_what_is_not_covered_is_refused():
         def _log_mgf(self, z):
             return -z
 
-    class Unknown(spinal.Channel):
-        label, omega, coherence = "unknown", 1, 1
-
     assert UpperBound(PAPER, Bare(), 6).floor == UpperBound(PAPER, Steps(), 6).floor
-    for channel, why in (Bare(2), "no power_nodes"), (Other(1, 2), "both"), (Unknown(), "known"):
+    for channel, why in (Bare(2), "no power_nodes"), (Other(1, 2), "both"):
         with pytest.raises(ValueError, match=why):
             UpperBound(PAPER, channel, 6)
     with pytest.raises(ValueError, match="at most 1024"):

@@ -258,6 +258,7 @@ def test_shapes_axes_and_labels(ax):
         (plain_code(2, 1), AWGN(), "normal", "half-log"),
         (plain_code(8, 2, [0, 0, 1, 2]), AWGN(), "rcu", "distinct"),
         (plain_code(8, 11, np.arange(2048)), AWGN(), "capacity", "up to c=10"),
+        (PAPER, spinal.Clarke(), "capacity", "Limits does not apply"),
         (PAPER, RAYLEIGH, "plot", "one of normal, rcu"),
     ],
 )
