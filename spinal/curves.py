@@ -19,6 +19,8 @@ class Curve:
         link: From `link_facts`.
         details: Further settings by name, each in a few words.
         named: Whether `name` is the user's own, to which nothing is added.
+        ebn0_shift: SNR less Eb/N0, where the curve can be drawn against either.
+        insists: Whether the user named `axis`, which otherwise gives way to that of earlier curves.
     """
 
     name: str
@@ -27,6 +29,8 @@ class Curve:
     link: dict[str, str] = field(default_factory=dict)
     details: dict[str, str] = field(default_factory=dict)
     named: bool = False
+    ebn0_shift: float | None = None
+    insists: bool = False
 
 
 def link_facts(code: SpinalCode, channel: Channel, symbols: int) -> dict[str, str]:

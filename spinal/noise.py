@@ -30,10 +30,19 @@ def sigma_for(power: float, snr_db: Any) -> Any:
     return math.sqrt(power) * 10 ** (-snr_db / 20)
 
 
-def noise_sigma(code: SpinalCode, channel: Channel, snr_db: ArrayLike) -> Any:
+def noise_sigma(
+    code: SpinalCode,
+    channel: Channel,
+    snr_db: ArrayLike | None = None,
+    *,
+    ebn0_db: ArrayLike | None = None,
+    passes: int | None = None,
+    symbols: int | None = None,
+) -> Any:
     """The sigma for which omega * Var(constellation) / sigma^2 is `snr_db`.
 
-    Returns a float for a number and an array for an array.
+    `ebn0_db` may stand in its place, with `passes` or `symbols`. Returns a float for a number and
+    an array for an array.
 
     >>> from spinal import Rayleigh
     >>> round(noise_sigma(SpinalCode(n=8, k=2, c=8), Rayleigh(), snr_db=10), 3)
@@ -42,8 +51,11 @@ def noise_sigma(code: SpinalCode, channel: Channel, snr_db: ArrayLike) -> Any:
     check_link(code, channel)
     if isinstance(channel, BSC):
         raise ValueError("the BSC has no sigma or snr_db; it takes crossover=")
-    snr_db = _checks.array_within("snr_db", snr_db, *SNR_RANGE)
-    sigma = sigma_for(channel.omega * code.variance, snr_db)
+    name, _ = _checks.exactly_one(snr_db=snr_db, ebn0_db=ebn0_db)
+    given = name == "ebn0_db" or passes is not None or symbols is not None
+    length = code.length(passes=passes, symbols=symbols, least=1) if given else None
+    levels = Noise(snr_db, ebn0_db=ebn0_db).levels(code, channel, length)
+    sigma = sigma_for(channel.omega * code.variance, levels)
     return sigma if np.ndim(sigma) else float(sigma)
 
 

@@ -7,7 +7,7 @@ text apart from it. What the caller has set on the axes stays.
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,16 @@ def _axes(ax: Axes | None, curve: Curve, ylabel: str, yscale: str) -> Axes:
             ax.set_yscale(yscale)
         ax.grid(True, alpha=0.3)
     return ax
+
+
+def _placed(ax: Axes, curve: Curve, levels: Floats) -> tuple[Curve, Floats]:
+    """The curve on the axis that `ax` already has, so that SNR and Eb/N0 are never mixed."""
+    shown = next((drawn.curve.axis for _, drawn in _drawn(ax)), curve.axis)
+    if shown != curve.axis and "ebn0_db" in (shown, curve.axis):
+        if curve.insists or curve.ebn0_shift is None or "crossover" in (shown, curve.axis):
+            raise ValueError(f"ax shows {shown}, so a curve against {curve.axis} needs other axes")
+        curve = replace(curve, axis=shown)
+    return curve, levels - (curve.ebn0_shift or 0) * (curve.axis == "ebn0_db")
 
 
 def _styled(ax: Axes, curve: Curve, style: Style) -> Style:
@@ -147,8 +157,9 @@ def _markers(
 
 
 def curve(ax: Axes | None, curve: Curve, x: Floats, fer: Floats, style: Style) -> Axes:
-    """An error rate as a line. `x` is on the curve's own axis."""
+    """An error rate as a line. Here and below, `x` holds SNRs or crossover probabilities."""
     ax = _axes(ax, curve, **_ERRORS)
+    curve, x = _placed(ax, curve, x)
     return _line(ax, curve, x, np.where(fer > 0, fer, np.nan), _styled(ax, curve, style))
 
 
@@ -162,6 +173,7 @@ def error_rates(
 ) -> Axes:
     """Markers with intervals. A point with no errors is an arrow down from its upper limit."""
     ax = _axes(ax, curve, **_ERRORS)
+    curve, x = _placed(ax, curve, x)
     low, high = interval
     seen, unseen = fer > 0, (fer == 0) & (high > 0)
     color = _markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style)

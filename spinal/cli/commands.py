@@ -62,9 +62,9 @@ def _link(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
 
 
 def _noise(options: Namespace) -> dict[str, Any]:
-    noise = _given(options, "snr_db sigma crossover")
+    noise = _given(options, "snr_db ebn0_db sigma crossover")
     if len(noise) != 1:
-        raise ValueError("give one of --snr, --sigma and --crossover, as in --snr 0:5:30")
+        raise ValueError("give one of --snr, --ebn0, --sigma and --crossover, as in --snr 0:5:30")
     return noise
 
 
@@ -145,6 +145,8 @@ def simulate(options: Namespace) -> None:
 
 def rateless(options: Namespace) -> None:
     """Measure the rate of a link that sends until it is decoded."""
+    if options.ebn0_db is not None:
+        raise ValueError("--ebn0 needs a fixed number of symbols; give --snr or --sigma")
     link = _link(options, passes=None)
     receiver = _given(options, "every crc candidates")
     _run(spinal.simulate_rateless, options, link | _decoding(options, link["code"]) | receiver)
@@ -162,8 +164,10 @@ def bound(options: Namespace) -> None:
     noise = _noise(options)
     outputs.check(options.out)
     log10 = upper.log10(**noise)
-    levels = Noise(**noise).levels(upper.code, upper.channel, None)
-    columns = {
+    levels = Noise(**noise).levels(
+        upper.code, upper.channel, upper.code.length(passes=upper.passes, symbols=upper.symbols)
+    )
+    columns = _given(options, "ebn0_db") | {
         axis_name(upper.channel): levels.tolist(),
         "bound": (10**log10).tolist(),
         "log10_bound": log10.tolist(),
@@ -192,7 +196,7 @@ def plot(options: Namespace) -> None:
 
     def draw(ax: Any) -> None:
         for number, result in enumerate(results):
-            result.plot(ax, color=f"C{number}")
+            result.plot(ax, axis="ebn0_db" if options.ebn0 else None, color=f"C{number}")
             if options.bound and len(result):
                 levels = np.linspace(result.levels.min(), result.levels.max(), 100)
                 upper = spinal.UpperBound(result.code, result.channel, symbols=result.symbols)

@@ -14,7 +14,14 @@ from . import commands, reproduce
 from .values import sweep, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
-_SWEEPS = ("--snr", "--snr-db", "--sigma", "--crossover")  # may take several words
+_SWEEPS = (
+    "--snr",
+    "--snr-db",
+    "--ebn0",
+    "--ebn0-db",
+    "--sigma",
+    "--crossover",
+)  # may take several words
 
 
 class _Parser(Parser):
@@ -63,6 +70,7 @@ def _link_options(parser: Parser, *, passes: str) -> None:
     add("--omega", type=float, help="mean square of h (1)")
     add("--coherence", type=whole, help="symbols that share one h (1)")
     add("--snr", "--snr-db", dest="snr_db", type=sweep, help="dB: start:step:stop, or 0,5,10")
+    add("--ebn0", "--ebn0-db", dest="ebn0_db", type=sweep, help="Eb/N0 in dB, in place of --snr")
     add("--sigma", type=sweep, help="noise deviations, in place of --snr")
     add("--crossover", type=sweep, help="flip probabilities, for the BSC")
     _out_option(parser)
@@ -135,6 +143,7 @@ def build() -> Parser:
     parser = command(reproduce.reproduce, "--frames 1e7 --out figure")
     parser.add_argument("--frames", type=whole, default=10**6, help="frames for a point (1e6)")
     parser.add_argument("-o", "--out", default="out", metavar="DIR", help="where to write (out)")
+    parser.add_argument("--journal", action="store_true", help="the journal version's Fig. 4")
     parser.add_argument("--seed", type=whole, default=1, help="seed (1)")
     _machine_options(parser)
 
@@ -169,6 +178,7 @@ def build() -> Parser:
     parser = command(commands.plot, "a.json b.json --bound --out curves.pdf")
     parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")
     parser.add_argument("--bound", action="store_true", help="add each result's upper bound")
+    parser.add_argument("--ebn0", action="store_true", help="draw against Eb/N0, not SNR")
     _out_option(parser, required=True)
 
     parser = command(commands.merge, "a.json b.json --out both.json")

@@ -7,7 +7,7 @@ import os
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -19,7 +19,7 @@ from .._version import STREAM_VERSION, __version__
 from ..channels import Channel
 from ..code import SpinalCode
 from ..curves import Curve, code_in_words, link_facts
-from ..noise import SNR_DEFINITION, axis_name, noise_sigma
+from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
 from . import files, schema, tables
 from .experiments import Decoded, Experiment
 from .points import MAX_POINTS, MAX_SEED, Point, level_name, pooled
@@ -43,6 +43,7 @@ class Result(ABC, Generic[E, T]):
     Attributes:
         seed: Repeats the run when passed as `rng`. None after merging different seeds.
         label: The user's name for the curve, or None.
+        by_ebn0: Whether tables and plots go by Eb/N0, as the run was asked for. It is not saved.
     """
 
     experiment_type: ClassVar[type[Experiment]]
@@ -54,6 +55,7 @@ class Result(ABC, Generic[E, T]):
     seed: int | None
     label: str | None = None
     stream_version: int = STREAM_VERSION
+    by_ebn0: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         self._as_run("channel")
@@ -98,6 +100,18 @@ class Result(ABC, Generic[E, T]):
     @property
     def snr_db(self) -> Floats:
         return self._axis("snr_db")
+
+    @property
+    def ebn0_db(self) -> Floats:
+        """The energy of a message bit over N0, with the tail's symbols paid for."""
+        if self._ebn0_shift is None:
+            raise AttributeError("ebn0_db needs Gaussian noise and a fixed number of symbols")
+        return np.round(self.snr_db - self._ebn0_shift, 12) + 0.0
+
+    @property
+    def _ebn0_shift(self) -> float | None:
+        length = self.experiment.fixed_length
+        return None if length is None or self.experiment.hamming else ebn0_shift(self.code, length)
 
     @property
     def sigma(self) -> Floats:
@@ -193,15 +207,29 @@ class Result(ABC, Generic[E, T]):
         """`sum` starts from 0."""
         return self if type(other) is int and other == 0 else NotImplemented
 
-    def plot(self, ax: Axes | None = None, *, confidence: float = 0.95, **style: Any) -> Axes:
-        """Draw the points with their intervals; `style` goes to Matplotlib's `errorbar`."""
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        confidence: float = 0.95,
+        axis: str | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw the points with their intervals; `style` goes to Matplotlib's `errorbar`.
+
+        `axis` is "snr_db" or "ebn0_db". By default it is that of the curves already on `ax`, or
+        else the one that the run was asked for in.
+        """
+        axes = [axis_name(self.channel), *["ebn0_db"] * (self._ebn0_shift is not None)]
         curve = Curve(
             self._name,
             self.role,
-            axis_name(self.channel),
+            axes[self.by_ebn0] if axis is None else _checks.choice("axis", axis, axes),
             link_facts(self.code, self._as_run("channel"), self.symbols),
             self.experiment.details,
             named=self.label is not None,
+            ebn0_shift=self._ebn0_shift,
+            insists=axis is not None,
         )
         return self._draw(ax, curve, self.interval(confidence), style)
 
@@ -273,6 +301,7 @@ class Result(ABC, Generic[E, T]):
     def table(self) -> dict[str, list[Any]]:
         """The columns that are printed."""
         columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
+        columns = {"ebn0_db": self.ebn0_db} | columns if self.by_ebn0 else columns
         return {name: values.tolist() for name, values in columns.items()} | {
             "stopped": self.stopped
         }

@@ -45,6 +45,11 @@ class Experiment:
         return self.channel.core_law is None
 
     @property
+    def fixed_length(self) -> int | None:
+        """The symbols that every frame takes, which Eb/N0 needs."""
+        return self.symbols
+
+    @property
     def hamming(self) -> bool:
         return isinstance(self.channel, BSC)
 
@@ -123,6 +128,10 @@ class RatelessExperiment(Decoded):
             raise ValueError(f"candidates={candidates} needs a crc to choose among them")
         crc = None if self.crc is None else crc_for(self.code.n, self.crc).width
         _checks.assign(self, candidates=candidates, crc=crc)
+
+    @property
+    def fixed_length(self) -> None:
+        return None
 
     @property
     def payload(self) -> int:

@@ -51,6 +51,7 @@ def failed_frames(
     *,
     sigma: float | None = None,
     crossover: float | None = None,
+    ebn0_db: float | None = None,
     count: int = 1,
     channel: Channel | None = None,
     decoder: Decoder | None = None,
@@ -59,7 +60,7 @@ def failed_frames(
     """The first `count` frames of a point that failed, found by running the point again.
 
     Args:
-        snr_db, sigma, crossover: The point. A result with only one needs none.
+        snr_db, ebn0_db, sigma, crossover: The point. A result with only one needs none.
         channel, decoder: Your own, for a result from a file, which only describes them.
 
     >>> from spinal import MLDecoder, Rayleigh, simulate
@@ -74,7 +75,7 @@ def failed_frames(
     experiment = replace(saved, channel=channel or saved.channel, decoder=decoder or saved.decoder)
     if difference := schema.differences(saved, experiment):
         raise ValueError(f"these are not what the result was run with: {difference}")
-    point = _point_at(result, Noise(snr_db, sigma, crossover))
+    point = _point_at(result, Noise(snr_db, sigma, crossover, ebn0_db))
     chunk = Chunk(
         fixed.measure,
         experiment,
@@ -94,7 +95,9 @@ def failed_frames(
 def _point_at(result: Result[Any, Any], noise: Noise) -> Point[Any]:
     if len(result) == 1 and all(value is None for value in vars(noise).values()):
         return result.points[0]
-    levels = noise.levels(result.code, result.channel, result.symbols).ravel().tolist()
+    levels = (
+        noise.levels(result.code, result.channel, result.experiment.fixed_length).ravel().tolist()
+    )
     names = [level_name(level, result.experiment.hamming) for level in levels]
     if len(names) != 1 or names[0] not in result.by_name():
         raise ValueError(

@@ -40,6 +40,7 @@ def simulate(
     symbols: int | None = None,
     sigma: ArrayLike | None = None,
     crossover: ArrayLike | None = None,
+    ebn0_db: ArrayLike | None = None,
     decoder: Decoder | None = None,
     ensemble: bool = True,
     bit_errors: bool = False,
@@ -59,7 +60,7 @@ def simulate(
 
     Args:
         passes, symbols: How much of the stream is sent. Give one.
-        snr_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
+        snr_db, ebn0_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
         frames: The most frames for a point.
         decoder: Exact ML by default.
         ensemble: Draw a fresh hash key for every frame, as the bound assumes. If false,
@@ -99,7 +100,7 @@ def simulate(
         SimulationResult,
         experiment,
         measure,
-        Noise(snr_db=snr_db, sigma=sigma, crossover=crossover),
+        Noise(snr_db, sigma, crossover, ebn0_db),
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
     )

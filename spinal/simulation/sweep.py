@@ -69,7 +69,9 @@ def _seed_from(rng: Seed) -> int | None:
 
 def _named_levels(experiment: Experiment, noise: Noise) -> dict[str, float]:
     """The distinct levels, in the order given."""
-    levels = noise.levels(experiment.code, experiment.channel, experiment.symbols, SIMULATED_SNR)
+    levels = noise.levels(
+        experiment.code, experiment.channel, experiment.fixed_length, SIMULATED_SNR
+    )
     if levels.ndim > 1 or levels.size > MAX_POINTS:
         raise ValueError(
             f"{noise.axis(experiment.channel)} must be a number or a list of up to {MAX_POINTS}, "
@@ -117,7 +119,9 @@ def sweep(
     if options.on_point is not None and not callable(options.on_point):
         raise TypeError(f"on_point must be a function, not {_checks.show(options.on_point)}")
     seed = _seed_from(options.rng)
-    start: Result[Any, Any] = kind(experiment, (), seed, options.label)
+    start: Result[Any, Any] = kind(
+        experiment, (), seed, options.label, by_ebn0=noise.ebn0_db is not None
+    )
     caller = prepared(FrameStream(experiment, next(iter(levels.values()), 0.0), 0))
 
     with checkpoints.opened(options.checkpoint) as checkpoint:
