@@ -28,6 +28,7 @@ figures: build
 	cp out/paper.png docs/paper.png
 	$(BIN)/python docs/encoder.py
 	$(BIN)/python docs/long_code.py
+	$(BIN)/python docs/short_code.py
 
 # The suite under AddressSanitizer and UndefinedBehaviorSanitizer (Linux, GCC), in a copy.
 sanitize: $(VENV)/.tools

@@ -9,10 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 import spinal
+from spinal import GallagerBound, Limits
 from spinal.cli import main
 from spinal.theory import information
-from spinal.theory.gallager import GallagerBound
-from spinal.theory.limits import Limits
 
 CODE, BINARY = spinal.SpinalCode(256, 4, 6), spinal.SpinalCode(256, 4, 1)
 FAST, BLOCKS, SLOW = (spinal.Rayleigh(coherence=length) for length in (1, 16, 256))

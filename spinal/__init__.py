@@ -32,6 +32,8 @@ from .simulation.fixed import simulate
 from .simulation.rateless import simulate_rateless
 from .simulation.sweep import Interrupted, last_result
 from .theory.bounds import CollisionFloorWarning, UpperBound
+from .theory.gallager import GallagerBound
+from .theory.limits import Limits
 from .tree import Tree
 
 __all__ = [
@@ -49,8 +51,10 @@ __all__ = [
     "EnsembleResult",
     "Fading",
     "FailedFrame",
+    "GallagerBound",
     "ImperfectCSI",
     "Interrupted",
+    "Limits",
     "Link",
     "Listed",
     "MLDecoder",

@@ -60,6 +60,20 @@ def test_simulate_merge_plot_and_info(run, tmp_path):
     assert "instruction set" in run("info").out
 
 
+def test_other_yardsticks(run, tmp_path):
+    link = spinal.SpinalCode(8, 2, 1), spinal.AWGN(), 9
+    for options, column, curve in [
+        ("--rho 0.5", "bound", spinal.GallagerBound(*link, rho=0.5)),
+        ("--curve converse", "bound", spinal.Limits(*link).converse),
+        ("--curve normal", "approximation", spinal.Limits(*link).normal),
+    ]:
+        line = f"bound -c 1 --channel awgn --passes 9 --ebn0 3 {options} -o b.json"
+        assert curve.kind in run(line).out
+        saved = json.loads((tmp_path / "b.json").read_text())
+        assert saved[column] == pytest.approx([curve(ebn0_db=3)])
+    assert os.listdir(tmp_path) == ["b.json"]
+
+
 def test_other_channels(run, tmp_path):
     (tmp_path / "gains.csv").write_text("gain\r\n0.5\r\n\r\n1+1j # late\r\n", "utf-16")
     np.save("gains.npy", [0.5, 1 + 1j])
@@ -135,6 +149,8 @@ def test_bound(run, tmp_path):
         ("simulate --snr 0 --frames 1e15 --out a.txt", ".csv"),
         ("simulate --snr 0 --frames 1e15 --out missing/a.csv", "cannot write"),
         ("simulate --snr 4 -n 256 -k 4 --max-nodes 1", "BeamDecoder"),
+        ("bound --snr 0 --curve rcu -N 9", "--N does not apply"),
+        ("bound --snr 0 --curve converse", "binary inputs"),
         ("bound --snr 0 --doppler 0.1", "Doppler"),
         ("simulate --snr 0 --channel fading", "needs --law"),
         ("simulate --snr 0 --law nakagami", "nakagami:nu"),

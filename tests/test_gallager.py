@@ -15,9 +15,8 @@ from support import DATA, PAPER, RAYLEIGH, Z, case_id, cases, channels, codes
 from test_block_fading import Steps
 
 import spinal
-from spinal import AWGN, BSC, Nakagami, SpinalCode, UpperBound
+from spinal import AWGN, BSC, GallagerBound, Nakagami, SpinalCode, UpperBound
 from spinal.cli import journal, reproduce
-from spinal.theory.gallager import GallagerBound
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 

@@ -13,9 +13,8 @@ from support import DATA, PAPER, RAYLEIGH, Z
 from test_block_fading import Steps
 
 import spinal
-from spinal import AWGN, BSC, Nakagami, Rayleigh, Rician, SpinalCode
+from spinal import AWGN, BSC, Limits, Nakagami, Rayleigh, Rician, SpinalCode
 from spinal.theory import geometry, information, laws, rcu
-from spinal.theory.limits import Limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 

@@ -121,3 +121,12 @@ def test_each_capacity_has_its_own_entry(ax):
     assert real.get_linestyle() != qam.get_linestyle()
     np.testing.assert_allclose(qam.get_ydata(), np.log2(1 + 10 ** (qam.get_xdata() / 10)))
     assert qam.get_xdata()[[0, -1]].tolist() == [0, 20]
+
+
+def test_a_rateless_result_under_its_constellations_capacity(ax):
+    code = spinal.SpinalCode(64, 4, 1)
+    result = spinal.simulate_rateless(code, spinal.AWGN(), [0, 20], 5, rng=1)
+    assert result.constellation_capacity == pytest.approx([0.48594, 1], abs=1e-4)
+    result.plot(ax, constellation_capacity=True)
+    assert legend(ax)[:2] == ["AWGN capacity", "AWGN capacity with uniform points, c=1"]
+    assert ax.lines[-1].get_ydata()[[0, -1]] == pytest.approx(result.constellation_capacity)

@@ -18,6 +18,7 @@ from .. import channels, decoders
 from ..curves import code_in_words
 from ..noise import Noise, axis_name
 from ..results import files, schema, tables
+from ..theory.yardstick import Yardstick
 from . import outputs
 from .laws import law_from
 from .live import LiveTable
@@ -157,29 +158,38 @@ def exact(options: Namespace) -> None:
     _run(spinal.ensemble_fer, options, _link(options) | _given(options, "rtol step"))
 
 
+def _yardstick(options: Namespace) -> Yardstick:
+    link, name = _link(options), options.curve or ("upper" if options.rho is None else "gallager")
+    values = _given(options, "N collisions rho")
+    if str(values.get("N", "")).lower() == "none":
+        values["N"] = None
+    frame = [link["code"], link["channel"], link.get("passes")]
+    kind = {"upper": spinal.UpperBound, "gallager": spinal.GallagerBound}.get(name, spinal.Limits)
+    built = _built(kind, f"--curve {name}", values | {"symbols": link.get("symbols")}, *frame)
+    yardstick: Yardstick = getattr(built, name) if kind is spinal.Limits else built
+    return yardstick
+
+
 def bound(options: Namespace) -> None:
-    """Evaluate the upper bound on the ML error rate."""
-    angles = None if str(options.N).lower() == "none" else options.N
-    upper = spinal.UpperBound(**_link(options), N=angles, collisions=options.collisions)
-    noise = _noise(options)
+    """Evaluate the upper bound on the ML error rate, or another yardstick."""
+    curve, noise = _yardstick(options), _noise(options)
     outputs.check(options.out)
-    log10 = upper.log10(**noise)
-    levels = Noise(**noise).levels(
-        upper.code, upper.channel, upper.code.length(passes=upper.passes, symbols=upper.symbols)
-    )
+    log10, code = curve.log10(**noise), curve.code
+    length = code.length(passes=curve.passes, symbols=curve.symbols)
+    name = "approximation" if "approximation" in curve.kind else "bound"
     columns = _given(options, "ebn0_db") | {
-        axis_name(upper.channel): levels.tolist(),
-        "bound": (10**log10).tolist(),
-        "log10_bound": log10.tolist(),
+        axis_name(curve.channel): Noise(**noise).levels(code, curve.channel, length).tolist(),
+        name: (10**log10).tolist(),
+        f"log10_{name}": log10.tolist(),
     }
     outputs.write(
         options.out,
-        lambda ax: upper.plot(ax=ax, **noise),
+        lambda ax: curve.plot(ax=ax, **noise),
         json=json.dumps(columns) + "\n",
         csv=tables.as_csv(columns),
     )
-    title = f"{code_in_words(upper.code)}, {upper.channel.label}, upper bound, N={angles}"
-    print(tables.as_text(title, columns))
+    kind = f"upper bound, N={curve.N}" if isinstance(curve, spinal.UpperBound) else curve.kind
+    print(tables.as_text(f"{code_in_words(code)}, {curve.channel.label}, {kind}", columns))
 
 
 def plot(options: Namespace) -> None:
@@ -193,10 +203,13 @@ def plot(options: Namespace) -> None:
         raise ValueError(
             "--bound is a bound on error rates, and does not apply to rateless results"
         )
+    if options.constellation_capacity and not any(rates):
+        raise ValueError("--constellation-capacity applies only to rateless results")
 
     def draw(ax: Any) -> None:
         for number, result in enumerate(results):
-            result.plot(ax, axis="ebn0_db" if options.ebn0 else None, color=f"C{number}")
+            own = _given(options, "constellation_capacity")
+            result.plot(ax, axis="ebn0_db" if options.ebn0 else None, color=f"C{number}", **own)
             if options.bound and len(result):
                 levels = np.linspace(result.levels.min(), result.levels.max(), 100)
                 upper = spinal.UpperBound(result.code, result.channel, symbols=result.symbols)

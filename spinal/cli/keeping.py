@@ -14,6 +14,7 @@ from ..results.base import Result
 from ..results.loading import MAX_BYTES, ResultFileError, load
 
 _IDENTITY = ("snr_db", "crossover", "seed", "experiment")  # of a CSV row
+_COMPUTED = {"log10_bound", "log10_approximation"}  # columns of what takes no time to make again
 
 
 def spare_name(target: Path) -> Path:
@@ -47,7 +48,7 @@ def _has_other_frames(target: Path, new: Result[Any, Any] | str) -> bool:
         old = load(target)
     except ResultFileError:
         columns = json.loads(target.read_bytes())
-        return not (isinstance(columns, dict) and "log10_bound" in columns)
+        return not (isinstance(columns, dict) and columns.keys() & _COMPUTED)
     if isinstance(new, str) or old.differences(new):
         return bool(old.points)
     ours = new.by_name()
@@ -67,6 +68,6 @@ def _has_other_rows(old: str, new: str) -> bool:
     for row in csv.DictReader(io.StringIO(new)):
         by_level.setdefault(level(row), []).append(row)
     return not all(
-        "log10_bound" in row or any(covers(ours, row) for ours in by_level.get(level(row), []))
+        row.keys() & _COMPUTED or any(covers(ours, row) for ours in by_level.get(level(row), []))
         for row in csv.DictReader(io.StringIO(old))
     )

@@ -10,6 +10,7 @@ from typing import NoReturn
 from .._version import __version__
 from ..code import HASHES
 from ..constellations import NAMES
+from ..theory.limits import CURVES
 from . import commands, reproduce
 from .values import sweep, whole, whole_or_word
 
@@ -155,10 +156,11 @@ def build() -> Parser:
 
     parser = command(commands.bound, "--channel nakagami -m 2 --snr -5:5:30")
     _link_options(parser, passes="passes sent (6)")
-    parser.add_argument(
-        "-N", "--N", type=whole_or_word, default=20, help="angles, or 'none' for the integral (20)"
-    )
-    parser.add_argument("--collisions", action="store_true", help="count hash collisions too")
+    add = parser.add_argument_group("curve").add_argument
+    add("--curve", type=str.lower, choices=("upper", "gallager", *CURVES), help="(upper)")
+    add("-N", "--N", type=whole_or_word, help="angles, or 'none' for the integral (20)")
+    add("--collisions", action="store_true", default=None, help="count hash collisions too")
+    add("--rho", type=float, help="Gallager's rho (the best); implies --curve gallager")
 
     parser = command(commands.exact, "-n 256 -k 4 -c 6 --passes 4 --channel awgn --snr 6,8,10")
     _link_options(parser, passes="passes sent (6)")
@@ -179,6 +181,12 @@ def build() -> Parser:
     parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")
     parser.add_argument("--bound", action="store_true", help="add each result's upper bound")
     parser.add_argument("--ebn0", action="store_true", help="draw against Eb/N0, not SNR")
+    parser.add_argument(
+        "--constellation-capacity",
+        action="store_true",
+        default=None,
+        help="add the capacity of a rateless result's own points",
+    )
     _out_option(parser, required=True)
 
     parser = command(commands.merge, "a.json b.json --out both.json")

@@ -89,7 +89,7 @@ def _figure(study: Study, panels: list[Curves]) -> Figure:
 
 def reproduce(options: Namespace) -> None:
     """Simulate the paper's experiment and draw its figure."""
-    study = JOURNAL if getattr(options, "journal", False) else PAPER
+    study = JOURNAL if options.journal else PAPER
     frames = Rules(options.frames).frames
     folder = Path(options.out)
     folder.mkdir(parents=True, exist_ok=True)
@@ -115,7 +115,7 @@ def reproduce(options: Namespace) -> None:
         for name, values in {"channel": [channel.label] * len(study.snr_db), **columns}.items():
             rows.setdefault(name, []).extend(values)
 
-    files.write_atomically(table, tables.as_csv(rows))
+    outputs.save_data(table, tables.as_csv(rows))
     figure = _figure(study, panels)
     for path in pictures:
         outputs.save_figure(figure, path)

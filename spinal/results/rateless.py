@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _checks
 from .._checks import Floats
 from ..curves import Curve
 from ..extending import accepts
 from ..noise import SNR_RANGE
+from ..theory import information
 from .base import Result
 from .experiments import RatelessExperiment
 from .intervals import binomial_interval, normal_quantile, student_quantile
@@ -66,6 +68,31 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     def capacity(self) -> Floats:
         """The channel's capacity in bits a symbol, or NaN where it is not known."""
         return self._capacity_at(self.levels)
+
+    @property
+    def constellation_capacity(self) -> Floats:
+        """The capacity with this code's own points, equally likely."""
+        return information.constellation_capacity(self.code, self.channel, self.levels)
+
+    def plot(
+        self, ax: Axes | None = None, *, constellation_capacity: bool = False, **options: Any
+    ) -> Axes:
+        """Draw the rates under the capacity for Gaussian input, and if asked that of the points."""
+        own = None
+        if _checks.flag("constellation_capacity", constellation_capacity):
+            own = information.constellation_capacity(self.code, self.channel, self._fine_levels)
+        ax = super().plot(ax, **options)
+        if own is not None and not self.experiment.hamming:
+            from .. import plotting
+
+            facts = self.code.facts
+            name = f"{self.channel.label} capacity with {facts['constellation']}, {facts['c']}"
+            plotting.capacity(ax, Curve(name, "capacity", "snr_db"), self._fine_levels, own)
+        return ax
+
+    @property
+    def _fine_levels(self) -> Floats:
+        return np.linspace(self.levels.min(), self.levels.max(), 100) if len(self) else self.levels
 
     @property
     def gap_db(self) -> Floats:
@@ -135,8 +162,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     ) -> Axes:
         from .. import plotting
 
-        x, code = self.levels, self.code
-        fine = np.linspace(x.min(), x.max(), 100) if len(x) else x
+        x, fine, code = self.levels, self._fine_levels, self.code
         kind = (
             code.facts["c"] if self.experiment.hamming else "complex" if code.is_complex else "real"
         )

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 Columns = Mapping[str, Sequence[Any]]
-_SCIENTIFIC = ("fer", "ber", "bound", "stderr")
+_SCIENTIFIC = ("fer", "ber", "bound", "approximation", "gallager", "stderr")
 
 
 def _cell(name: str, value: object) -> str:

@@ -108,9 +108,11 @@ class Yardstick(Frame, ABC):
         levels = np.sort(self._levels(noise), axis=None)
         link = link_facts(self.code, self.channel, self._length)
         name = f"{self.channel.label}, {self.kind}"
-        curve = Curve(name, "bound", noise.axis(self.channel), link, self._details)
-        x = levels if ebn0_db is None else levels - ebn0_shift(self.code, self._length)
-        return plotting.curve(ax, curve, x, np.exp(self._log(levels)), style)
+        shift = None if crossover is not None else ebn0_shift(self.code, self._length)
+        curve = Curve(
+            name, "bound", noise.axis(self.channel), link, self._details, ebn0_shift=shift
+        )
+        return plotting.curve(ax, curve, levels, np.exp(self._log(levels)), style)
 
 
 def _snr_and_axes(where: tuple[Any, ...], snr_db: Any, ax: Any) -> tuple[Any, Any]:
