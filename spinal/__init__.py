@@ -16,7 +16,15 @@ from .channels import (
 )
 from .code import SpinalCode
 from .crc import CRC
-from .decoders import BeamDecoder, Candidates, Decoder, MLDecoder, SearchBudgetError
+from .decoders import (
+    AdaptiveDecoder,
+    BeamDecoder,
+    Candidates,
+    Decoder,
+    MLDecoder,
+    SearchBudgetError,
+    SoftDecision,
+)
 from .encoder import Encoder
 from .noise import noise_sigma
 from .receiver import Attempt, Receiver
@@ -26,6 +34,7 @@ from .results.fixed import SimulationResult
 from .results.loading import ResultFileError, load
 from .results.rateless import RatelessResult
 from .schedules import Listed, PassByPass, Schedule, Strided
+from .simulation.design import design_schedule
 from .simulation.ensemble import ensemble_fer
 from .simulation.failures import FailedFrame, failed_frames
 from .simulation.fixed import simulate
@@ -40,6 +49,7 @@ __all__ = [
     "AWGN",
     "BSC",
     "CRC",
+    "AdaptiveDecoder",
     "Attempt",
     "BeamDecoder",
     "Candidates",
@@ -69,11 +79,13 @@ __all__ = [
     "Schedule",
     "SearchBudgetError",
     "SimulationResult",
+    "SoftDecision",
     "SpinalCode",
     "Strided",
     "Tree",
     "UpperBound",
     "__version__",
+    "design_schedule",
     "ensemble_fer",
     "failed_frames",
     "last_result",

@@ -3,12 +3,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ._records import Search, Source
+from ._records import Search, Source, Weighing
 
 class OverBudget(Exception): ...
 
 class Plan:
     unit: float
+    centre: complex
     def __init__(
         self,
         *,
@@ -36,6 +37,18 @@ def decode(
 def branches(
     plan: Plan, spines: NDArray[np.uint64], symbols: int | None = None
 ) -> NDArray[np.uint64]: ...
+def weigh(
+    plan: Plan,
+    y: NDArray[Any],
+    h: NDArray[Any] | None,
+    noise: NDArray[np.float64],
+    weighing: Weighing,
+    *,
+    bits: NDArray[np.uint8],
+    llrs: NDArray[np.float64] | None,
+    attempt: bool,
+    threads: int,
+) -> NDArray[np.float64]: ...
 def seal_messages(bits: NDArray[np.uint8], width: int) -> None: ...
 def distance_spectrum(points: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
 def normals_from_words(
@@ -51,6 +64,7 @@ def simulate(
     detail: bool = False,
     attempts: NDArray[np.int32] | None = None,
     wanted: int = 1,
+    weighing: Weighing | None = None,
 ) -> tuple[NDArray[np.uint8], Any]: ...
 def transmitted(
     source: Source, first: int, frames: int

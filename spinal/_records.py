@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from ._core import Plan
 
 
@@ -20,6 +23,29 @@ class Search:
     depth: int = 1  # of the beam's look-ahead
     prune: bool = True
     max_nodes: int = 0  # exact ML's budget for a frame
+    weighs: bool = False  # the search is the decoder's `Weighing`, and needs the noise
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ladder:
+    """A constellation, then ever coarser stand-ins for it, one after the other."""
+
+    first: NDArray[np.int32]  # of each rung's points, and the end of the last
+    spread: NDArray[np.float32]  # the widest deviation among points that a rung merged
+    real: NDArray[np.float32]
+    imag: NDArray[np.float32] | None
+    step: float  # between the points of a single, evenly spaced rung; or 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weighing:
+    """How a frame's posterior is summed."""
+
+    width: int  # the most nodes kept on a level
+    doubt: float = 0  # the dropped share at which widening stops; 0 keeps `width` everywhere
+    follows: bool = False  # the message comes from another search, and is only weighed
+    max_undetected: float = 0  # a receiver refuses riskier messages; 0 takes any
+    ladders: tuple[Ladder, ...] = ()  # for each independent axis; none on the BSC
 
 
 @dataclass(frozen=True, eq=False)

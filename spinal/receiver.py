@@ -12,15 +12,29 @@ from . import _checks
 from ._checks import Bits
 from .code import SpinalCode
 from .crc import CRC, crc_for
-from .decoders import BeamDecoder, Decoder, caller_for, check_candidates, decoder_for, received
+from .decoders import (
+    BeamDecoder,
+    Caller,
+    Decoder,
+    attempted,
+    caller_for,
+    check_candidates,
+    decoder_for,
+    max_undetected_for,
+    noise_of,
+    received,
+)
+from .extending import accepts
 from .schedules import MAX_SYMBOLS
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """One try at decoding. It is true if the CRC accepted a candidate.
+    """One try at decoding. It is true if the receiver accepted a message.
 
-    `bits` is the accepted message, or else the best guess; `payload` is `bits` less the CRC.
+    `bits` is the accepted message, or else the best guess; `payload` is `bits` less any CRC.
+    `confidence` is the chance that `bits` is right before the CRC has its say. It is None if
+    the receiver does not know the noise, or if the CRC chose a runner-up.
     """
 
     accepted: bool
@@ -28,6 +42,7 @@ class Attempt:
     payload: Bits
     cost: float
     symbols: int
+    confidence: float | None = None
 
     def __bool__(self) -> bool:
         return self.accepted
@@ -42,11 +57,15 @@ class Receiver:
     """Collects one frame's symbols as they arrive, and decodes on request.
 
     Args:
-        code: Its `n` bits are the payload and then the CRC.
+        code: Its `n` bits are the payload and then any CRC.
         decoder: `BeamDecoder(code)` by default.
-        crc: 16 or 32.
+        crc: 16, 32, or None to rely on `max_undetected` alone.
         candidates: How many of the best messages the CRC is tried on. Each one tried
             risks a false accept, with chance 2^-crc.
+        max_undetected: Accept only a message whose chance of being wrong is at most this.
+            With a CRC as well, both must agree.
+        sigma, crossover: The noise, which `max_undetected` and `AdaptiveDecoder` need. Give
+            `crossover` on the BSC, with a decoder that has metric="hamming".
 
     >>> from spinal import Encoder
     >>> code = SpinalCode(n=56, k=4, c=6)
@@ -62,17 +81,39 @@ class Receiver:
         code: SpinalCode,
         decoder: Decoder | None = None,
         *,
-        crc: CRC | int = 16,
+        crc: CRC | int | None = 16,
         candidates: int = 1,
+        max_undetected: float | None = None,
+        sigma: float | None = None,
+        crossover: float | None = None,
     ) -> None:
         self.code = _checks.instance("code", code, SpinalCode)
-        self.decoder = BeamDecoder(code) if decoder is None else decoder_for(code, decoder)
-        self.crc = crc_for(code.n, crc)
-        self.candidates = check_candidates(self.decoder, candidates)
-        self._caller = None
-        if self.decoder.is_users:
+        if decoder is None:
+            decoder = BeamDecoder(code, metric="euclidean" if crossover is None else "hamming")
+        self.decoder = decoder_for(code, decoder)
+        if crc is None and max_undetected is None:
+            raise ValueError("crc=None needs max_undetected=, or nothing says when to stop")
+        self.crc = None if crc is None else crc_for(code.n, crc)
+        self.candidates = check_candidates(decoder, candidates)
+        self.max_undetected = max_undetected_for(decoder, max_undetected, self.candidates)
+        self._weighs = bool(self.max_undetected) or (
+            not decoder.is_users and decoder.core_search.weighs
+        )
+        self._known: dict[str, float] = {}
+        if self._weighs or sigma is not None or crossover is not None:
+            name = "sigma" if crossover is None else "crossover"
+            self._known[name] = float(noise_of(decoder.metric, sigma, crossover, ()))
+            if not (
+                self._weighs or accepts(decoder.decode, name) or accepts(decoder.candidates, name)
+            ):
+                raise ValueError(
+                    f"{name} is for max_undetected= and for decoders that take it; "
+                    f"{type(decoder).__name__} with a CRC alone does not"
+                )
+        self._caller = Caller(decoder)
+        if decoder.is_users:
             symbols = min(8 * code.symbols_per_pass, MAX_SYMBOLS)
-            self._caller = caller_for(self.decoder, symbols)
+            self._caller = caller_for(decoder, symbols, **self._known)
         self.reset()
 
     def __repr__(self) -> str:
@@ -104,14 +145,36 @@ class Receiver:
         self._symbols += len(y)
 
     def decode(self) -> Attempt:
-        """Decode all the symbols so far."""
+        """Decode all the symbols so far.
+
+        A receiver that knows the noise only guesses while the symbols are too few to succeed.
+        """
         y, h = np.concatenate(self._y), np.concatenate(self._h)
-        if self._caller is None:
-            bits, cost = self.decoder.candidates(y, h, count=self.candidates)
-        else:
-            (found,) = self._caller.messages(y[None], h[None], self.candidates)
+        confidence, sure = None, True
+        if self._weighs:
+            weighed = attempted(
+                self._caller,
+                y[None],
+                h[None],
+                self._known,
+                count=self.candidates,
+                max_undetected=self.max_undetected,
+            )
+            bits, cost = self.decoder.costed(weighed.bits[0], y, h)
+            confidence = float(weighed.confidence[0])
+            sure = bool(weighed.risk[0] <= (self.max_undetected or 1))
+        elif self.decoder.is_users:
+            (found,) = self._caller.messages(y[None], h[None], self.candidates, **self._known)
             bits, cost = self.decoder.costed(found, y, h)
-        accepted = self.crc.check(bits)
+        else:
+            bits, cost = self.decoder.candidates(y, h, count=self.candidates)
+        accepted = np.ones(1, bool) if self.crc is None else self.crc.check(bits)
         best = int(accepted.argmax())
-        payload = bits[best, : -self.crc.width]
-        return Attempt(bool(accepted[best]), bits[best], payload, float(cost[best]), self.symbols)
+        return Attempt(
+            sure and bool(accepted[best]),
+            bits[best],
+            bits[best, : self.code.n - (self.crc.width if self.crc else 0)],
+            float(cost[best]),
+            self.symbols,
+            None if best else confidence,
+        )

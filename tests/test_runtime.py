@@ -39,6 +39,9 @@ EVERY_KERNEL = """
             show(simulate(**link, passes=3, frames=99, decoder=BeamDecoder(code, 3, 2)))
             show(simulate_rateless(**link, frames=21, decoder=BeamDecoder(code, 21)))
             show(ensemble_fer(**link, passes=2, frames=70))
+            narrow = AdaptiveDecoder(code, 0.1, 5)
+            show(simulate(**link, passes=2, frames=45, decoder=narrow, bit_errors=True))
+            show(simulate_rateless(**link, frames=9, decoder=narrow, max_undetected=0.1))
         show(simulate(code, ImperfectCSI(Clarke()), 3, 5, frames=1003, rng=1))
         x = Encoder(code).encode(np.random.default_rng(1).integers(2, size=(37, 12)), 3)
         y, h = Rayleigh().transmit(x, code.variance ** 0.5, rng=1)
@@ -49,6 +52,17 @@ EVERY_KERNEL = """
     show(ensemble_fer(code, BSC(), 4, crossover=0.05, frames=70, rng=1))
     y = np.random.default_rng(1).normal(size=(3, 100))
     digest.update(BeamDecoder(code, 700).candidates(y, count=900).bits.tobytes())
+    show(simulate_rateless(code, BSC(), crossover=0.05, frames=5, max_undetected=0.1, rng=1))
+    ring = np.exp(1j * np.arange(512)) * np.arange(512)
+    for c, points in (6, "uniform"), (12, "uniform"), (8, "gaussian"), (15, "qam"), (9, ring):
+        code = SpinalCode(60, 3, c, v=4 * c, constellation=points)
+        x = Encoder(code).encode(np.random.default_rng(1).integers(2, size=(9, 60)), symbols=53)
+        for snr_db in 9, 30:
+            sigma = noise_sigma(code, Rayleigh(), snr_db)
+            y, h = Rayleigh().transmit(x, sigma, rng=1)
+            for decoder in AdaptiveDecoder(code, max_width=300), BeamDecoder(code, 5, 2):
+                for values in vars(decoder.soft_decode(y, h, sigma=sigma)).values():
+                    digest.update(values.tobytes())
     print(digest.hexdigest())
 """
 
@@ -118,6 +132,9 @@ def test_a_forked_child_does_not_hang():
         "simulate(long, AWGN(), 4, 5, 1e9, decoder=MLDecoder(long, max_nodes=2**62))",
         "BeamDecoder(long, 2**16).decode(np.ones(2**21))",
         "simulate_rateless(long, AWGN(), -60, symbols=2**20, every=1, crc=32)",
+        "AdaptiveDecoder(long, 1e-30, 2**20).soft_decode(np.ones(2**16), sigma=1e9)",
+        "simulate_rateless(long, AWGN(), -60, symbols=2**21, every=1, max_undetected=0.1)",
+        "design_schedule(long, AWGN(), 4, 7, frames=1e9, max_seconds=1e9)",
         "ensemble_fer(SpinalCode(65536, 4, 16), AWGN(), 8, 10)",
     ],
 )

@@ -48,7 +48,12 @@ def _built(kind: Any, name: str, values: dict[str, Any], *first: object) -> Any:
 
 
 def _link(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
-    schedule = SCHEDULES[options.schedule](**_given(options, "tail"))
+    if isinstance(options.schedule, str):
+        schedule = SCHEDULES[options.schedule](**_given(options, "tail"))
+    else:
+        listed = {"order": options.schedule} | _given(options, "tail")
+        schedule = _built(spinal.Listed, "a listed --schedule", listed)
+        passes = passes and 1
     code = spinal.SpinalCode(**_given(options, "n k c v hash key constellation"), schedule=schedule)
     values = _given(options, "m K omega coherence doppler")
     values |= {} if options.law is None else {"law": law_from(options.law)}
@@ -69,12 +74,19 @@ def _noise(options: Namespace) -> dict[str, Any]:
     return noise
 
 
+def _decoder(options: Namespace, code: spinal.SpinalCode) -> Any:
+    """The decoder named, or the first that has one of the options given. None is the default."""
+    values = _given(options, "width depth max_nodes doubt max_width")
+    implied = (
+        name for name, kind in DECODERS.items() if values.keys() & {f.name for f in fields(kind)}
+    )
+    name = options.decoder or next(implied, None)
+    return name and _built(DECODERS[name], f"--decoder {name}", values, code)
+
+
 def _decoding(options: Namespace, code: spinal.SpinalCode) -> dict[str, Any]:
-    values = _given(options, "width depth max_nodes")
-    implied = "ml" if "max_nodes" in values else "beam" if values else options.default_decoder
-    name = options.decoder or implied
     return {
-        "decoder": _built(DECODERS[name], f"--decoder {name}", values, code),
+        "decoder": _decoder(options, code),
         "ensemble": not options.fixed_key,
         "max_errors": options.max_errors,
     }
@@ -149,8 +161,17 @@ def rateless(options: Namespace) -> None:
     if options.ebn0_db is not None:
         raise ValueError("--ebn0 needs a fixed number of symbols; give --snr or --sigma")
     link = _link(options, passes=None)
-    receiver = _given(options, "every crc candidates")
+    receiver = _given(options, "every crc candidates max_undetected")
     _run(spinal.simulate_rateless, options, link | _decoding(options, link["code"]) | receiver)
+
+
+def design(options: Namespace) -> None:
+    """Share the symbols among the segments to suit a decoder, and print them for --schedule."""
+    link = _link(options)
+    run = _given(options, "frames max_seconds rng threads progress")
+    decoder = _decoder(options, link["code"])
+    schedule = spinal.design_schedule(**link, **_noise(options), decoder=decoder, **run)
+    print(*schedule.order, sep=",")
 
 
 def exact(options: Namespace) -> None:

@@ -30,7 +30,18 @@ class _Parser(Parser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
-def _link_options(parser: Parser, *, passes: str) -> None:
+def _schedule(text: str) -> str | list[int]:
+    if text.lower() in commands.SCHEDULES:
+        return text.lower()
+    if not text[:1].isdigit():
+        names = ", ".join(commands.SCHEDULES)
+        raise argparse.ArgumentTypeError(
+            f"invalid choice: {text!r:.40} (choose from {names}, or list segments)"
+        )
+    return [whole(item) for item in text.split(",")]
+
+
+def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     add = parser.add_argument_group("code (by default the paper's)").add_argument
     add("-n", "--n", type=whole, default=8, help="message bits (8)")
     add("-k", "--k", type=whole, default=2, help="bits in a segment (2)")
@@ -47,10 +58,10 @@ def _link_options(parser: Parser, *, passes: str) -> None:
     )
     add(
         "--schedule",
-        type=str.lower,
-        choices=commands.SCHEDULES,
+        type=_schedule,
         default="passes",
-        help="symbol order (passes)",
+        help="passes, strided, or one pass's segments as in 0,1,2,2, which is then sent once "
+        "unless --passes says otherwise (passes)",
     )
     add("--tail", type=whole, help="last segment's symbols in a pass (1; 2 if strided)")
     add("--passes", type=whole, help=passes)
@@ -74,7 +85,8 @@ def _link_options(parser: Parser, *, passes: str) -> None:
     add("--ebn0", "--ebn0-db", dest="ebn0_db", type=sweep, help="Eb/N0 in dB, in place of --snr")
     add("--sigma", type=sweep, help="noise deviations, in place of --snr")
     add("--crossover", type=sweep, help="flip probabilities, for the BSC")
-    _out_option(parser)
+    if out:
+        _out_option(parser)
 
 
 def _out_option(parser: Parser, *, required: bool = False) -> None:
@@ -109,20 +121,26 @@ def _run_options(parser: Parser, *, frames: int) -> None:
     _machine_options(parser)
 
 
-def _decoder_options(parser: Parser, *, default: str) -> None:
+def _decoder_options(parser: Parser, *, default: str, counting: bool = True) -> None:
     add = parser.add_argument_group("decoder").add_argument
     add(
         "--decoder",
         type=str.lower,
         choices=commands.DECODERS,
-        help=f"exact ML or the approximate beam ({default})",
+        help=f"exact ML, or the approximate beam or adaptive search ({default})",
     )
     add("--width", type=whole, help="beam width (256); implies --decoder beam")
     add("--depth", type=whole, help="beam look-ahead (1); implies --decoder beam")
     add("--max-nodes", type=whole, help="exact ML's budget for a frame (1e9); implies --decoder ml")
-    add("--fixed-key", action="store_true", help="use --key, not a fresh key for each frame")
-    add("--max-errors", type=whole, help="end a point at this many errors")
-    parser.set_defaults(default_decoder=default)
+    add(
+        "--doubt",
+        type=float,
+        help="chance of dropping the message (1e-4); implies --decoder adaptive",
+    )
+    add("--max-width", type=whole, help="widest search (65536); implies --decoder adaptive")
+    if counting:
+        add("--fixed-key", action="store_true", help="use --key, not a fresh key for each frame")
+        add("--max-errors", type=whole, help="end a point at this many errors")
 
 
 def build() -> Parser:
@@ -176,6 +194,15 @@ def build() -> Parser:
     add("--every", type=whole_or_word, default="subpass", help="subpass, pass or a symbol count")
     add("--crc", type=whole, help="stop on a 16- or 32-bit CRC, not on the true message")
     add("--candidates", type=whole, default=1, help="messages the CRC is tried on (1)")
+    add("--max-undetected", type=float, help="stop once the chance of a wrong message is this low")
+
+    parser = command(commands.design, "-n 64 -k 1 -c 1 --symbols 128 --channel awgn --snr 3")
+    _link_options(parser, passes="passes to share out (6)", out=False)
+    _decoder_options(parser, default="adaptive", counting=False)
+    parser.add_argument("--frames", type=whole, help="most frames for each schedule tried (5e4)")
+    parser.add_argument("--max-seconds", type=float, help="time budget (90)")
+    parser.add_argument("--seed", "--rng", dest="rng", type=whole, help="seed (a fresh one)")
+    _machine_options(parser)
 
     parser = command(commands.plot, "a.json b.json --bound --out curves.pdf")
     parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")

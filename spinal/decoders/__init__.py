@@ -1,24 +1,33 @@
 """Decoders, one class in each file."""
 
+from .adaptive import AdaptiveDecoder
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for, received
 from .beam import BeamDecoder
 from .calling import Caller, caller_for, check_candidates, check_follows_key
 from .ml import MLDecoder
+from .soft import SoftDecision, completed, noise_of
+from .stopping import attempted, max_undetected_for
 
 __all__ = [
     "BUILT_IN",
+    "AdaptiveDecoder",
     "BeamDecoder",
     "Caller",
     "Candidates",
     "Decoder",
     "MLDecoder",
     "SearchBudgetError",
+    "SoftDecision",
+    "attempted",
     "caller_for",
     "check_candidates",
     "check_follows_key",
+    "completed",
     "decoder_for",
+    "max_undetected_for",
+    "noise_of",
     "received",
 ]
 
 # Result files and the command line know these by their class names and fields.
-BUILT_IN: tuple[type[Decoder], ...] = (MLDecoder, BeamDecoder)
+BUILT_IN: tuple[type[Decoder], ...] = (MLDecoder, BeamDecoder, AdaptiveDecoder)

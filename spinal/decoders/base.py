@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Bits, Floats
-from .._records import Search
+from .._records import Search, Weighing
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
 from ..encoder import Encoder
-from ..extending import Description, Extensible, Saved, describe, overridden
+from ..extending import Description, Extensible, Saved, accepts, describe, overridden
 from ..schedules import MAX_SYMBOLS
+from .soft import SoftDecision, fine_weighing, noise_of, weigh
 
 METRICS = ("euclidean", "hamming")
 _UNDESCRIBED = ("code", "metric", "threads", "exact")  # saved apart, or no part of the result
@@ -106,6 +107,11 @@ class Decoder(Extensible, ABC):
         raise TypeError(f"{type(self).__name__} must define decode(self, y, h=None)")
 
     @property
+    def core_weighing(self) -> Weighing:
+        """How the core sums the posterior of this decoder's message."""
+        return fine_weighing(self.code)
+
+    @property
     def is_users(self) -> bool:
         """Whether a user's code decides what is decoded."""
         return overridden(self, "decode", "candidates")
@@ -158,6 +164,61 @@ class Decoder(Extensible, ABC):
         bits = self._run(y, h, count) if searches else np.asarray(self.decode(y, h))[..., None, :]
         return self.costed(bits, y, h)
 
+    def soft_decode(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> SoftDecision:
+        """The message, the chance that it is right, and each bit's log-likelihood ratio.
+
+        Give the noise as `sigma`, or as `crossover` with metric="hamming": one number, or one
+        for each frame. The chances trust it, and `h`.
+
+        >>> from spinal import MLDecoder, SpinalCode
+        >>> code = SpinalCode(n=8, k=2, c=8)
+        >>> y = Encoder(code).encode(b"A", passes=3)
+        >>> MLDecoder(code).soft_decode([y, y], sigma=[5, 1e6]).confidence.round(4)
+        array([1.    , 0.0039])
+        """
+        y, h = received(self.code, self.metric, y, h)
+        noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
+        weighing = fine_weighing(self.code) if self.is_users else self.core_weighing
+        bits = None
+        if weighing.follows:
+            bits = self._own_message(y, h, {"sigma": sigma, "crossover": crossover})
+        llr = np.empty((*y.shape[:-1], self.code.n))
+        found = weigh(self, weighing, y, h, noise, bits=bits, llr=llr)
+        return SoftDecision(
+            bits=found.bits[..., 0, :],
+            confidence=found.confidence,
+            risk=found.risk,
+            llr=llr,
+            doubt=found.doubt,
+            exact=found.exact > 0,
+            capped=found.doubt > weighing.doubt * (1 + 1e-5),
+            width=found.width.astype(np.int64),
+        )
+
+    def _own_message(self, y: NDArray[Any], h: NDArray[Any] | None, noise: dict[str, Any]) -> Bits:
+        """(..., 1, n) bits from a method that may be a user's, told the noise if it asks."""
+        listing = overridden(self, "candidates") and not overridden(self, "decode")
+        method = self.candidates if listing else self.decode
+        options = {k: v for k, v in noise.items() if v is not None and accepts(method, k)}
+        if listing:
+            answer = self.candidates(y.copy(), h, count=1, **options)[0][..., 0, :]
+        else:
+            answer = self.decode(y.copy(), h, **options)
+        bits = _checks.bits(f"the message from {type(self).__name__}", answer, self.code.n)
+        if bits.shape[:-1] != y.shape[:-1]:
+            raise ValueError(
+                f"for y of shape {y.shape}, {type(self).__name__} must give one message for each "
+                f"frame, not bits of shape {bits.shape}"
+            )
+        return bits[..., None, :].copy()
+
     def costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
         """Messages of shape (..., count, n) with their costs, given validated y and h."""
         x = Encoder(self.code, threads=self.threads).encode(bits, symbols=y.shape[-1])
@@ -184,8 +245,8 @@ class Decoder(Extensible, ABC):
         return SearchBudgetError(
             f"exact ML decoding of a frame with n={self.code.n} did not finish within "
             f"max_nodes={self.core_search.max_nodes} nodes and its memory limit. Use the beam "
-            "decoder, spinal.BeamDecoder(code), or raise max_nodes. For the ML error rate at any "
-            "length, use spinal.ensemble_fer."
+            "decoder, spinal.BeamDecoder(code), or spinal.AdaptiveDecoder(code), or raise "
+            "max_nodes. For the ML error rate at any length, use spinal.ensemble_fer."
         )
 
 

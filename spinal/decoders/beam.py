@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .. import _checks
-from .._records import Search
+from .._records import Search, Weighing
 from .base import Decoder
 
 MAX_BEAM_NODES = 2**24  # on one level
@@ -63,6 +63,11 @@ class BeamDecoder(Decoder):
     @property
     def core_search(self) -> Search:
         return Search(width=self.width, depth=self.depth)
+
+    @property
+    def core_weighing(self) -> Weighing:
+        # With look-ahead, a plain beam of as many leaves weighs the answer.
+        return Weighing(width=self._leaves >> self.code.k, follows=self.depth > 1)
 
     @property
     def label(self) -> str:

@@ -57,8 +57,10 @@ class Caller:
     batched: bool = True
 
     def for_key(self, key: int) -> Caller:
-        old = self.decoder.code
-        return replace(self, decoder=_rekeyed(self.decoder, old, old.with_key(key)))
+        return self.for_code(self.decoder.code.with_key(key))
+
+    def for_code(self, code: SpinalCode) -> Caller:
+        return replace(self, decoder=_rekeyed(self.decoder, self.decoder.code, code))
 
     def messages(
         self, y: NDArray[Any], h: NDArray[Any] | None, count: int = 1, **known: float

@@ -14,7 +14,7 @@ from .. import _checks
 from ..channels import BSC, Channel, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
-from ..decoders import Decoder, check_candidates, decoder_for
+from ..decoders import Decoder, check_candidates, decoder_for, max_undetected_for
 from ..schedules import MAX_SYMBOLS
 
 # Single precision holds costs over this range.
@@ -115,6 +115,7 @@ class RatelessExperiment(Decoded):
     every: str | int
     crc: int | None
     candidates: int
+    max_undetected: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,10 +125,11 @@ class RatelessExperiment(Decoded):
         else:
             _checks.assign(self, every=_checks.integer("every", self.every, 1, MAX_SYMBOLS))
         candidates = check_candidates(self.decoder, self.candidates)
+        limit = max_undetected_for(self.decoder, self.max_undetected, candidates)
         if self.crc is None and candidates > 1:
             raise ValueError(f"candidates={candidates} needs a crc to choose among them")
         crc = None if self.crc is None else crc_for(self.code.n, self.crc).width
-        _checks.assign(self, candidates=candidates, crc=crc)
+        _checks.assign(self, candidates=candidates, crc=crc, max_undetected=limit)
 
     @property
     def fixed_length(self) -> None:
@@ -144,7 +146,10 @@ class RatelessExperiment(Decoded):
 
     @property
     def details(self) -> dict[str, str]:
-        stop = f"CRC-{self.crc}" if self.crc else "the message"
+        rules = [f"CRC-{self.crc}"] if self.crc else []
+        if self.max_undetected:
+            rules.append(f"max_undetected={self.max_undetected:g}")
+        stop = " and ".join(rules) or "the message"
         return super().details | {
             "stop": f"stop on {stop}",
             "every": "" if self.every == "subpass" else f"every={self.every}",

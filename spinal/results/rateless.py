@@ -46,7 +46,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     @property
     def undetected(self) -> NDArray[np.int64]:
-        """Frames in which the CRC accepted a wrong message."""
+        """Frames in which the receiver accepted a wrong message."""
         return self.errors - self.given_up
 
     @property

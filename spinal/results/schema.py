@@ -33,6 +33,7 @@ _VERSION_1_TYPES = {
     *("AWGN", "Rayleigh", "Nakagami", "Rician", "BSC"),
     *("MLDecoder", "BeamDecoder", "PassByPass", "Strided", "Listed"),
 }
+_OPTIONAL = {"max_undetected"}  # keys of version 2, which are left out unless they are set
 # What is saved of a user's object, beside its description.
 _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
     "channel": {"omega": attrgetter("omega"), "binary": lambda one: isinstance(one, SavedBSC)},
@@ -130,6 +131,7 @@ def _code_from_json(value: object) -> SpinalCode:
 
 def experiment_to_json(experiment: Experiment) -> Json:
     out = {field.name: getattr(experiment, field.name) for field in fields(experiment)}
+    out = {name: value for name, value in out.items() if value is not None or name not in _OPTIONAL}
     out["code"] = _code_to_json(experiment.code)
     return out | {role: _typed_to_json(role, one) for role, one in experiment.stand_ins.items()}
 
@@ -137,11 +139,13 @@ def experiment_to_json(experiment: Experiment) -> Json:
 def version_for(experiment: Json) -> int:
     """The oldest format version that can hold this experiment."""
     parts = [experiment["code"]["schedule"], experiment["channel"], experiment.get("decoder")]
-    return 1 if all(part["type"] in _VERSION_1_TYPES for part in parts if part) else 2
+    old_types = all(part["type"] in _VERSION_1_TYPES for part in parts if part)
+    return 1 if old_types and not _OPTIONAL & experiment.keys() else 2
 
 
 def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
-    arguments = members("experiment", value, [field.name for field in fields(kind)])
+    absent = _OPTIONAL - value.keys() if isinstance(value, dict) else set()
+    arguments = members("experiment", value, {field.name for field in fields(kind)} - absent)
     code = arguments["code"] = _code_from_json(arguments["code"])
     arguments["channel"] = _typed_from_json("channel", arguments["channel"])
     if "decoder" in arguments:

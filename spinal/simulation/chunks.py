@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _version
 from .._runtime import core, thread_count
-from ..decoders import Caller
+from ..decoders import Caller, completed
 from ..results.experiments import Decoded
 from ..results.tallies import Tally
 from .frames import FrameStream
@@ -79,14 +79,21 @@ class Chunk:
     def stream(self) -> FrameStream:
         return FrameStream(self.experiment, self.level, self.seed)
 
-    def decode(self, **options: Any) -> tuple[NDArray[np.uint8], Any]:
+    def decode(
+        self, max_undetected: float | None = None, **options: Any
+    ) -> tuple[NDArray[np.uint8], Any]:
         """Each frame's outcome (0 for success) and details, up to the last error wanted."""
         experiment: Decoded = self.experiment
         stream, threads = self.stream, thread_count(self.threads)
         parts, left = [], self.errors_left or math.inf
+        if not self.caller and (max_undetected or experiment.decoder.core_search.weighs):
+            weighing = experiment.decoder.core_weighing
+            options["weighing"] = completed(weighing, experiment.decoder, max_undetected)
         for start, count in stream.batches(self.start, self.frames, threads):
             if self.caller:
-                parts.append(decoded_in_python(self.caller, stream, start, count, **options))
+                parts.append(
+                    decoded_in_python(self.caller, stream, start, count, max_undetected, **options)
+                )
             else:
                 try:
                     source = stream.source_for(start, count)

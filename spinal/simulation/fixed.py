@@ -20,6 +20,12 @@ from .rules import Rules
 from .run import OnPoint
 from .sweep import Options, sweep
 
+FASTER_THAN_ML = (
+    "The default decoder is exact ML. decoder=spinal.AdaptiveDecoder(code) (--decoder adaptive) "
+    "is far faster and nearly as good, and spinal.ensemble_fer (spinal exact) gives the ML error "
+    "rate without decoding. To go on with exact ML unwarned, name it as the decoder."
+)
+
 
 def measure(chunk: Chunk) -> list[Tally]:
     wrong, details = chunk.decode(detail=chunk.experiment.bit_errors)
@@ -62,7 +68,7 @@ def simulate(
         passes, symbols: How much of the stream is sent. Give one.
         snr_db, ebn0_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
         frames: The most frames for a point.
-        decoder: Exact ML by default.
+        decoder: Exact ML by default, with one warning if that is going to take hours.
         ensemble: Draw a fresh hash key for every frame, as the bound assumes. If false,
             use `code.key`.
         bit_errors: Also count wrong bits, and where each frame first goes wrong.
@@ -103,4 +109,5 @@ def simulate(
         Noise(snr_db, sigma, crossover, ebn0_db),
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
+        advice=FASTER_THAN_ML if decoder is None else None,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..crc import CRC
-from ..decoders import Caller, caller_for, check_follows_key
+from ..decoders import Caller, attempted, caller_for, check_follows_key
 from ..results.experiments import Decoded
 from .frames import FrameStream
 
@@ -34,6 +34,7 @@ def decoded_in_python(
     stream: FrameStream,
     start: int,
     count: int,
+    max_undetected: float | None,
     *,
     detail: bool = False,
     attempts: NDArray[np.int32] | None = None,
@@ -49,9 +50,18 @@ def decoded_in_python(
     for rows in np.arange(count).reshape((count, 1) if stream.source.ensemble else (1, count)):
         keyed = caller.for_key(int(batch.keys[rows[0]])) if stream.source.ensemble else caller
         for symbols in [batch.y.shape[1]] if attempts is None else attempts.tolist():
-            listed = keyed.messages(batch.y[rows, :symbols], h[rows, :symbols], wanted, **noise)
+            y, gains = batch.y[rows, :symbols], h[rows, :symbols]
+            if max_undetected:
+                last = symbols == batch.y.shape[1]
+                weighed = attempted(
+                    keyed, y, gains, noise, max_undetected=max_undetected, last=last
+                )
+                listed = weighed.bits
+                sure = ((weighed.risk <= max_undetected) & (weighed.hopeless == 0))[:, None]
+            else:
+                listed, sure = keyed.messages(y, gains, wanted, **noise), np.True_
             right = (listed == sent[rows, None]).all(-1)
-            accepted = CRC(crc).check(listed) if crc else right
+            accepted = sure & (CRC(crc).check(listed) if crc else right | bool(max_undetected))
             stops, choice = accepted.any(1), accepted.argmax(1)
             used[rows], found[rows] = symbols, listed[:, 0]
             outcome[rows[stops]] = np.where(right[stops, choice[stops]], DELIVERED, UNDETECTED)

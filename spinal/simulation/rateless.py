@@ -25,7 +25,11 @@ DEFAULT_PASSES = 128
 
 def options(experiment: RatelessExperiment) -> dict[str, Any]:
     """What makes `Chunk.decode` a rateless receiver."""
-    return {"attempts": experiment.attempts, "wanted": experiment.candidates}
+    return {
+        "attempts": experiment.attempts,
+        "wanted": experiment.candidates,
+        "max_undetected": experiment.max_undetected,
+    }
 
 
 def measure(chunk: Chunk) -> list[Tally]:
@@ -49,6 +53,7 @@ def simulate_rateless(
     every: str | int = "subpass",
     crc: int | None = None,
     candidates: int = 1,
+    max_undetected: float | None = None,
     max_errors: int | None = None,
     max_seconds: float | None = None,
     min_fer: float | None = None,
@@ -67,9 +72,12 @@ def simulate_rateless(
         passes, symbols: The limit at which a frame is given up; 128 passes by default.
         decoder: `BeamDecoder(code)` by default.
         every: Decode after every "subpass", every "pass", or every so many symbols.
-        crc: None stops on the true message, which no real receiver knows. With 16 or 32,
-            the last bits of the `n` are a CRC, and the receiver stops when it matches.
+        crc: With 16 or 32, the last bits of the `n` are a CRC, and the receiver stops when
+            it matches.
         candidates: How many of the best messages the CRC is tried on.
+        max_undetected: Stop once the chance that the best message is wrong is at most this.
+            With a `crc` as well, both must agree. With neither, the link stops on the true
+            message, which no real receiver knows.
 
     The other arguments are those of `simulate`. An error is a frame given up or wrongly
     accepted.
@@ -92,6 +100,7 @@ def simulate_rateless(
         every,
         crc,
         candidates,
+        max_undetected,
     )
     return sweep(
         RatelessResult,

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+from .. import _checks
 from ..decoders import SearchBudgetError
 from ..noise import axis_name
 from ..results.base import Result
@@ -25,6 +26,10 @@ GROWTH = 8  # of a chunk's size, at most, from one to the next
 
 OnPoint = Callable[[Any], object]
 
+# Advice on speed is for a point with this long to go, judged after so long, whose frames take
+# this much processor time for each segment. A narrow search takes a fiftieth of that.
+LONG_RUN_SECONDS, JUDGING_SECONDS, SLOW_SEGMENT_SECONDS = 3600.0, 3.0, 2e-5
+
 
 class Run:
     """Folds chunks into points strictly in frame order, so counts depend on the seed alone."""
@@ -38,10 +43,11 @@ class Run:
         backend: Backend,
         progress: Progress,
         checkpoint: Checkpoint | None,
+        advice: str | None = None,
     ) -> None:
         self.start, self.template, self.granule, self.rules = start, template, granule, rules
         self.backend, self.progress, self.checkpoint = backend, progress, checkpoint
-        self.points = start.by_name()
+        self.points, self._advice = start.by_name(), advice
         self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
         self._sign = -1 if start.experiment.hamming else 1  # of a step towards less noise
         self._draws_blocks, self._quickest = start.channel.core_law is None, math.inf
@@ -106,6 +112,7 @@ class Run:
         if end > MAX_FRAMES:
             raise ValueError(f"seed {seed} has too few frames left after {position}")
         size, horizon = self._first_size(level), position
+        began, earlier = time.monotonic(), point.tally.frames
         queue: collections.deque[Task] = collections.deque()
         try:
             while not reason and time.monotonic() < self.deadline:
@@ -130,6 +137,7 @@ class Run:
                 queue.popleft()
                 point, reason = self._fold(point, chunk, outcome.tallies)
                 self._record(name, replace(point, stopped=reason or "unfinished"))
+                self._advise(point.tally, point.tally.frames - earlier, began, outcome)
                 fitting = outcome.frames * self._seconds(outcome) / max(outcome.seconds, 1e-9)
                 size = self._sizes[level] = max(backend.threads, int(min(fitting, GROWTH * size)))
                 if size > fitting / 2:
@@ -139,6 +147,21 @@ class Run:
                 backend.drop(task)
         if not reason and point.tally.frames:
             self._record(name, replace(point, stopped="max_seconds"))
+
+    def _advise(self, tally: Tally, frames: int, began: float, outcome: Outcome) -> None:
+        """Say once what is faster, if slow frames will keep this point going for hours."""
+        now = time.monotonic()
+        if not self._advice or now - began < JUDGING_SECONDS:
+            return
+        left = min((now - began) / frames * self._likely_left(tally), self.deadline - now)
+        segments = outcome.frames * self.start.code.segments
+        slow = outcome.seconds * self.backend.threads > SLOW_SEGMENT_SECONDS * segments
+        if slow and left > LONG_RUN_SECONDS:
+            advice, self._advice = self._advice, None
+            _checks.warn(
+                f"at {frames / (now - began):,.1f} frames a second, this point needs about "
+                f"{left / 3600:,.0f} more hours. {advice}"
+            )
 
     def _seconds(self, outcome: Outcome) -> float:
         """What a chunk should take. Python draws whole blocks, however few frames are wanted."""

@@ -109,8 +109,9 @@ def sweep(
     rules: Rules,
     options: Options,
     granule: int = 1,
+    advice: str | None = None,
 ) -> R:
-    """Run every point. Chunks end at multiples of `granule` frames."""
+    """Run every point. Chunks end at multiples of `granule` frames. A slow run gives `advice`."""
     global _last
     levels = _named_levels(experiment, noise)
     first = _checks.integer("first_frame", options.first_frame, 0, MAX_FRAMES - rules.frames)
@@ -144,7 +145,7 @@ def sweep(
             start.stream_version,
             caller,
         )
-        run = Run(start, template, granule, rules, backend, progress, checkpoint)
+        run = Run(start, template, granule, rules, backend, progress, checkpoint, advice)
         if checkpoint:
             checkpoint.save(start)  # a path that cannot be written fails before the work
         try:

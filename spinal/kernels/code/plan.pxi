@@ -46,6 +46,7 @@ cdef struct Code:
     double[2] centre
     double unit
     double reach  # the largest magnitude of a point
+    double radius  # and of one in the search's units
 
 
 cdef const void* address(array) except? NULL:
@@ -63,6 +64,7 @@ cdef class Plan:
     cdef Code code
     cdef tuple arrays
     cdef readonly double unit
+    cdef readonly object centre
 
     def __init__(
         self, *, int k, int c, int v, Py_ssize_t levels, str hash, uint64_t key,
@@ -100,6 +102,8 @@ cdef class Plan:
         code.centre[0], code.centre[1] = centre.real, centre.imag
         code.unit = self.unit
         code.reach = np.abs(points).max()
+        code.radius = np.abs(scaled).max()
+        self.centre = centre
 
         self.arrays = (order, slot, first, count, points, real, imag)
         code.order = <const int32_t*>address(order)

@@ -1,7 +1,8 @@
 # Monte Carlo: draw frames, decode them and record each one's outcome.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/crc, search/tree,
-#   search/decode, channel/frames, counting/verdict
+#   search/decode, search/mass, search/posterior, search/adaptive, channel/frames,
+#   counting/verdict
 
 cdef enum:
     DELIVERED
@@ -11,6 +12,7 @@ cdef enum:
 cdef struct Simulation:
     FrameSource source
     SearchSettings settings
+    Weighing weighing  # for a search or a receiver that needs the posterior
     uint64_t first
     Py_ssize_t frames
     Py_ssize_t group  # frames in a work item
@@ -24,6 +26,7 @@ cdef struct Workspace:
     uint32_t* sent
     uint32_t* paths
     int32_t* count
+    Posterior posterior
 
 
 cdef bint open_workspace(Worker* worker, const Simulation* job, Workspace* space) noexcept nogil:
@@ -37,6 +40,47 @@ cdef bint open_workspace(Worker* worker, const Simulation* job, Workspace* space
     return open_frames(worker, &job.source, &space.frames)
 
 
+cdef bint open_lane(
+    Worker* worker, const Simulation* job, Workspace* space, const Tree* tree
+) noexcept nogil:
+    """Start the frame's posterior, if the job needs one."""
+    cdef const Code* code = tree.code
+    cdef double noise = with_rounding(job.source.noise, code.radius)
+    if code.mapping == HAMMING:
+        noise = ldexp(job.source.flip_chance, -64)
+    return not job.weighing.width or open_posterior(
+        worker, &space.posterior, &job.weighing, tree, noise
+    )
+
+
+cdef Py_ssize_t search_lane(
+    Worker* worker, const Simulation* job, Workspace* space, const Tree* tree,
+    Py_ssize_t symbols, bint verdict_only,
+) noexcept nogil:
+    """Decode the first `symbols` symbols, and return the number of paths to consider."""
+    cdef const Weighing* weighing = &job.weighing
+    cdef Posterior* posterior = &space.posterior
+    cdef Py_ssize_t width = weighing.width
+    if not width:
+        return find_paths(worker, tree, &job.settings, NULL, space.sent, verdict_only, space.paths)
+    if not take_symbols(worker, posterior, symbols):
+        return 0
+    if symbols < tree.code.symbols:
+        width = attempt_width(posterior)
+    if not width:
+        halted(worker, tree.code.levels)
+        return 0
+    if weighing.follows and not find_paths(
+        worker, tree, &job.settings, NULL, space.sent, False, space.paths
+    ):
+        return 0
+    if not weigh_tree(worker, posterior, width, job.settings.wanted, space.paths):
+        return 0
+    if weighing.max_undetected and log_risk(posterior) > log_of(weighing.max_undetected):
+        return 0
+    return job.settings.wanted
+
+
 cdef void decode_lane(
     Worker* worker, const Simulation* job, Workspace* space, int lane, Py_ssize_t frame
 ) noexcept nogil:
@@ -47,10 +91,8 @@ cdef void decode_lane(
     cdef uint32_t difference
     sent_path(code, &space.frames, lane, space.sent)
     job.outcome[frame] = not (
-        find_paths(
-            worker, &tree, &job.settings, NULL, space.sent, job.detail == NULL,
-            space.paths,
-        )
+        open_lane(worker, job, space, &tree)
+        and search_lane(worker, job, space, &tree, code.symbols, job.detail == NULL)
         and same_path(space.paths, space.sent, code.levels)
     )
     if job.detail != NULL:
@@ -72,25 +114,27 @@ cdef void send_lane(
     cdef Tree tree = tree_of(code, &space.frames, lane, key)
     cdef Py_ssize_t i, found, t = 0
     cdef const uint32_t* path
-    cdef bint right
+    cdef bint right, accepted
     sent_path(code, &space.frames, lane, space.sent)
     memset(space.count, 0, code.levels * sizeof(int32_t))
     tree.signal.count = space.count
+    if not open_lane(worker, job, space, &tree):
+        return
     while t < code.symbols and not halted(worker, 0):
         while t < attempt[0]:
             space.count[code.order[t]] += 1
             t += 1
         attempt += 1
         job.detail[frame] = t
-        found = find_paths(
-            worker, &tree, &job.settings, NULL, space.sent, not crc, space.paths
-        )
+        found = search_lane(worker, job, space, &tree, t, not crc)
         for i in range(found):
             path = space.paths + i * code.levels
             right = same_path(path, space.sent, code.levels)
-            if crc:
+            accepted = right or job.weighing.max_undetected > 0
+            if crc and not right:
                 write_bits(path, code.levels, code.k, space.frames.bits)
-            if right or crc and seal(space.frames.bits, code.levels * code.k, crc):
+                accepted = seal(space.frames.bits, code.levels * code.k, crc)
+            if accepted:
                 job.outcome[frame] = DELIVERED if right else UNDETECTED
                 return
     job.outcome[frame] = GIVEN_UP
@@ -141,7 +185,7 @@ cdef Py_ssize_t share_out(Simulation* job, int threads) noexcept:
 
 def simulate(
     source, uint64_t first, Py_ssize_t frames, *, search, int threads, bint detail=False,
-    attempts=None, Py_ssize_t wanted=1,
+    attempts=None, Py_ssize_t wanted=1, weighing=None,
 ):
     """Each frame's outcome, and its details.
 
@@ -159,6 +203,7 @@ def simulate(
         details = np.zeros((frames, 2), np.int32)
     job.source = source_from(source)
     job.settings = settings_from(search, wanted)
+    job.weighing = weighing_from(weighing)
     job.first = first
     job.frames = frames
     job.attempts = <const int32_t*>address(attempts)

@@ -28,6 +28,7 @@ cdef enum:
     FOR_HISTORY
     FOR_SEARCH
     FOR_STACK
+    FOR_LEVELS
     BUFFERS
 
 cdef enum:

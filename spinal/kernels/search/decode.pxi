@@ -104,17 +104,13 @@ cdef inline Py_ssize_t find_paths(
     return ml_search(worker, tree, given, settings.prune, settings.budget, sent, paths)
 
 
-cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
-    cdef const Decoding* job = <const Decoding*>data
+cdef uint32_t* open_given(Worker* worker, const Decoding* job, vu* key, Tree* tree) noexcept nogil:
+    """Set up the tree for the caller's frames, and return room for the paths, or NULL."""
     cdef const Code* code = job.code
-    cdef Py_ssize_t frame, values = code.symbols * (1 + code.two_dimensional)
     cdef Py_ssize_t segments = job.settings.wanted * code.levels
     cdef char* memory = scratch(worker, FOR_FRAMES, 3 * room(code.symbols) + room(segments))
     if memory == NULL:
-        return
-    cdef vu[MAX_KEY_WORDS] key
-    cdef GivenFrame given
-    cdef Tree tree
+        return NULL
     tree.code = code
     tree.key = key
     tree.signal.real = <float*>carve(&memory, code.symbols)
@@ -123,14 +119,33 @@ cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
     tree.signal.stride = 1
     tree.signal.unfaded = False
     tree.signal.count = code.count
-    cdef uint32_t* paths = <uint32_t*>carve(&memory, segments)
     own_key(code, key)
+    return <uint32_t*>carve(&memory, segments)
+
+
+cdef inline void load_given(
+    const Decoding* job, Py_ssize_t frame, GivenFrame* given, Tree* tree
+) noexcept nogil:
+    cdef Py_ssize_t at = frame * job.code.symbols * (1 + job.code.two_dimensional)
+    given.y = job.y + at
     given.h = NULL
+    if job.h != NULL:
+        given.h = job.h + at
+    load_frame(job.code, given, &tree.signal)
+
+
+cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
+    cdef const Decoding* job = <const Decoding*>data
+    cdef const Code* code = job.code
+    cdef Py_ssize_t frame, segments = job.settings.wanted * code.levels
+    cdef vu[MAX_KEY_WORDS] key
+    cdef GivenFrame given
+    cdef Tree tree
+    cdef uint32_t* paths = open_given(worker, job, key, &tree)
+    if paths == NULL:
+        return
     for frame in range(item * job.group, min((item + 1) * job.group, job.frames)):
-        given.y = job.y + frame * values
-        if job.h != NULL:
-            given.h = job.h + frame * values
-        load_frame(code, &given, &tree.signal)
+        load_given(job, frame, &given, &tree)
         if not find_paths(
             worker, &tree, &job.settings, NULL if code.mapping == HAMMING else &given,
             NULL, False, paths,
@@ -139,16 +154,21 @@ cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
         write_bits(paths, segments, code.k, job.bits + frame * segments * code.k)
 
 
+cdef Py_ssize_t share_frames(Decoding* job, Plan plan, y, h, bits, int threads) except -1:
+    """Point the job at the frames and at `bits`, and return the number of work items."""
+    job.code = &plan.code
+    job.y = <const double*>address(y)
+    job.h = <const double*>address(h)
+    job.bits = <uint8_t*>address(bits)
+    job.frames, job.settings.wanted = bits.shape[:2]
+    job.group = max(1, min(64, job.frames // (16 * threads)))
+    return (job.frames + job.group - 1) // job.group
+
+
 def decode(Plan plan not None, y, h, search, Py_ssize_t wanted, int threads):
     """The bits of each frame's `wanted` best messages, which must all exist."""
     cdef Decoding job
-    job.code = &plan.code
     job.settings = settings_from(search, wanted)
-    job.y = <const double*>address(y)
-    job.h = <const double*>address(h)
-    job.frames = len(y)
-    job.group = max(1, min(64, job.frames // (16 * threads)))
-    bits = np.empty((job.frames, wanted, plan.code.levels * plan.code.k), np.uint8)
-    job.bits = <uint8_t*>address(bits)
-    run(decode_task, &job, (job.frames + job.group - 1) // job.group, threads)
+    bits = np.empty((len(y), wanted, plan.code.levels * plan.code.k), np.uint8)
+    run(decode_task, &job, share_frames(&job, plan, y, h, bits, threads), threads)
     return bits

@@ -1,0 +1,124 @@
+"""The decoder that searches as widely as each frame needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal, overload
+
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Bits, Floats
+from .._records import Search, Weighing
+from .base import Candidates, Decoder, received
+from .soft import MIN_CHANCE, default_width, noise_of, weigh, widest
+
+
+@dataclass(frozen=True)
+class AdaptiveDecoder(Decoder):
+    """A beam that starts narrow, and widens until it is sure enough or reaches `max_width`.
+
+    It is approximate, and needs the noise: `sigma=`, or `crossover=` with metric="hamming".
+    The simulators supply that. `soft_decode(...).capped` says which way a search ended.
+
+    Args:
+        doubt: The chance, at most, that the sent message is among those that it dropped.
+        max_width: The most nodes kept on a level. None is 65536, or less where `k` is above
+            8 or n / k above 256, to spare memory.
+        metric: "euclidean", or "hamming" for the binary symmetric channel.
+        threads: For batches. None uses every core allowed.
+
+    >>> from spinal import AWGN, Encoder, SpinalCode
+    >>> code = SpinalCode(n=256, k=4, c=6)
+    >>> x = Encoder(code).encode(b"Spinal codes are rateless codes.", passes=8)
+    >>> soft = AdaptiveDecoder(code).soft_decode(*AWGN().transmit(x, 4, rng=1), sigma=4)
+    >>> bool(soft.confidence > 0.999), bool(soft.capped), bool(soft.width < 10)
+    (True, False, True)
+    """
+
+    exact: ClassVar[bool] = False
+
+    doubt: float = 1e-4
+    max_width: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        width = default_width(self.code) if self.max_width is None else self.max_width
+        _checks.assign(
+            self,
+            doubt=_checks.real("doubt", self.doubt, MIN_CHANCE, 0.5),
+            max_width=_checks.integer(
+                f"max_width, with n={self.code.n} and k={self.code.k},", width, 1, widest(self.code)
+            ),
+        )
+
+    @property
+    def core_search(self) -> Search:
+        assert self.max_width is not None
+        return Search(width=self.max_width, weighs=True)
+
+    @property
+    def core_weighing(self) -> Weighing:
+        return Weighing(width=self.core_search.width, doubt=self.doubt)
+
+    @property
+    def max_candidates(self) -> int:
+        return 1 << self.code.k
+
+    @property
+    def label(self) -> str:
+        return f"adaptive to doubt {self.doubt:g} or width {self.max_width} (approximate)"
+
+    @overload
+    def decode(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        return_cost: Literal[False] = False,
+    ) -> Bits: ...
+
+    @overload
+    def decode(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        return_cost: Literal[True],
+    ) -> tuple[Bits, Floats]: ...
+
+    def decode(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        return_cost: bool = False,
+    ) -> Bits | tuple[Bits, Floats]:
+        """As `Decoder.decode`, given the noise: one number, or one for each frame."""
+        if return_cost:
+            bits, cost = self.candidates(y, h, count=1, sigma=sigma, crossover=crossover)
+            return bits[..., 0, :], cost[..., 0]
+        y, h = received(self.code, self.metric, y, h)
+        noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
+        return weigh(self, self.core_weighing, y, h, noise).bits[..., 0, :]
+
+    def candidates(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        count: int,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> Candidates:
+        """The `count` best messages that the search ends with, up to 2^k, and their costs."""
+        count = _checks.integer("count", count, 1, self.max_candidates)
+        y, h = received(self.code, self.metric, y, h)
+        noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
+        return self.costed(weigh(self, self.core_weighing, y, h, noise, count=count).bits, y, h)

@@ -1,0 +1,63 @@
+"""A rateless receiver's attempt, when it knows the noise and can weigh its answer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from .._records import Weighing
+from ..extending import overridden
+from .base import Decoder
+from .calling import Caller
+from .soft import MIN_CHANCE, Weighed, fine_weighing, weigh
+
+
+def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int) -> float | None:
+    """Check a receiver's limit on the chance of accepting a wrong message."""
+    if max_undetected is None:
+        return None
+    limit = _checks.real("max_undetected", max_undetected, MIN_CHANCE, 0.5)
+    if candidates > 1:
+        raise ValueError(
+            f"candidates={candidates} has no use with max_undetected: "
+            "only the best message can be that sure"
+        )
+    if overridden(decoder, "soft_decode"):
+        raise ValueError(
+            f"max_undetected would bypass {type(decoder).__name__}.soft_decode, since the library "
+            "weighs the message from decode itself; leave out one of the two"
+        )
+    return limit
+
+
+def attempted(
+    caller: Caller,
+    y: NDArray[Any],
+    h: NDArray[Any],
+    known: dict[str, float],
+    *,
+    count: int = 1,
+    max_undetected: float | None = None,
+    last: bool = False,
+) -> Weighed:
+    """Decode and weigh rows of frames. Unless it is the `last` attempt, hopeless ones get a guess.
+
+    `known` holds the sigma or the crossover.
+    """
+    (level,) = known.values()
+    decoder, noise = caller.decoder, np.full(len(y), level)
+    y, h = (np.require(each, complex if decoder.code.is_complex else float, "C") for each in (y, h))
+    weighing = fine_weighing(decoder.code) if decoder.is_users else decoder.core_weighing
+    options: dict[str, Any] = {"max_undetected": max_undetected, "attempt": not last}
+    if not weighing.follows:
+        return weigh(decoder, weighing, y, h, noise, count=count, **options)
+    guess = weigh(decoder, Weighing(width=1), y, h, noise, **options)
+    if (rows := guess.hopeless == 0).any():
+        bits = caller.messages(y[rows], h[rows], 1, **known)
+        found = weigh(decoder, weighing, y[rows], h[rows], noise[rows], bits=bits, **options)
+        for everyone, hopeful in zip(guess, found, strict=True):
+            everyone[rows] = hopeful  # type: ignore[index]
+    return guess

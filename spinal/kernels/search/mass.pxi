@@ -1,0 +1,59 @@
+# Sums of probability masses, held as logarithms. Every build adds the same terms in
+# the same order, whatever its vector width.
+#
+# Uses: simd/lanes, simd/elementary
+
+cdef enum:
+    PARTIAL_SUMS = 16  # a multiple of every build's lanes
+    MASS_BLOCK = 1024  # terms added in single precision
+
+
+cdef inline double log_of(double x) noexcept nogil:
+    return flane(logarithm(fsplat(x)), 0)
+
+
+cdef double add_masses(double a, double b) noexcept nogil:
+    """log(e^a + e^b)."""
+    cdef double high = max(a, b), low = min(a, b)
+    if not low > high - 18:
+        return high
+    return high + log_of(1 + flane(exponential(fsplat(low - high)), 0))
+
+
+cdef double log_share(
+    const float* costs, Py_ssize_t count, float least, float sharpness
+) noexcept nogil:
+    """The log of the sum of exp(-sharpness (cost - least)), where `least` is the lowest cost."""
+    cdef vf[PARTIAL_SUMS] sums
+    cdef float[PARTIAL_SUMS] parts
+    cdef Py_ssize_t block, i, at
+    cdef int u
+    cdef vf term
+    cdef double total = 0
+    if count == 1:
+        return 0
+    for block from 0 <= block < count by MASS_BLOCK:
+        for u in range(PARTIAL_SUMS // LANES):
+            sums[u] = fsplat(0)
+        for i from block <= i < min(block + MASS_BLOCK, count) by PARTIAL_SUMS:
+            for u in range(PARTIAL_SUMS // LANES):
+                at = i + u * LANES
+                term = exponential((fsplat(least) - fload(costs + at)) * sharpness)
+                if at + LANES > count:
+                    term = fselect(
+                        uless(lane_numbers() + <uint32_t>at, usplat(count)), term, fsplat(0)
+                    )
+                sums[u] = sums[u] + term
+        for u in range(PARTIAL_SUMS // LANES):
+            fstore(parts + u * LANES, sums[u])
+        for u in range(4):
+            total += (parts[u] + parts[u + 4]) + (parts[u + 8] + parts[u + 12])
+    return log_of(total)
+
+
+cdef double log_mass(const float* costs, Py_ssize_t count, float sharpness) noexcept nogil:
+    """The log of the sum of exp(-sharpness cost)."""
+    cdef float least = lowest(costs, count)
+    if least == INFINITY:
+        return -INFINITY
+    return log_share(costs, count, least, sharpness) - <double>sharpness * least
