@@ -7,6 +7,7 @@ Switches, as environment variables:
 
 import os
 import platform
+import shutil
 import sysconfig
 import tempfile
 import warnings
@@ -28,13 +29,14 @@ GNU_FLAGS = [
     "-fno-trapping-math",
     "-ffp-contract=off",
     "-fno-strict-aliasing",
+    "-fno-inline-functions-called-once",  # a hot loop keeps the registers to itself
 ]
 SANITIZER_FLAGS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 BUILDS: dict[str, list[str]] = {"_core": []}
 # Universal macOS builds and Windows get the baseline alone.
 if sysconfig.get_platform().endswith("x86_64") or os.environ.get("ARCHFLAGS") == "-arch x86_64":
-    BUILDS["_core_avx2"] = ["-mavx2", "-mpopcnt"]
+    BUILDS["_core_avx2"] = ["-mavx2", "-mfma", "-mpopcnt"]
     BUILDS["_core_avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mpopcnt"]
 
 
@@ -82,30 +84,36 @@ class BuildCore(build_ext):
         return True
 
 
-extensions = [
-    Extension(
+def build_of(name: str, flags: list[str], translated: Extension) -> Extension:
+    """Cython runs once. Each build compiles a copy of its C, under its own module name."""
+    source, copy = Path(translated.sources[0]), Path(translated.sources[0]).with_stem(name)
+    if copy != source:
+        shutil.copy2(source, copy)
+    return Extension(
         f"spinal.{name}",
-        [f"spinal/{name}.pyx"],
+        [copy.as_posix()],
         include_dirs=["spinal"],
         depends=[path.as_posix() for path in sorted(Path("spinal/kernels").rglob("*.h"))],
+        define_macros=[("PyInit__core", f"PyInit_{name}")],
         extra_compile_args=list(flags),
     )
-    for name, flags in BUILDS.items()
-]
+
+
+(core,) = cythonize(
+    Extension("spinal._core", ["spinal/_core.pyx"]),
+    build_dir="build/checked" if SANITIZE else "build/fast",
+    compiler_directives={
+        "language_level": 3,
+        "boundscheck": SANITIZE,
+        "initializedcheck": SANITIZE,
+        "wraparound": False,
+        "cdivision": True,
+        "cpow": True,
+        "auto_pickle": False,
+    },
+)
 
 setup(
     cmdclass={"build_ext": BuildCore},
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if SANITIZE else "build/fast",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "cpow": True,
-            "auto_pickle": False,
-        },
-    ),
+    ext_modules=[build_of(name, flags, core) for name, flags in BUILDS.items()],
 )

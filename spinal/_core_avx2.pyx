@@ -1,3 +1,0 @@
-"""The core again, compiled for AVX2."""
-
-include "_core.pyx"

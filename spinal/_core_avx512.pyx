@@ -1,3 +1,0 @@
-"""The core again, compiled for AVX-512."""
-
-include "_core.pyx"
