@@ -9,9 +9,6 @@ import baselines
 import numpy as np
 
 import spinal
-from spinal._records import Source
-from spinal._runtime import core
-from spinal.code import plan
 
 PAPER = spinal.SpinalCode(n=8, k=2, c=8)
 LONG = spinal.SpinalCode(n=256, k=4, c=6)
@@ -69,6 +66,11 @@ def numpy_simulation(snr_db: float, frames: int = 200_000) -> Job:
 
 def drawing(frames: int = 2_000_000) -> Job:
     """The simulator's speed limit: keys, messages, variates and encoding, with no search."""
+    # Not at the top, since against.py runs the other jobs on releases with other insides.
+    from spinal._records import Source
+    from spinal._runtime import core
+    from spinal.code import plan
+
     source = Source(plan=plan(PAPER, 24), law=RAYLEIGH.core_law, noise=7.39, stream=(1, 2, 3, 4))
     return Job(lambda: core.replay(source, 0, frames, keep=False), frames)
 
@@ -104,10 +106,35 @@ def single_decoding(calls: int = 5000) -> Job:
     return Job(lambda: [decoder.decode(y, h) for _ in range(calls)], calls)
 
 
-def beam_decoding(n: int = 256, width: int = 256, frames: int = 500) -> Job:
-    code = spinal.SpinalCode(n=n, k=4, c=6)
+def beam_decoding(
+    n: int = 256, width: int = 256, frames: int = 500, c: int = 6, **rest: Any
+) -> Job:
+    code = spinal.SpinalCode(n, 4, c, **rest)
     y, _ = received(code, 4, frames, spinal.AWGN())
     return Job(lambda: spinal.BeamDecoder(code, width, threads=1).decode(y), frames)
+
+
+def receiving(frames: int = 200) -> Job:
+    """Each call feeds a burst of 4 symbols and decodes, up to 3 passes."""
+    code = spinal.SpinalCode(n=64, k=4, c=6)
+    (y,), (h,) = received(code, 3, 1, RAYLEIGH)
+    receiver = spinal.Receiver(code, spinal.BeamDecoder(code, width=16))
+    bursts = list(zip(np.split(y, 12), np.split(h, 12), strict=True))
+
+    def run() -> None:
+        for _ in range(frames):
+            receiver.reset()
+            for burst in bursts:
+                receiver.feed(*burst)
+                receiver.decode()
+
+    return Job(run, frames * len(bursts))
+
+
+def rateless(frames: int = 100) -> Job:
+    code = spinal.SpinalCode(n=256, k=4, c=6, schedule=spinal.Strided())
+    options = {"threads": 1, "rng": 1, "progress": False}
+    return Job(lambda: spinal.simulate_rateless(code, spinal.AWGN(), 10, frames, **options), frames)
 
 
 def bound_curve(*, literal: bool = False) -> Job:
@@ -117,7 +144,9 @@ def bound_curve(*, literal: bool = False) -> Job:
     return Job(lambda: [spinal.UpperBound(code, RAYLEIGH, 6)(snr_db) for _ in range(20)], 20)
 
 
-def true_rate(code: spinal.SpinalCode, channel: spinal.Channel, passes: int, snr_db: float) -> Job:
+def true_rate(
+    code: spinal.SpinalCode, channel: spinal.Channel, passes: int, snr_db: Any, rtol: float = 0.02
+) -> Job:
     code = replace(code, v=64)  # clear of the collision floor, and no part of the work
-    options = {"rtol": 0.02, "rng": 1, "threads": 1, "progress": False}
+    options = {"rtol": rtol, "rng": 1, "threads": 1, "progress": False}
     return Job(lambda: spinal.ensemble_fer(code, channel, passes, snr_db, **options), 1)

@@ -17,12 +17,18 @@ from .._checks import Floats
 from ..channels import AWGN, Channel, Fading, FadingChannel
 from ..results.experiments import Experiment
 from ..theory import union
+from . import gentle
+
+GENTLE_SHARE = 0.9  # of the frames, where all errors are of the gentle families' kind
+LEAST_TRUE_SHARE = 1 / 14
 
 
 @dataclass(frozen=True)
 class Proposal:
     family_chance: Floats
     level_chance: Floats
+    gentle: Floats
+    gentle_below: Floats
     ladder: Floats
     rung_chance: Floats
     rung_log_weight: Floats
@@ -109,7 +115,12 @@ def proposal_for(experiment: Experiment, level: float) -> Proposal:
         ladder, rung_chance, log_weight = np.zeros(1), np.ones((2, 1)), np.zeros((2, 1))
         log_total = union.log_g(code, channel, np.array([level]), np.array([np.pi / 2]))[0]
 
+    slight = gentle.absent(code)
+    if isinstance(channel, AWGN):
+        slight = gentle.families(code, experiment.symbols, level)
     terms = np.minimum(_log_union_terms(experiment, block, sizes, log_total), 0)
+    if len(slight.levels) < code.segments:
+        terms[slight.levels] = -700  # the full tilt leaves these to the gentle ones
     log_bound = float(union.log_sum(terms, 0))
     near_the_end = 1 / np.arange(code.segments, 0, -1) ** 2.0
     level_chance = 0.8 * np.exp(terms - log_bound) + 0.2 * near_the_end / near_the_end.sum()
@@ -119,9 +130,15 @@ def proposal_for(experiment: Experiment, level: float) -> Proposal:
     full, true = 0.75 - 0.55 * loose, 0.1 + 0.4 * loose
     partial = (1 - full - true) / 3
     family_chance = np.array([full, partial, partial, partial, 0.4 * (block > 1), true])
+    family_chance /= family_chance.sum()
+
+    # The true law keeps its least share, which bounds every weight.
+    yielded = GENTLE_SHARE * (family_chance - LEAST_TRUE_SHARE * (np.arange(6) == 5))
     return Proposal(
-        family_chance / family_chance.sum(),
-        level_chance,
+        np.append(family_chance - slight.share.sum() * yielded, slight.share * yielded.sum()),
+        np.vstack([level_chance, slight.level_chance]),
+        slight.points,
+        slight.below,
         ladder,
         rung_chance,
         log_weight,

@@ -21,6 +21,15 @@ cdef enum:
     QAM
     COMPLEX_TABLE
 
+cdef enum:
+    GROUPS = 16
+
+cdef struct Axis:
+    # Four bits of an index, from bit `shift` up, that say roughly where its point is on an axis.
+    int shift
+    float[GROUPS] low
+    float[GROUPS] high
+
 cdef struct Code:
     int k
     int c
@@ -43,7 +52,9 @@ cdef struct Code:
     const double* points  # real and imaginary parts, interleaved
     const float* real
     const float* imag
+    const Axis* axes  # real and imaginary, or NULL if no four bits say much
     double[2] centre
+    double[2][2] extent  # the lowest and highest point on each axis, as the search sees them
     double unit
     double reach  # the largest magnitude of a point
     double radius  # and of one in the search's units
@@ -60,8 +71,18 @@ cdef const void* address(array) except? NULL:
     return data
 
 
+cdef bint group_points(Axis* axis, values, int top, int bits) except -1:
+    """Group by the highest four of the `bits` bits below bit `top`. False if that says little."""
+    axis.shift = top - min(4, bits)
+    grouped = values.reshape(-1, 1 << min(4, bits), 1 << axis.shift)
+    low, high = np.resize(grouped.min((0, 2)), GROUPS), np.resize(grouped.max((0, 2)), GROUPS)
+    axis.low, axis.high = low, high
+    return (high - low).mean() <= np.ptp(values) / 6
+
+
 cdef class Plan:
     cdef Code code
+    cdef Axis[2] axes
     cdef tuple arrays
     cdef readonly double unit
     cdef readonly object centre
@@ -104,6 +125,15 @@ cdef class Plan:
         code.reach = np.abs(points).max()
         code.radius = np.abs(scaled).max()
         self.centre = centre
+
+        values = real[:len(points)], imag[:len(points)]
+        code.extent = [[part.min(), part.max()] for part in values]
+        half = (c + 1) // 2 if code.two_dimensional else c
+        telling = group_points(&self.axes[0], values[0], half, half)
+        telling &= group_points(&self.axes[1], values[1], c, c - half)
+        code.axes = self.axes
+        if not telling or code.mapping == HAMMING:
+            code.axes = NULL
 
         self.arrays = (order, slot, first, count, points, real, imag)
         code.order = <const int32_t*>address(order)

@@ -153,7 +153,7 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
     cdef RivalSearch rivals
     if not open_workspace(worker, job, &space):
         return
-    if shortcut and not open_rival_search(worker, code, &space.frames, &rivals):
+    if shortcut and not open_rival_search(worker, &job.source, &space.frames, &rivals):
         return
     while frame < end and not halted(worker, LANES * (code.symbols + code.levels)):
         draw_frames(&job.source, job.first + frame, &space.frames)
@@ -171,7 +171,7 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
                 decode_lane(worker, job, &space, lane, frame + lane)
                 if shortcut and not pending:
                     # The decoder has used, and may have moved, the rival search's memory.
-                    if not open_rival_search(worker, code, &space.frames, &rivals):
+                    if not open_rival_search(worker, &job.source, &space.frames, &rivals):
                         return
         frame += LANES
 

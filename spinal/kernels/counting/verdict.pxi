@@ -13,28 +13,37 @@ cdef struct RivalSearch:
     const Code* code
     const Frames* frames
     Py_ssize_t last  # the last level with a symbol
+    bint noisy  # y often lies beyond every point
     int64_t budget
     uint32_t undecided
     uint32_t wrong
     Stack stack
     Nodes grown
+    uint32_t* passing  # the lanes of each vector of `grown` that can still win
     Pile* piles
 
 
 cdef bint open_rival_search(
-    Worker* worker, const Code* code, const Frames* frames, RivalSearch* rivals
+    Worker* worker, const FrameSource* source, const Frames* frames, RivalSearch* rivals
 ) noexcept nogil:
+    cdef const Code* code = source.code
     cdef Py_ssize_t most = LANES << code.k
     cdef Py_ssize_t pile_words = code.levels * sizeof(Pile) // 4
-    cdef char* memory = scratch(worker, FOR_SEARCH, 3 * room(most) + room(pile_words))
+    cdef char* memory = scratch(
+        worker, FOR_SEARCH, 3 * room(most) + room(1 << code.k) + room(pile_words)
+    )
     if memory == NULL:
         return False
     rivals.worker = worker
     rivals.code = code
     rivals.frames = frames
     rivals.grown = carve_nodes(&memory, most)
+    rivals.passing = <uint32_t*>carve(&memory, 1 << code.k)
     rivals.piles = <Pile*>carve(&memory, pile_words)
     rivals.stack.capacity = 0
+    rivals.noisy = code.mapping != HAMMING and (
+        9 * source.noise > code.extent[0][1] - code.extent[0][0]
+    )
     rivals.last = code.levels - 1
     while rivals.last >= 0 and code.count[rivals.last] == 0:
         rivals.last -= 1
@@ -60,7 +69,9 @@ cdef inline Py_ssize_t expand_rivals(
     cdef vu sent = as_bits(observe(<float*>frames.segments, level * LANES, layout, tag))
     cdef vf sent_cost = observe(<float*>frames.cost, level * LANES, layout, tag)
     cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
-    cdef uint32_t bits, beaten = 0
+    cdef uint32_t bits, beaten = 0, any_passing = 0
+    cdef uint32_t* passing = rivals.passing
+    cdef Stack stack = rivals.stack
     cdef vf cost
     cdef Branches branches = branches_of(level, key[0], NULL, NULL, NULL, 0)
     branches.lanes, branches.wanted = tag, valid
@@ -81,18 +92,23 @@ cdef inline Py_ssize_t expand_rivals(
         cost = fload(grown.cost + j * LANES) - sent_cost
         if layout != OWN_FRAMES:
             cost = cost + excess
-        bits = lanes_within(cost, limit) & valid
-        if not bits:
-            continue
-        if level == rivals.last:
-            beaten |= bits & (
-                lanes_below(cost, limit) | lanes_set(lower_so_far(sent, j + begin, tag))
-            )
-        else:
+        fstore(grown.cost + j * LANES, cost)
+        passing[j] = bits = lanes_within(cost, limit) & valid
+        any_passing |= bits
+    if not any_passing:
+        return top
+    if level < rivals.last:
+        for j in range(fan - begin):
             top = push(
-                &rivals.stack, top, code.wide, &grown, j * LANES, cost,
-                lower_so_far(sent, j + begin, tag), bits,
+                &stack, top, code.wide, &grown, j * LANES, fload(grown.cost + j * LANES),
+                lower_so_far(sent, j + begin, tag), passing[j],
             )
+        return top
+    for j in range(fan - begin):
+        beaten |= passing[j] & (
+            lanes_below(fload(grown.cost + j * LANES), limit)
+            | lanes_set(lower_so_far(sent, j + begin, tag))
+        )
     if layout == OWN_FRAMES:
         rivals.wrong |= beaten
     else:
@@ -116,9 +132,7 @@ cdef Py_ssize_t expand_stacked(
 ) noexcept nogil:
     cdef const Nodes* nodes = &rivals.stack.nodes
     cdef vu tag = uload(rivals.stack.tag + at)
-    cdef uint32_t valid = first_lanes(count) & lanes_set(
-        upermute(lane_mask(rivals.undecided), tag)
-    )
+    cdef uint32_t valid = first_lanes(count) & lanes_among(rivals.undecided, tag)
     cdef vu[MAX_KEY_WORDS] key
     if not valid:
         return top
@@ -179,6 +193,34 @@ cdef bint search_frames(
     return True
 
 
+cdef inline vf squared_overshoot(vf y, vf gain, const double* extent) noexcept nogil:
+    cdef vf low = gain * <float>extent[0], high = gain * <float>extent[1]
+    cdef vf miss = fhigher(fhigher(flower(low, high) - y, y - fhigher(low, high)), fsplat(0))
+    return miss * miss
+
+
+cdef void discount_the_unavoidable(const RivalSearch* rivals) noexcept nogil:
+    """Every path pays for a y beyond all the points, so a rival can make up that much less."""
+    cdef const Code* code = rivals.code
+    cdef Signal signal = rivals.frames.signal
+    cdef vf* rest = rivals.frames.rest
+    cdef vf gain, unavoidable = fsplat(0)
+    # More than any rounding, so that no verdict changes.
+    cdef float margin = 8 * FLT_EPSILON * (code.levels + 2 * code.symbols)
+    cdef Py_ssize_t level, slot
+    for level in range(rivals.last, 0, -1):
+        for slot in range(code.first[level], code.first[level] + code.count[level]):
+            gain = fload(signal.gain + slot * LANES)
+            unavoidable += squared_overshoot(
+                fload(signal.real + slot * LANES), gain, code.extent[0]
+            )
+            if code.two_dimensional:
+                unavoidable += squared_overshoot(
+                    fload(signal.imag + slot * LANES), gain, code.extent[1]
+                )
+        rest[level - 1] -= fhigher(unavoidable - rest[level - 1] * margin, fsplat(0))
+
+
 cdef uint32_t wrong_frames(
     RivalSearch* rivals, uint32_t lanes, int64_t budget
 ) noexcept nogil:
@@ -194,6 +236,8 @@ cdef uint32_t wrong_frames(
     for level in range(rivals.last, -1, -1):
         frames.rest[level] = rest
         rest = rest + frames.cost[level]
+    if rivals.noisy:
+        discount_the_unavoidable(rivals)
     if not search_frames(rivals, lanes, budget):
         # The budget is for one frame, and here several have shared it.
         for lane in range(LANES):

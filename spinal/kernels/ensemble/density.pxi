@@ -91,13 +91,28 @@ cdef void spread_bits(const Code* code, Grid* grid, int flips) noexcept nogil:
         grid.chance[j + 1] = grid.chance[j] * (code.c - j) / (j + 1)
 
 
+cdef inline void filter_block(
+    const Grid* grid, Py_ssize_t taps, const float* source, float* out, int vectors
+) noexcept nogil:
+    cdef vf[8] sums
+    cdef const float* window
+    cdef Py_ssize_t i, u
+    for u in range(vectors):
+        sums[u] = fsplat(0)
+    for i in range(taps):
+        window = source - grid.tap_lag[i]
+        for u in range(vectors):
+            sums[u] = sums[u] + fload(&window[u * LANES]) * grid.tap_weight[i]
+    for u in range(vectors):
+        fstore(out + u * LANES, sums[u])
+
+
 cdef Py_ssize_t convolve(Grid* grid) noexcept nogil:
     """Add one symbol's cost, directly and not by FFT. Returns the work done."""
-    cdef Py_ssize_t i, j, u, size, taps = 0
+    cdef Py_ssize_t j, size, taps = 0
     cdef double total = 0, weight = 1, decay = exp(-grid.tilt)
     cdef float* source = grid.values
     cdef float* out = grid.buffers[1 - grid.current]
-    cdef vf[4] sums
     for j in range(grid.span):
         grid.chance[j] *= weight
         total += grid.chance[j]
@@ -114,16 +129,12 @@ cdef Py_ssize_t convolve(Grid* grid) noexcept nogil:
 
     memset(source - grid.span, 0, grid.span * sizeof(float))
     memset(source + grid.size, 0, grid.margin * sizeof(float))
-    for j from 0 <= j < size by 4 * LANES:
-        for u in range(4):
-            sums[u] = fsplat(0)
-        for i in range(taps):
-            for u in range(4):
-                sums[u] = sums[u] + (
-                    fload(source + j + u * LANES - grid.tap_lag[i]) * grid.tap_weight[i]
-                )
-        for u in range(4):
-            fstore(out + j + u * LANES, sums[u])
+    j = 0
+    while j + 4 * LANES < size:
+        filter_block(grid, taps, source + j, out + j, 8)
+        j += 8 * LANES
+    if j < size:
+        filter_block(grid, taps, source + j, out + j, 4)
     grid.current = 1 - grid.current
     grid.values = out
     grid.size = size

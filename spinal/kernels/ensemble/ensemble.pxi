@@ -56,6 +56,8 @@ def estimate(source, uint64_t first, Py_ssize_t frames, *, proposal, double step
     job.proposal = Proposal(
         family_chance=<const double*>address(proposal.family_chance),
         level_chance=<const double*>address(proposal.level_chance),
+        gentle=<const GentlePoint*>address(proposal.gentle),
+        gentle_below=<const double*>address(proposal.gentle_below),
         rungs=len(proposal.ladder),
         ladder=<const double*>address(proposal.ladder),
         rung_chance=<const double*>address(proposal.rung_chance),

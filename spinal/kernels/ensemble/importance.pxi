@@ -11,12 +11,22 @@
 cdef enum:
     TILTS = 4  # family i tilts a block with probability 2^-i
     DEEP_FADES = 4  # this family only deepens a few fades
-    FAMILIES = 6  # and the last one is the true law
+    TRUE_LAW = 5
+    GENTLE = 2  # families after those, which tilt every symbol by Gallager's rho below 1
+    FAMILIES = 6 + GENTLE
     SLOPES = 5  # values of s, from 4/8 to 8/8, at which E exp(-s excess) is kept
+
+cdef struct GentlePoint:
+    # How a gentle family sends one point: its noise is normal, but shifted and widened.
+    double log_ratio  # of the point's chance and the noise's scale, to the true law's
+    double[2] mean
+    double[2] deviation
 
 cdef struct Proposal:
     const double* family_chance
-    const double* level_chance
+    const double* level_chance  # a row for the families up to the true law, then one for each
+    const GentlePoint* gentle  # by family and point
+    const double* gentle_below  # likewise, the chance of the points before
     # Tilted fading is a mixture of laws exp(-z h^2) p(h) over a ladder of z.
     Py_ssize_t rungs
     const double* ladder
@@ -101,15 +111,15 @@ cdef inline double ordered_sum(const float* values, Py_ssize_t count) noexcept n
     return parts[0]
 
 
-cdef double draw_node(Generator* state, const Proposal* proposal, Py_ssize_t rung) noexcept nogil:
-    cdef const double* below = proposal.node_below + rung * proposal.nodes
+cdef Py_ssize_t next_among(Generator* state, const double* below, Py_ssize_t count) noexcept nogil:
+    """`next_choice` for many choices, given the chance of all those before each."""
     cdef double uniform = next_uniform(state)
-    cdef Py_ssize_t half, at = 0, count = proposal.nodes
+    cdef Py_ssize_t half, at = 0
     while count > 1:
         half = count // 2
         at += half if below[at + half] <= uniform else 0
         count -= half
-    return proposal.node_power[at]
+    return at
 
 
 cdef double draw_fade(
@@ -117,7 +127,9 @@ cdef double draw_fade(
 ) noexcept nogil:
     """h^2 from the rung's law exp(-z h^2) p(h), which stays within each family of laws."""
     if fading.law == TABULATED:
-        return draw_node(state, proposal, rung)
+        return proposal.node_power[
+            next_among(state, proposal.node_below + rung * proposal.nodes, proposal.nodes)
+        ]
     cdef double shrink = 1 / (1 + proposal.ladder[rung] * fading.scatter)
     cdef vf[2] gain
     fading.direct *= sqrt(shrink)
@@ -169,6 +181,39 @@ cdef void draw_symbol(
     sample.index[slot] = sent
     sample.noise_real[slot] = flane(x, 0) + real / 2
     sample.noise_imag[slot] = flane(y, 0) + imag / 2
+
+
+cdef void draw_gently(
+    Generator* state, const Code* code, const Proposal* proposal, Py_ssize_t family,
+    Sample* sample, Py_ssize_t slot,
+) noexcept nogil:
+    cdef Py_ssize_t row = family << code.c
+    cdef vf x, y
+    sample.index[slot] = next_among(state, proposal.gentle_below + row, 1 << code.c)
+    cdef const GentlePoint* point = proposal.gentle + row + sample.index[slot]
+    next_normals(state, &x, &y)
+    sample.noise_real[slot] = point.mean[0] + point.deviation[0] * flane(x, 0)
+    sample.noise_imag[slot] = point.mean[1] + point.deviation[1] * flane(y, 0)
+
+
+cdef double gentle_log_density(
+    const Code* code, const Proposal* proposal, Py_ssize_t family, const Sample* sample
+) noexcept nogil:
+    """The log of one gentle family's density over the true law's."""
+    cdef const double* level_chance = proposal.level_chance + (1 + family) * code.levels
+    cdef const GentlePoint* point
+    cdef double real, imag, suffix = 0, total = -INFINITY
+    cdef Py_ssize_t level, slot
+    for level in range(code.levels - 1, -1, -1):
+        for slot in range(code.first[level], code.first[level] + code.count[level]):
+            point = proposal.gentle + (family << code.c) + sample.index[slot]
+            real, imag = sample.noise_real[slot], sample.noise_imag[slot]
+            suffix += point.log_ratio + (real * real + imag * imag) / 2
+            real = (real - point.mean[0]) / point.deviation[0]
+            imag = (imag - point.mean[1]) / point.deviation[1]
+            suffix -= (real * real + imag * imag) / 2
+        total = log_add(total, log(level_chance[level]) + suffix)
+    return total
 
 
 cdef float fill_excess(const Code* code, Sample* sample, Py_ssize_t slot) noexcept nogil:
@@ -236,7 +281,9 @@ cdef bint draw_sample(
 ) noexcept nogil:
     cdef const Code* code = source.code
     cdef Py_ssize_t family = next_choice(state, proposal.family_chance, FAMILIES)
-    cdef Py_ssize_t level = next_choice(state, proposal.level_chance, code.levels)
+    cdef Py_ssize_t level = next_choice(
+        state, proposal.level_chance + max(0, family - TRUE_LAW) * code.levels, code.levels
+    )
     cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row, rung
     sample.slack = 0
     while begin < code.symbols:
@@ -257,7 +304,10 @@ cdef bint draw_sample(
             slot = code.slot[t]
             sample.block[slot] = block
             sample.amplitude[slot] = sqrt(sample.fade[block]) / max(source.noise, <float>1e-30)
-            draw_symbol(state, source, proposal, sample, slot, count and code.order[t] >= level)
+            if family > TRUE_LAW and code.order[t] >= level:
+                draw_gently(state, code, proposal, family - TRUE_LAW - 1, sample, slot)
+            else:
+                draw_symbol(state, source, proposal, sample, slot, count and code.order[t] >= level)
             weigh_symbol(code, proposal, sample, slot)
             if halted(worker, (8 << code.c) + proposal.distances + 1024):
                 return False
@@ -273,7 +323,7 @@ cdef double log_density(
     cdef const Code* code = source.code
     cdef Py_ssize_t i, level, slot, block, before, after
     cdef Py_ssize_t blocks = (code.symbols - 1) // source.fading.coherence + 1
-    cdef double old, new, deep = 0, total = log(proposal.family_chance[FAMILIES - 1])
+    cdef double old, new, deep = 0, total = log(proposal.family_chance[TRUE_LAW])
     cdef double[TILTS] tilt
     memset(tilt, 0, sizeof(tilt))
     memset(sample.tilted, 0, blocks * sizeof(int32_t))
@@ -298,6 +348,13 @@ cdef double log_density(
         for i in range(TILTS):
             total = log_add(
                 total, log(proposal.family_chance[i] * proposal.level_chance[level]) + tilt[i]
+            )
+    for i in range(GENTLE):
+        if proposal.family_chance[TRUE_LAW + 1 + i]:
+            total = log_add(
+                total,
+                log(proposal.family_chance[TRUE_LAW + 1 + i])
+                + gentle_log_density(code, proposal, i, sample),
             )
     if proposal.family_chance[DEEP_FADES] == 0:
         return total

@@ -17,7 +17,7 @@ static int omp_get_num_procs(void) { return 1; }
 #else
 #define CPU_HAS(feature) 0
 #endif
-static int cpu_has_avx2(void) { return CPU_HAS("avx2") && CPU_HAS("popcnt"); }
+static int cpu_has_avx2(void) { return CPU_HAS("avx2") && CPU_HAS("fma") && CPU_HAS("popcnt"); }
 static int cpu_has_avx512(void) {
     return CPU_HAS("avx512f") && CPU_HAS("avx512dq") && CPU_HAS("avx512vl") && CPU_HAS("avx512bw");
 }

@@ -1,6 +1,6 @@
 # The one parallel loop, with per-thread scratch memory and Ctrl-C.
 #
-# Uses: no other kernel
+# Uses: simd/lanes
 
 cdef extern from "kernels/runtime/system.h" nogil:
     enum: HAS_OPENMP
@@ -73,8 +73,8 @@ cdef char* scratch(Worker* worker, int buffer, size_t size) noexcept nogil:
 
 
 cdef inline size_t room(Py_ssize_t words) noexcept nogil:
-    """Bytes for 32-bit words and for the overrun of a vector stored at their end."""
-    return (words * 4 + 2 * ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+    """Bytes for 32-bit words and for the overrun of four vectors at their end."""
+    return ((words + 4 * LANES) * 4 + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
 
 
 cdef inline void* carve(char** memory, Py_ssize_t words) noexcept nogil:

@@ -3,7 +3,7 @@
 # Leaf r of subtree b sits at r * subtrees + b, with r counting its look-ahead
 # segments, oldest lowest. Everything therefore stays in the order of the messages.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, search/tree, search/select
+# Uses: simd/lanes, runtime/workers, code/plan, search/tree, search/select, search/sieve
 
 cdef struct Beam:
     Py_ssize_t width
@@ -86,8 +86,12 @@ cdef Py_ssize_t beam_search(
     cdef Py_ssize_t width = min(shape.width, <Py_ssize_t>1 << min(steps * k, 30))
     cdef Py_ssize_t leaves = <Py_ssize_t>1 << k * lag
     cdef Py_ssize_t most = width * leaves << k
+    cdef bint sieves = HAS_BYTE_LOOKUP and not lag and width >= LEAST_PARENTS
+    cdef Py_ssize_t sieved = width if sieves else 0
     cdef char* memory = scratch(
-        worker, FOR_BEAM, 3 * room(width * leaves) + 7 * room(most) + room(2 * wanted)
+        worker, FOR_BEAM,
+        3 * room(width * leaves) + 7 * room(most) + room(2 * wanted)
+        + sieve_room(sieved, sieved << k),
     )
     # Per step: the number of subtrees before it, then the index of each one kept.
     cdef uint32_t* history = <uint32_t*>scratch(
@@ -102,6 +106,8 @@ cdef Py_ssize_t beam_search(
     cdef float* spare = <float*>carve(&memory, most)
     cdef float* scores = <float*>carve(&memory, most)
     cdef Ranked* ranked = <Ranked*>carve(&memory, 2 * wanted)
+    cdef Sieve sieve
+    carve_sieve(&memory, sieved, sieved << k, &sieve)
     cdef Py_ssize_t i, level, kept, count = 1, subtrees = 1, position = 0
     cdef uint32_t index, before
     cdef uint32_t* record
@@ -109,21 +115,30 @@ cdef Py_ssize_t beam_search(
 
     plant_root(&beam)
     for level in range(code.levels):
-        if not expand(worker, tree, level, &beam, count, &grown):
-            return 0
-        count <<= k
-        if level == code.levels - 1:
-            break
-        if level < lag:
-            memcpy(beam.low, grown.low, count * 4)
-            memcpy(beam.high, grown.high, count * 4)
-            memcpy(beam.cost, grown.cost, count * 4)
-            continue
-        if lag:
-            score_subtrees(grown.cost, subtrees << k, leaves, scores)
-        kept = select_cheapest(
-            scores if lag else grown.cost, subtrees << k, width, chosen, shortlist, spare
-        )
+        kept = 0
+        if sieves and level < steps and worth_sieving(tree, level, count, width):
+            kept = sieve_level(
+                tree, level, &beam, count, &grown, width, &sieve, chosen, shortlist, spare
+            )
+            if halted(worker, (count << k) * (tree.signal.count[level] + 1)):
+                return 0
+        if not kept:
+            if not expand(worker, tree, level, &beam, count, &grown):
+                return 0
+            count <<= k
+            if level == code.levels - 1:
+                break
+            if level < lag:
+                memcpy(beam.low, grown.low, count * 4)
+                memcpy(beam.high, grown.high, count * 4)
+                memcpy(beam.cost, grown.cost, count * 4)
+                continue
+            if lag:
+                score_subtrees(grown.cost, subtrees << k, leaves, scores)
+            kept = select_cheapest(
+                scores if lag else grown.cost, subtrees << k, width, chosen, shortlist, spare
+            )
+            keep_subtrees(code.wide, &grown, subtrees << k, leaves, chosen, kept, &beam)
         if sent != NULL:
             position = position_of(chosen, kept, sent[level - lag] * subtrees + position)
             if position < 0:
@@ -131,7 +146,6 @@ cdef Py_ssize_t beam_search(
         record = history + (level - lag) * (width + 1)
         record[0] = subtrees
         memcpy(record + 1, chosen, kept * 4)
-        keep_subtrees(code.wide, &grown, subtrees << k, leaves, chosen, kept, &beam)
         subtrees = kept
         count = kept * leaves
         if level % 16 == 15:

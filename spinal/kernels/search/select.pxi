@@ -5,10 +5,56 @@
 
 cdef enum:
     SAMPLE = 256  # costs read to guess the threshold
+    PIVOTS = 16  # values that a pivot is chosen from
+    FEW = 24
+    # Vectors compared before any is packed. A load may wait for the address of every store before
+    # it, and a pack's address comes from the last comparison.
+    AHEAD = 4
 
 
-cdef inline float median_of_three(float a, float b, float c) noexcept nogil:
-    return max(min(a, b), min(max(a, b), c))
+cdef inline float nth_of_few(const float* values, Py_ssize_t count, Py_ssize_t rank) noexcept nogil:
+    """Compares every pair, and so takes no branch. NaN must fill the last vector."""
+    cdef Py_ssize_t i, j
+    cdef vf v, best = fsplat(INFINITY)
+    cdef vu lower
+    for i from 0 <= i < count by LANES:
+        v = fload(values + i)
+        lower = usplat(0)
+        for j in range(count):
+            lower = lower - fless(fsplat(values[j]), v)
+        best = flower(fselect(uless(usplat(rank), lower), fsplat(INFINITY), -v), best)
+    return -lowest(<float*>&best, LANES)
+
+
+cdef inline Py_ssize_t count_below(const float* values, Py_ssize_t count, vf limit) noexcept nogil:
+    cdef vu below = usplat(0)
+    cdef Py_ssize_t i
+    for i from 0 <= i < count by LANES:
+        below = below - fless(fload(values + i), limit)
+    return lane_sum(below)
+
+
+cdef inline Py_ssize_t keep_side(
+    float* values, Py_ssize_t count, vf pivot, bint lower
+) noexcept nogil:
+    cdef Py_ssize_t i, u, kept = 0
+    cdef uint32_t[AHEAD] bits
+    cdef vf[AHEAD] v
+    for i from 0 <= i < count by AHEAD * LANES:
+        for u in range(AHEAD):
+            v[u] = fload(values + i + u * LANES)
+            bits[u] = lanes_below(v[u], pivot) if lower else lanes_below(pivot, v[u])
+        for u in range(AHEAD):
+            pack(values + kept, as_bits(v[u]), bits[u])
+            kept += count_lanes(bits[u])
+    return kept
+
+
+cdef inline void end_with_nan(float* values, Py_ssize_t count) noexcept nogil:
+    """It compares false on both sides."""
+    cdef int u
+    for u in range(AHEAD):
+        fstore(values + count + u * LANES, fsplat(NAN))
 
 
 cdef float nth_lowest(
@@ -18,35 +64,26 @@ cdef float nth_lowest(
 
     A quickselect that packs the side it keeps. It overwrites `values`.
     """
-    cdef Py_ssize_t i, below, within, kept, at
-    cdef uint32_t bits
-    cdef vf v, pivots
-    cdef float pivot
-    while True:
-        fstore(values + count, fsplat(NAN))  # compares false on both sides
-        pivot = median_of_three(
-            values[count * 3 >> 4], values[count >> 1], values[count * 13 >> 4]
-        )
-        pivots = fsplat(pivot)
-        below = 0
-        within = 0
-        for i from 0 <= i < count by LANES:
-            v = fload(values + i)
-            below += count_lanes(lanes_below(v, pivots))
-            within += count_lanes(lanes_within(v, pivots))
-        if below <= rank < within:
-            ties[0] = rank + 1 - below
-            return pivot
-        kept = 0
-        at = rank < below
-        for i from 0 <= i < count by LANES:
-            v = fload(values + i)
-            bits = lanes_below(v, pivots) if at else lanes_below(pivots, v)
-            pack(values + kept, as_bits(v), bits)
-            kept += count_lanes(bits)
-        if not at:
-            rank -= within
+    cdef Py_ssize_t aim, kept
+    cdef bint lower
+    cdef vf pivot
+    end_with_nan(values, count)
+    while count > FEW:
+        # Aimed a little towards the middle, so that the smaller side is most likely kept.
+        aim = rank * PIVOTS // count + (2 if 2 * rank < count else -2)
+        pivot = fsplat(nth_of_few(values + (count - PIVOTS) // 2, PIVOTS, aim))
+        ties[0] = rank + 1 - count_below(values, count, pivot)
+        lower = ties[0] <= 0
+        kept = keep_side(values, count, pivot, lower)
+        if not lower:
+            rank -= count - kept
+            if rank < 0:
+                return flane(pivot, 0)
         count = kept
+        end_with_nan(values, count)
+    pivot = fsplat(nth_of_few(values, count, rank))
+    ties[0] = rank + 1 - count_below(values, count, pivot)
+    return flane(pivot, 0)
 
 
 cdef float guess_threshold(
@@ -65,33 +102,36 @@ cdef float guess_threshold(
     return nth_lowest(spare, size, rank, &ties)
 
 
-cdef Py_ssize_t select_cheapest(
-    float* costs, Py_ssize_t count, Py_ssize_t wanted, uint32_t* chosen,
-    float* shortlist, float* spare,
+cdef inline Py_ssize_t list_within(
+    float* costs, Py_ssize_t count, float limit, uint32_t* chosen, float* shortlist
 ) noexcept nogil:
-    """Write the indices of the cheapest, in rising order, and return their number."""
-    cdef Py_ssize_t i, ties, listed = 0, kept = 0
-    cdef uint32_t bits, equal
-    cdef vu index
-    cdef vf v, limit
-    if count <= wanted:
-        for i from 0 <= i < count by LANES:
-            ustore(chosen + i, lane_numbers() + <uint32_t>i)
-        return count
-
-    fstore(costs + count, fsplat(NAN))
-    limit = fsplat(guess_threshold(costs, count, wanted, spare))
-    while listed < wanted:
-        listed = 0
-        index = lane_numbers()
-        for i from 0 <= i < count by LANES:
-            bits = lanes_within(fload(costs + i), limit)
-            pack(chosen + listed, index, bits)
-            pack(shortlist + listed, uload(costs + i), bits)
-            listed += count_lanes(bits)
+    """Write the indices and the costs of those at or below `limit`, and return their number."""
+    cdef Py_ssize_t i, u, listed = 0
+    cdef vu index = usplat(0)
+    cdef uint32_t[AHEAD] bits
+    cdef vf[AHEAD] v
+    cdef packer order
+    end_with_nan(costs, count)
+    for i from 0 <= i < count by AHEAD * LANES:
+        for u in range(AHEAD):
+            v[u] = fload(costs + i + u * LANES)
+            bits[u] = lanes_within(v[u], fsplat(limit))
+        for u in range(AHEAD):
+            order = packer_for(bits[u])
+            ustore(chosen + listed, packed_numbers(order) + index)
+            pack_with(shortlist + listed, as_bits(v[u]), order)
+            listed += count_lanes(bits[u])
             index = index + <uint32_t>LANES
-        limit = fsplat(INFINITY)
+    return listed
 
+
+cdef Py_ssize_t keep_cheapest(
+    uint32_t* chosen, float* shortlist, Py_ssize_t listed, Py_ssize_t wanted, float* spare
+) noexcept nogil:
+    """Cut a list of indices and costs down to the `wanted` cheapest, keeping their order."""
+    cdef Py_ssize_t i, ties, kept = 0
+    cdef uint32_t bits, equal
+    cdef vf v, limit
     memcpy(spare, shortlist, listed * sizeof(float))
     limit = fsplat(nth_lowest(spare, listed, wanted - 1, &ties))
     fstore(shortlist + listed, fsplat(NAN))
@@ -106,3 +146,20 @@ cdef Py_ssize_t select_cheapest(
         pack(chosen + kept, uload(chosen + i), bits)
         kept += count_lanes(bits)
     return kept
+
+
+cdef Py_ssize_t select_cheapest(
+    float* costs, Py_ssize_t count, Py_ssize_t wanted, uint32_t* chosen,
+    float* shortlist, float* spare,
+) noexcept nogil:
+    """Write the indices of the cheapest, in rising order, and return their number."""
+    cdef Py_ssize_t i, listed = 0
+    if count <= wanted:
+        for i from 0 <= i < count by LANES:
+            ustore(chosen + i, lane_numbers() + <uint32_t>i)
+        return count
+    cdef float limit = guess_threshold(costs, count, wanted, spare)
+    while listed < wanted:
+        listed = list_within(costs, count, limit, chosen, shortlist)
+        limit = INFINITY
+    return keep_cheapest(chosen, shortlist, listed, wanted, spare)

@@ -59,11 +59,12 @@ cdef inline Py_ssize_t push(
     vu tag, uint32_t bits,
 ) noexcept nogil:
     """Push the chosen lanes of one vector of nodes, and return the new top."""
-    pack(stack.nodes.low + top, uload(nodes.low + at), bits)
+    cdef packer order = packer_for(bits)
+    pack_with(stack.nodes.low + top, uload(nodes.low + at), order)
     if wide:
-        pack(stack.nodes.high + top, uload(nodes.high + at), bits)
-    pack(stack.nodes.cost + top, as_bits(cost), bits)
-    pack(stack.tag + top, tag, bits)
+        pack_with(stack.nodes.high + top, uload(nodes.high + at), order)
+    pack_with(stack.nodes.cost + top, as_bits(cost), order)
+    pack_with(stack.tag + top, tag, order)
     return top + count_lanes(bits)
 
 

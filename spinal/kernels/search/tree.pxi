@@ -40,6 +40,20 @@ cdef void add_tree_costs(
     add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)
 
 
+cdef void spawn(
+    const Tree* tree, const Nodes* parents, Py_ssize_t count, Nodes* out
+) noexcept nogil:
+    """The spines of the children of at least a vector of parents, placed as by `expand`."""
+    cdef Code code = tree.code[0]
+    cdef Py_ssize_t i
+    # Backwards, so that the overrun of a part-filled vector is overwritten.
+    for i from (count - 1) // LANES * LANES >= i >= 0 by LANES:
+        children(
+            &code, tree.key, uload(parents.low + i), uload(parents.high + i),
+            usplat(0), 0, 1 << code.k, out.low + i, out.high + i, count,
+        )
+
+
 cdef bint expand(
     Worker* worker, const Tree* tree, Py_ssize_t level, const Nodes* parents,
     Py_ssize_t count, Nodes* out,
@@ -53,19 +67,14 @@ cdef bint expand(
     cdef int m, fan = 1 << code.k
     cdef Py_ssize_t i, now, total = count * fan
     cdef vu index, segment
-    cdef vf cost
     cdef float* costs = out.cost
+    cdef const float* parent_costs = parents.cost
     cdef Nodes part
     if count >= LANES:
-        # Backwards, so that the overrun of a part-filled vector is overwritten.
-        for i from (count - 1) // LANES * LANES >= i >= 0 by LANES:
-            children(
-                code, tree.key, uload(parents.low + i), uload(parents.high + i),
-                usplat(0), 0, fan, out.low + i, out.high + i, count,
-            )
-            cost = fload(parents.cost + i)
-            for m in range(fan):
-                fstore(costs + m * count + i, cost)
+        spawn(tree, parents, count, out)
+        for m in range(fan):
+            for i from 0 <= i < count by LANES:
+                fstore(costs + m * count + i, fload(parent_costs + i))
     else:
         for i from 0 <= i < total by LANES:
             index = lane_numbers() + <uint32_t>i

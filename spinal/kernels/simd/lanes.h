@@ -9,6 +9,7 @@
 
 #include <math.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 #if defined(SPINAL_SCALAR) || !defined(__GNUC__)
@@ -26,6 +27,13 @@
 #define X86_LANES LANES
 #else
 #define X86_LANES 0
+#endif
+
+#if LANES == 4 && defined(__aarch64__) && defined(__ARM_NEON) && !defined(__AARCH64EB__)
+#include <arm_neon.h>
+#define NEON_LANES 4
+#else
+#define NEON_LANES 0
 #endif
 
 #ifdef __GNUC__
@@ -73,6 +81,7 @@ OP vf as_float(vu v) { return fload(&v); }
 OP vu as_bits(vf v) { return uload(&v); }
 OP vu usplat(uint32_t x) { vu zero = {0}; return zero + x; }
 OP vf fsplat(float x) { vf zero = {0}; return x - zero; }
+OP vu shift_each(vu v, vu n) { return v << n; }
 OP uint32_t ulane(vu v, int i) { return LANE(v, i); }
 OP float flane(vf v, int i) { return LANE(v, i); }
 
@@ -95,16 +104,25 @@ OP vu uselect(vu mask, vu a, vu b) { return (mask & a) | (~mask & b); }
 OP vf fselect(vu mask, vf a, vf b) { return as_float(uselect(mask, as_bits(a), as_bits(b))); }
 
 /* One operation per instruction set from here on.
- *   lanes_set     bit i is the top bit of lane i
- *   lanes_below   bit i says a[i] < b[i]; lanes_within says a[i] <= b[i]
- *   shift_right   by a count known only at run time
- *   upermute      lane i takes v[index[i] % LANES]
- *   ugather       lane i takes table[index[i]]
- *   mul_add_high  the high half of the 64-bit a * b + c
- *   pack          writes the chosen lanes side by side, and junk up to a whole vector
+ *   lanes_set      bit i is the top bit of lane i
+ *   lanes_below    bit i says a[i] < b[i]; lanes_within says a[i] <= b[i]
+ *   shift_right    by a count known only at run time
+ *   upermute       lane i takes v[index[i] % LANES]
+ *   ugather        lane i takes table[index[i]]
+ *   mul_add_high   the high half of the 64-bit a * b + c
+ *   pack_with      writes the lanes of a packer side by side, and junk up to a whole vector
+ *   byte_planes    plane b gets byte b of 4 * LANES words, in an order of the build's own
+ *   in_word_order  puts the bytes of such a plane into the order of the words
+ *   add_bytes      adds byte by byte, stopping at 255
+ *   look_up_bytes  byte i takes table[index[i]], of 16. HAS_BYTE_LOOKUP says that this is quick.
+ *   bytes_unfilled bit i says that byte i is below 255
+ *   rough_add      c + a * b, fused or not. The one operation whose bits differ between builds:
+ *                  only for estimates whose error is allowed for.
  */
 #if X86_LANES == 16
 
+#define HAS_BYTE_LOOKUP 1
+typedef uint32_t packer;
 OP uint32_t lanes_set(vu m) { return _mm512_movepi32_mask((__m512i)m); }
 OP uint32_t lanes_below(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 OP uint32_t lanes_within(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
@@ -112,14 +130,20 @@ OP uint32_t lanes_within(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_O
 OP vu shift_right(vu v, int n) { return (vu)_mm512_srlv_epi32((__m512i)v, _mm512_set1_epi32(n)); }
 OP vu upermute(vu v, vu index) { return (vu)_mm512_permutexvar_epi32((__m512i)index, (__m512i)v); }
 OP vu ugather(const void *table, vu index) { return (vu)_mm512_i32gather_epi32((__m512i)index, table, 4); }
-OP void pack(void *p, vu v, uint32_t bits) {
+OP packer packer_for(uint32_t bits) { return bits; }
+OP void pack_with(void *p, vu v, packer bits) {
     ustore(p, (vu)_mm512_mask_compress_epi32((__m512i)v, (__mmask16)bits, (__m512i)v));
 }
+typedef __m512i whole;
+OP whole in_every_block(const void *p) { return _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)p)); }
+OP uint64_t bytes_unfilled(vu v) { return _mm512_cmpneq_epi8_mask((whole)v, _mm512_set1_epi8(-1)); }
 #define WIDE_PRODUCT(a, b) _mm512_mul_epu32((__m512i)(a), (__m512i)(b))
 
 #elif X86_LANES == 8
 
-static uint32_t pack_orders[256];
+#define HAS_BYTE_LOOKUP 1
+typedef vu packer;
+static packer packers[256];
 OP uint32_t lanes_set(vu m) { return (uint32_t)_mm256_movemask_ps((__m256)m); }
 #define X86(name) _mm256_##name
 OP vu shift_right(vu v, int n) { return (vu)_mm256_srlv_epi32((__m256i)v, _mm256_set1_epi32(n)); }
@@ -127,13 +151,50 @@ OP vu upermute(vu v, vu index) { return (vu)_mm256_permutevar8x32_epi32((__m256i
 OP vu ugather(const void *table, vu index) {
     return (vu)_mm256_i32gather_epi32((const int *)table, (__m256i)index, 4);
 }
-OP void pack(void *p, vu v, uint32_t bits) {
-    ustore(p, upermute(v, usplat(pack_orders[bits]) >> 4 * lane_numbers()));
+OP packer packer_for(uint32_t bits) { return packers[bits]; }
+OP void pack_with(void *p, vu v, packer order) { ustore(p, upermute(v, order)); }
+typedef __m256i whole;
+OP whole in_every_block(const void *p) { return _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)p)); }
+OP uint64_t bytes_unfilled(vu v) {
+    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8((whole)v, _mm256_set1_epi8(-1)));
 }
 #define WIDE_PRODUCT(a, b) _mm256_mul_epu32((__m256i)(a), (__m256i)(b))
 
 #else
 
+OP vu shift_right(vu v, int n) { return v >> n; }
+OP vu ugather(const void *table, vu index) {
+    EACH_LANE LANE(index, i) = ((const uint32_t *)table)[LANE(index, i)];
+    return index;
+}
+
+#if NEON_LANES
+
+#define HAS_BYTE_LOOKUP 1
+typedef vu packer; /* holds the numbers of bytes */
+static packer packers[16];
+OP uint32_t lanes_set(vu m) { return vaddvq_u32((uint32x4_t)(m >> 31 << lane_numbers())); }
+OP vu by_bytes(vu v, vu bytes) { return (vu)vqtbl1q_u8((uint8x16_t)v, (uint8x16_t)bytes); }
+OP vu bytes_of(vu index) { return (index & 3u) * 0x04040404u + 0x03020100u; }
+OP vu upermute(vu v, vu index) { return by_bytes(v, bytes_of(index)); }
+OP packer packer_for(uint32_t bits) { return packers[bits]; }
+OP void pack_with(void *p, vu v, packer order) { ustore(p, by_bytes(v, order)); }
+OP void byte_planes(const void *words, vu *planes) {
+    uint8x16x4_t parts = vld4q_u8((const uint8_t *)words);
+    for (int b = 0; b < 4; b++) planes[b] = (vu)parts.val[b];
+}
+OP vu add_bytes(vu a, vu b) { return (vu)vqaddq_u8((uint8x16_t)a, (uint8x16_t)b); }
+OP vu look_up_bytes(const uint8_t *table, vu index) { return by_bytes(uload(table), index); }
+OP uint64_t bytes_unfilled(vu v) {
+    static const uint8_t weights[16] = {1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
+    uint8x16_t bits = vbicq_u8(vld1q_u8(weights), vceqq_u8((uint8x16_t)v, vdupq_n_u8(255)));
+    return vaddv_u8(vget_low_u8(bits)) | (uint64_t)vaddv_u8(vget_high_u8(bits)) << 8;
+}
+
+#else
+
+#define HAS_BYTE_LOOKUP 0
+typedef uint32_t packer;
 #if X86_LANES == 4
 OP uint32_t lanes_set(vu m) { return (uint32_t)_mm_movemask_ps((__m128)m); }
 #define X86(name) _mm_##name
@@ -141,17 +202,19 @@ OP uint32_t lanes_set(vu m) { return (uint32_t)_mm_movemask_ps((__m128)m); }
 #else
 OP uint32_t lanes_set(vu m) { uint32_t r = 0; EACH_LANE r |= LANE(m, i) >> 31 << i; return r; }
 #endif
-OP vu shift_right(vu v, int n) { return v >> n; }
-OP vu ugather(const void *table, vu index) {
-    EACH_LANE LANE(index, i) = ((const uint32_t *)table)[LANE(index, i)];
-    return index;
-}
 OP vu upermute(vu v, vu index) { return ugather(&v, index & (LANES - 1)); }
-OP void pack(void *p, vu v, uint32_t bits) {
+OP packer packer_for(uint32_t bits) { return bits; }
+OP void pack_with(void *p, vu v, packer bits) {
     uint32_t *out = (uint32_t *)p;
     EACH_LANE { *out = LANE(v, i); out += bits >> i & 1; }
 }
+/* Never called, but the kernels must compile. */
+OP void byte_planes(const void *words, vu *planes) { abort(); }
+OP vu add_bytes(vu a, vu b) { abort(); }
+OP vu look_up_bytes(const uint8_t *table, vu index) { abort(); }
+OP uint64_t bytes_unfilled(vu v) { abort(); }
 
+#endif
 #endif
 
 #if X86_LANES != 16
@@ -170,25 +233,77 @@ OP vu mul_add_high(vu a, vu b, vu c) {
     return (vu)(even >> 32 | (odd & 0xffffffff00000000u));
 }
 #else
+/* Not NEON's own minimum and maximum, which treat NaN and -0 unlike those of x86. */
 OP vf flower(vf a, vf b) { return fselect(fless(a, b), a, b); }
 OP vf fhigher(vf a, vf b) { return fselect(fless(b, a), a, b); }
+#if NEON_LANES
+OP vf froot(vf v) { return (vf)vsqrtq_f32((float32x4_t)v); }
+OP vu mul_add_high(vu a, vu b, vu c) {
+    uint32x4_t x = (uint32x4_t)a, y = (uint32x4_t)b, z = (uint32x4_t)c;
+    uint64x2_t low = vmlal_u32(vmovl_u32(vget_low_u32(z)), vget_low_u32(x), vget_low_u32(y));
+    uint64x2_t high = vmlal_high_u32(vmovl_high_u32(z), x, y);
+    return (vu)vuzp2q_u32((uint32x4_t)low, (uint32x4_t)high);
+}
+#else
 OP vf froot(vf v) { EACH_LANE LANE(v, i) = sqrtf(LANE(v, i)); return v; }
 OP vu mul_add_high(vu a, vu b, vu c) {
     EACH_LANE LANE(a, i) = (uint32_t)(((uint64_t)LANE(a, i) * LANE(b, i) + LANE(c, i)) >> 32);
     return a;
 }
 #endif
+#endif
+
+#if X86_LANES >= 8
+/* Byte shuffles stay within blocks of 128 bits, which is where the planes' order comes from. */
+OP void byte_planes(const void *words, vu *planes) {
+    static const uint8_t across[16] = {0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15};
+    whole v[4];
+    for (int u = 0; u < 4; u++)
+        v[u] = X86(shuffle_epi8)((whole)uload((const uint32_t *)words + u * LANES), in_every_block(across));
+    whole low = X86(unpacklo_epi32)(v[0], v[1]), next_low = X86(unpacklo_epi32)(v[2], v[3]);
+    whole high = X86(unpackhi_epi32)(v[0], v[1]), next_high = X86(unpackhi_epi32)(v[2], v[3]);
+    planes[0] = (vu)X86(unpacklo_epi64)(low, next_low);
+    planes[1] = (vu)X86(unpackhi_epi64)(low, next_low);
+    planes[2] = (vu)X86(unpacklo_epi64)(high, next_high);
+    planes[3] = (vu)X86(unpackhi_epi64)(high, next_high);
+}
+OP vu in_word_order(vu v) { return upermute(v, lane_numbers() % (LANES / 4) * 4 + lane_numbers() / (LANES / 4)); }
+OP vu add_bytes(vu a, vu b) { return (vu)X86(adds_epu8)((whole)a, (whole)b); }
+OP vu look_up_bytes(const uint8_t *table, vu index) {
+    return (vu)X86(shuffle_epi8)(in_every_block(table), (whole)index);
+}
+#else
+OP vu in_word_order(vu v) { return v; }
+#endif
+
+#if X86_LANES >= 8
+OP vf rough_add(vf c, vf a, vf b) { return X86(fmadd_ps)(a, b, c); }
+#elif NEON_LANES
+OP vf rough_add(vf c, vf a, vf b) { return (vf)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b); }
+#else
+OP vf rough_add(vf c, vf a, vf b) { return c + a * b; }
+#endif
 
 OP vf fpermute(vf v, vu index) { return as_float(upermute(as_bits(v), index)); }
 OP vf fgather(const float *table, vu index) { return as_float(ugather(table, index)); }
+/* The numbers of a packer's lanes, side by side. */
+#if X86_LANES == 8
+OP vu packed_numbers(packer order) { return order; }
+#else
+OP vu packed_numbers(packer chosen) { vu out = usplat(0); pack_with(&out, lane_numbers(), chosen); return out; }
+#endif
+OP void pack(void *p, vu v, uint32_t bits) { pack_with(p, v, packer_for(bits)); }
 
 static void prepare_lanes(void) {
-#if X86_LANES == 8
-    for (uint32_t bits = 0; bits < 256; bits++) {
-        uint32_t order = 0;
-        for (int i = 7; i >= 0; i--)
-            if (bits >> i & 1) order = order << 4 | (uint32_t)i;
-        pack_orders[bits] = order;
+#if X86_LANES == 8 || NEON_LANES
+    for (uint32_t bits = 0; bits < 1u << LANES; bits++) {
+        vu order = usplat(0);
+        int count = 0;
+        EACH_LANE if (bits >> i & 1) order[count++] = (uint32_t)i;
+#if NEON_LANES
+        order = bytes_of(order);
+#endif
+        packers[bits] = order;
     }
 #endif
 }

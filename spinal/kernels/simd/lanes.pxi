@@ -7,6 +7,8 @@
 
 cdef extern from "kernels/simd/lanes.h" nogil:
     enum: LANES
+    enum: HAS_BYTE_LOOKUP
+    ctypedef unsigned long long packer
     ctypedef unsigned long long vu
     ctypedef double vf
 
@@ -31,6 +33,7 @@ cdef extern from "kernels/simd/lanes.h" nogil:
 
     vu shift_signed(vu v, int n)
     vu shift_right(vu v, int n)
+    vu shift_each(vu v, vu n)
     vu rotate(vu v, int n)
     vu mul_add_high(vu a, vu b, vu c)
     vf froot(vf v)
@@ -51,6 +54,15 @@ cdef extern from "kernels/simd/lanes.h" nogil:
     vu ugather(const void* table, vu index)
     vf fgather(const float* table, vu index)
     void pack(void* p, vu v, uint32_t bits)
+    packer packer_for(uint32_t bits)
+    void pack_with(void* p, vu v, packer chosen)
+    vu packed_numbers(packer chosen)
+    void byte_planes(const void* words, vu* planes)
+    vu in_word_order(vu v)
+    vu add_bytes(vu a, vu b)
+    vu look_up_bytes(const uint8_t* table, vu index)
+    uint64_t bytes_unfilled(vu v)
+    vf rough_add(vf c, vf a, vf b)
 
 
 cdef inline uint32_t first_lanes(Py_ssize_t count) noexcept nogil:
@@ -58,12 +70,17 @@ cdef inline uint32_t first_lanes(Py_ssize_t count) noexcept nogil:
     return (1U << min(count, <Py_ssize_t>LANES)) - 1
 
 
-cdef inline vu lane_mask(uint32_t bits) noexcept nogil:
-    cdef uint32_t[LANES] mask
+cdef inline uint32_t lanes_among(uint32_t bits, vu index) noexcept nogil:
+    """The set of the lanes whose index, modulo 32, is in `bits`."""
+    return lanes_set(shift_each(usplat(bits), ~index & 31U))
+
+
+cdef inline uint32_t lane_sum(vu v) noexcept nogil:
+    cdef uint32_t total = 0
     cdef int i
     for i in range(LANES):
-        mask[i] = 0U - (bits >> i & 1)
-    return uload(mask)
+        total += ulane(v, i)
+    return total
 
 
 cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
