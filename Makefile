@@ -3,16 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*/*)
+# One test process a core. Their idle threads must sleep, not spin on each other's cores.
+PARALLEL = -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
+SHARING = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint bench figures sanitize build clean
+.PHONY: demo test lint bench figures sanitize test-arm build clean
 
 demo: build
 	$(BIN)/spinal reproduce --out out
 
-# One process a core. Their idle threads must sleep, not spin on each other's cores.
 test: $(VENV)/.tools build
-	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
+	$(SHARING) $(BIN)/pytest $(PARALLEL)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -39,7 +40,11 @@ sanitize: $(VENV)/.tools
 	cd build/sanitize && PYTHONPATH=$$PWD SPINAL_SANITIZE=1 \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-		$(abspath $(BIN))/python -m pytest --capture=sys
+		$(SHARING) $(abspath $(BIN))/python -m pytest $(PARALLEL) --capture=sys
+
+# The golden, decoder and simulation tests on aarch64, under emulation (Debian or Ubuntu).
+test-arm: $(VENV)/.tools
+	PYTHON=$(abspath $(BIN))/python bash tests/aarch64.sh
 
 build: $(VENV)/.built
 

@@ -231,3 +231,12 @@ def test_threadpoolctl_limits_the_default():
     pytest.importorskip("threadpoolctl")
     script = f"import threadpoolctl\nwith threadpoolctl.threadpool_limits(2): {THREADS}\n{THREADS}"
     assert python(script, OMP_NUM_THREADS="5").split() == ["2", "5"]
+
+
+def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):
+    monkeypatch.setattr(_runtime.core, "build_info", lambda: (4, False))
+    _runtime._warn_once_of_no_openmp.cache_clear()
+    for threads, warnings in (1, 0), (2, 1), (2, 1):
+        spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10, threads=threads)
+        assert len(recwarn) == warnings
+    assert "without OpenMP" in str(recwarn[0].message)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
-from .._runtime import MAX_THREADS, thread_count
+from .._runtime import MAX_THREADS, notice_serial_build, thread_count
 from .chunks import Chunk, Outcome
 
 TASKS_PER_WORKER = 3  # one running and two waiting, since results are used in order
@@ -59,6 +59,7 @@ class Local(Backend):
 
     def __init__(self, threads: int | None) -> None:
         super().__init__(thread_count(threads))
+        notice_serial_build(threads)
 
     def slots(self) -> int:
         return 1
