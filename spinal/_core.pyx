@@ -1,6 +1,8 @@
 """The compiled core. Python validates every argument before it gets here."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer,
+)
 from cpython.exc cimport PyErr_Occurred
 from cython.parallel cimport prange
 from libc.float cimport FLT_EPSILON

@@ -107,7 +107,7 @@ class SpinalCode:
         points.flags.writeable = False
         return points
 
-    @property
+    @functools.cached_property
     def is_complex(self) -> bool:
         """Whether symbols have two dimensions."""
         return bool(self.points.dtype.kind == "c")
@@ -184,9 +184,22 @@ class SpinalCode:
         return state | {"_settled": self.settled_schedule}
 
 
-@functools.lru_cache(maxsize=8)
 def plan(code: SpinalCode, symbols: int, hamming: bool = False) -> Plan:
     """The code and its first `symbols` symbols, laid out for the compiled core."""
+    small = symbols + code.n <= 2**12 and code.c <= 10
+    return (_small_plan if small else _large_plan)(code, symbols, hamming)
+
+
+def _new_plan(code: SpinalCode, symbols: int, hamming: bool) -> Plan:
+    return _points_plan(code.with_key(0), hamming).sending(code.key, code.order(symbols=symbols))
+
+
+# A receiver comes back to the same hundreds of lengths for every frame.
+_small_plan, _large_plan = (functools.lru_cache(size)(_new_plan) for size in (1024, 8))
+
+
+@functools.lru_cache(maxsize=8)
+def _points_plan(code: SpinalCode, hamming: bool) -> Plan:
     if hamming:
         mapping = "hamming"
     elif code.constellation in ("uniform", "qam"):
@@ -199,10 +212,8 @@ def plan(code: SpinalCode, symbols: int, hamming: bool = False) -> Plan:
         v=code.v,
         levels=code.segments,
         hash=code.hash,
-        key=code.key,
         mapping=mapping,
         points=code.points,
-        order=code.order(symbols=symbols),
     )
 
 

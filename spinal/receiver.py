@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
 from ._checks import Bits
+from ._runtime import core
 from .code import SpinalCode
 from .crc import CRC, crc_for
 from .decoders import (
@@ -168,10 +169,10 @@ class Receiver:
             bits, cost = self.decoder.costed(found, y, h)
         else:
             bits, cost = self.decoder.candidates(y, h, count=self.candidates)
-        accepted = np.ones(1, bool) if self.crc is None else self.crc.check(bits)
-        best = int(accepted.argmax())
+        sealed = 0 if self.crc is None else core.first_sealed(bits, self.crc.width)
+        best = max(sealed, 0)
         return Attempt(
-            sure and bool(accepted[best]),
+            sure and sealed >= 0,
             bits[best],
             bits[best, : self.code.n - (self.crc.width if self.crc else 0)],
             float(cost[best]),

@@ -1,9 +1,10 @@
 """Decoders, one class in each file."""
 
 from .adaptive import AdaptiveDecoder
-from .base import Candidates, Decoder, SearchBudgetError, decoder_for, received
+from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
 from .calling import Caller, caller_for, check_candidates, check_follows_key
+from .frames import received
 from .ml import MLDecoder
 from .soft import SoftDecision, completed, noise_of
 from .stopping import attempted, max_undetected_for

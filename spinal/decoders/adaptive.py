@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Bits, Floats
 from .._records import Search, Weighing
-from .base import Candidates, Decoder, received
+from .base import Candidates, Decoder
+from .frames import received
 from .soft import MIN_CHANCE, default_width, noise_of, weigh, widest
 
 

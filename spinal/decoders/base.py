@@ -15,9 +15,8 @@ from .._checks import Bits, Floats
 from .._records import Search, Weighing
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
-from ..encoder import Encoder
 from ..extending import Description, Extensible, Saved, accepts, describe, overridden
-from ..schedules import MAX_SYMBOLS
+from .frames import received
 from .soft import SoftDecision, fine_weighing, noise_of, weigh
 
 METRICS = ("euclidean", "hamming")
@@ -33,51 +32,6 @@ class Candidates(NamedTuple):
 
     bits: Bits
     cost: Floats
-
-
-def _warn_if_by_frame(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
-    """In a square batch, one gain for each frame broadcasts too, along the wrong axis."""
-    fits_both = gains.shape == shape[-gains.ndim :] == shape[-gains.ndim - 1 : -1]
-    if fits_both and gains.size > 1 and (gains != gains.flat[0]).any():
-        _checks.warn(
-            f"h has shape {gains.shape} and y has shape {shape}, so h is read as one gain for "
-            "each symbol, the same in every frame. For one gain a frame pass h[..., None]; "
-            "to keep this reading pass h[None]."
-        )
-
-
-def received(
-    code: SpinalCode, metric: str, y: ArrayLike, h: ArrayLike | None
-) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """Validated, contiguous y and h of one shape."""
-    values = _checks.numeric_array("y", y, allow_complex=code.is_complex)
-    if values.ndim == 0 or values.shape[-1] > MAX_SYMBOLS:
-        raise ValueError(
-            f"y must have up to {MAX_SYMBOLS} symbols on its last axis, not shape {values.shape}"
-        )
-    if code.is_complex and values.dtype.kind != "c" and values.size and code.points.imag.any():
-        _checks.warn(
-            "y is real, but the code's symbols are complex, so every Q part is taken as 0. "
-            "Pass I + 1j * Q; if 0 is meant, pass y + 0j."
-        )
-    dtype = complex if code.is_complex else float
-    values = np.require(_checks.finite_array("y", values, allow_complex=True), dtype, ["C", "A"])
-    if metric == "hamming":
-        _checks.whole_array("y", values, 2**code.c - 1)
-    if h is None:
-        return values, None
-    gains = _checks.finite_array("h", h, allow_complex=code.is_complex)
-    if gains.shape != values.shape:
-        _warn_if_by_frame(gains, values.shape)
-        try:
-            gains = np.broadcast_to(gains, values.shape)
-        except ValueError:
-            raise ValueError(
-                f"h must broadcast to y's shape {values.shape}, not have shape {gains.shape}"
-            ) from None
-    if metric == "hamming" and (gains != 1).any():
-        raise ValueError(f"h must be None or 1 with the Hamming cost, not {gains[gains != 1][0]}")
-    return values, np.require(gains, dtype, ["C", "A"])
 
 
 @dataclass(frozen=True)
@@ -154,6 +108,9 @@ class Decoder(Extensible, ABC):
         if return_cost:
             bits, cost = self.candidates(y, h, count=1)
             return bits[..., 0, :], cost[..., 0]
+        return self._decode(y, h)
+
+    def _decode(self, y: ArrayLike, h: ArrayLike | None) -> Bits:
         return self._run(*received(self.code, self.metric, y, h), 1)[..., 0, :]
 
     def candidates(self, y: ArrayLike, h: ArrayLike | None = None, *, count: int) -> Candidates:
@@ -161,7 +118,7 @@ class Decoder(Extensible, ABC):
         count = _checks.integer("count", count, 1, self.max_candidates)
         y, h = received(self.code, self.metric, y, h)
         searches = type(self).core_search is not Decoder.core_search
-        bits = self._run(y, h, count) if searches else np.asarray(self.decode(y, h))[..., None, :]
+        bits = self._run(y, h, count) if searches else self._own_message(y, h, {})
         return self.costed(bits, y, h)
 
     def soft_decode(
@@ -177,7 +134,7 @@ class Decoder(Extensible, ABC):
         Give the noise as `sigma`, or as `crossover` with metric="hamming": one number, or one
         for each frame. The chances trust it, and `h`.
 
-        >>> from spinal import MLDecoder, SpinalCode
+        >>> from spinal import Encoder, MLDecoder, SpinalCode
         >>> code = SpinalCode(n=8, k=2, c=8)
         >>> y = Encoder(code).encode(b"A", passes=3)
         >>> MLDecoder(code).soft_decode([y, y], sigma=[5, 1e6]).confidence.round(4)
@@ -221,7 +178,9 @@ class Decoder(Extensible, ABC):
 
     def costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
         """Messages of shape (..., count, n) with their costs, given validated y and h."""
-        x = Encoder(self.code, threads=self.threads).encode(bits, symbols=y.shape[-1])
+        rows = np.ascontiguousarray(bits, np.uint8).reshape(-1, self.code.n)
+        x = core.encode(plan(self.code, y.shape[-1]), rows, "points", self._threads_for(len(rows)))
+        x = x.reshape(*bits.shape[:-1], y.shape[-1])
         y = y[..., None, :]
         if self.metric == "hamming":
             differing = x.astype(np.uint16) ^ y.astype(np.uint16)
@@ -235,10 +194,15 @@ class Decoder(Extensible, ABC):
         layout = plan(self.code, symbols, self.metric == "hamming")
         rows = y.reshape(math.prod(batch), symbols)
         try:
-            bits = core.decode(layout, rows, h, self.core_search, count, thread_count(self.threads))
+            bits = core.decode(
+                layout, rows, h, self.core_search, count, self._threads_for(len(rows))
+            )
         except core.OverBudget:
             raise self.over_budget() from None
         return bits.reshape(*batch, count, self.code.n)
+
+    def _threads_for(self, frames: int) -> int:
+        return thread_count(self.threads) if frames > 1 else 1  # asking the system takes a while
 
     def over_budget(self) -> SearchBudgetError:
         """The error for a search that the core gave up."""

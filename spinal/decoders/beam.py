@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -56,11 +57,11 @@ class BeamDecoder(Decoder):
     def _leaves(self) -> int:
         return min(self.width << self.code.k * self.depth, 1 << min(self.code.n, 256))
 
-    @property
+    @functools.cached_property
     def max_candidates(self) -> int:
         return min(self._leaves, MAX_BEAM_HISTORY // self.code.n)
 
-    @property
+    @functools.cached_property
     def core_search(self) -> Search:
         return Search(width=self.width, depth=self.depth)
 

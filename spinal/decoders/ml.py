@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from .. import _checks
+from .._checks import Bits
 from .._records import Search
+from .._runtime import core
+from ..code import plan
 from .base import Decoder
+from .frames import received
+
+# A batch of at least so many frames of a code this small shares a table of all its points.
+CODEBOOK_FRAMES, CODEBOOK_BITS, CODEBOOK_POINTS = 64, 10, 2**19
+_codebook = functools.lru_cache(maxsize=8)(core.codebook)
 
 
 @dataclass(frozen=True)
@@ -42,10 +55,31 @@ class MLDecoder(Decoder):
                 f"max_nodes={self.max_nodes}; use method='pruned' or the beam decoder, BeamDecoder"
             )
 
-    @property
+    @functools.cached_property
     def core_search(self) -> Search:
         return Search(prune=self.method == "pruned", max_nodes=self.max_nodes)
 
     @property
     def label(self) -> str:
         return "exact ML"
+
+    def _decode(self, y: ArrayLike, h: ArrayLike | None) -> Bits:
+        code, metric = self.code, self.metric
+        if code.n > CODEBOOK_BITS or metric == "hamming" or self.method == "exhaustive":
+            return super()._decode(y, h)
+        y, h = received(code, metric, y, h, finite=False)
+        *batch, symbols = y.shape
+        frames, table = math.prod(batch), symbols << code.n
+        if frames < CODEBOOK_FRAMES or not 0 < table <= min(CODEBOOK_POINTS, self.max_nodes // 8):
+            return super()._decode(y, h)
+        layout = plan(code, symbols)
+        rows, gains = y.reshape(frames, symbols), None if h is None else h.reshape(frames, symbols)
+        bits, settled = core.look_up(
+            layout, _codebook(layout), rows, gains, self._threads_for(frames)
+        )
+        if not settled.all():
+            rest = rows[~settled], None if gains is None else gains[~settled]
+            if not all(np.isfinite(part).all() for part in rest if part is not None):
+                received(code, metric, y, h)  # names the place
+            bits[~settled] = super()._decode(*rest)
+        return bits.reshape(*batch, code.n)

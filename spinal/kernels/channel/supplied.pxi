@@ -26,7 +26,7 @@ cdef Supplied supplied_from(record) except *:
 
 cdef void limit_loudness(const Code* code, const vf* gains, vf* values) noexcept nogil:
     """Where the gain is 0, y adds the same to every cost and could only drown the rest."""
-    cdef float loudest = LOUDEST * (code.reach if code.mapping in (LINEAR, QAM) else 1)
+    cdef float loudest = LOUDEST * code.radius
     cdef Py_ssize_t slot
     cdef vf limit
     for slot in range(code.symbols):

@@ -29,3 +29,16 @@ def seal_messages(uint8_t[:, ::1] bits, int width):
     with nogil:
         for row in range(bits.shape[0]):
             seal(&bits[row, 0], bits.shape[1], width)
+
+
+def first_sealed(const uint8_t[:, ::1] bits, int width):
+    """The first row that ends with the CRC of the rest, or -1."""
+    cdef Py_ssize_t row, i, payload = bits.shape[1] - width
+    cdef uint32_t crc
+    for row in range(bits.shape[0]):
+        crc = crc_of(&bits[row, 0], payload, width)
+        for i in range(width):
+            crc ^= <uint32_t>bits[row, payload + i] << i
+        if crc == 0:
+            return row
+    return -1

@@ -81,18 +81,20 @@ cdef bint group_points(Axis* axis, values, int top, int bits) except -1:
 
 
 cdef class Plan:
+    """A new one holds a code's points and no symbols. The kernels take what `sending` gives."""
+
     cdef Code code
     cdef Axis[2] axes
-    cdef tuple arrays
+    cdef object points, real, imag
+    cdef tuple owners  # of the rest that `code` points into
     cdef readonly double unit
     cdef readonly object centre
 
     def __init__(
-        self, *, int k, int c, int v, Py_ssize_t levels, str hash, uint64_t key,
-        str mapping, points, order,
+        self, *, int k, int c, int v, Py_ssize_t levels, str hash, str mapping, points
     ):
         cdef Code* code = &self.code
-        code.k, code.c, code.v, code.key, code.levels = k, c, v, key, levels
+        code.k, code.c, code.v, code.levels = k, c, v, levels
         code.hash = ("pairwise", "one_at_a_time", "lookup3").index(hash)
         code.mapping = ("linear", None, "real", "hamming", "qam", "complex").index(mapping)
         code.two_dimensional = code.mapping >= QAM
@@ -103,13 +105,6 @@ cdef class Plan:
         else:
             code.per_word, code.stride = 1 + (code.hash == LOOKUP3), 16
             code.key_words = 1
-
-        order = np.ascontiguousarray(order, np.int32)
-        count = np.bincount(order, minlength=levels).astype(np.int32)
-        first = (np.cumsum(count) - count).astype(np.int32)
-        slot = np.empty_like(order)
-        slot[np.argsort(order, kind="stable")] = np.arange(len(order))
-        code.symbols = len(order)
 
         points = np.ascontiguousarray(points, np.complex128)
         centre, self.unit = 0j, 1.0
@@ -135,11 +130,25 @@ cdef class Plan:
         if not telling or code.mapping == HAMMING:
             code.axes = NULL
 
-        self.arrays = (order, slot, first, count, points, real, imag)
-        code.order = <const int32_t*>address(order)
-        code.slot = <const int32_t*>address(slot)
-        code.first = <const int32_t*>address(first)
-        code.count = <const int32_t*>address(count)
+        self.points, self.real, self.imag = points, real, imag
         code.points = <const double*>address(points)
         code.real = <const float*>address(real)
         code.imag = <const float*>address(imag)
+
+    def sending(self, uint64_t key, order):
+        """A plan of this code with a key and the level of each symbol. It shares the points."""
+        cdef Plan plan = Plan.__new__(Plan)
+        order = np.ascontiguousarray(order, np.int32)
+        count = np.bincount(order, minlength=self.code.levels).astype(np.int32)
+        first = count.cumsum(dtype=np.int32) - count
+        slot = np.empty_like(order)
+        slot[order.argsort(kind="stable")] = np.arange(len(order))
+        plan.code, plan.unit, plan.centre = self.code, self.unit, self.centre
+        plan.points, plan.real, plan.imag = self.points, self.real, self.imag
+        plan.owners = (self, order, slot, first, count)
+        plan.code.key, plan.code.symbols = key, len(order)
+        plan.code.order = <const int32_t*>address(order)
+        plan.code.slot = <const int32_t*>address(slot)
+        plan.code.first = <const int32_t*>address(first)
+        plan.code.count = <const int32_t*>address(count)
+        return plan

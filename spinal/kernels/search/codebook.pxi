@@ -84,7 +84,7 @@ cdef inline void rank_nodes(
 
 cdef vf rounding_of(const Code* code, const Signal* signal) noexcept nogil:
     """Bounds the norm of the residuals' errors. NaN or infinite where a value is, or is huge."""
-    cdef float radius = code.reach if code.mapping in (LINEAR, QAM) else 2
+    cdef float radius = code.radius
     cdef vf gain, squares = fsplat(0)
     cdef Py_ssize_t slot
     radius += 1e-8 * code.reach / code.unit  # for the centre, taken off in double precision
@@ -179,7 +179,7 @@ cdef void lookup_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
 def codebook(Plan plan not None):
     """The points of every node as `look_up` takes them, and the message of each leaf."""
     cdef const Code* code = &plan.code
-    axes = np.stack(plan.arrays[5:6 + code.two_dimensional], 1)
+    axes = np.stack([plan.real, plan.imag][:1 + code.two_dimensional], 1)
     spines, levels = np.zeros(1, np.uint64), []
     for level in range(code.levels):
         spines = branches(plan, spines).ravel()

@@ -3,6 +3,11 @@
 # Uses: runtime/workers, code/plan, code/hashes, search/cost, search/tree, search/beam,
 #   search/ml
 
+cdef enum:
+    QUICK_BYTES = 1 << 16  # from here on NumPy's own check for NaN is the quicker one
+
+cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
+
 cdef struct SearchSettings:
     Beam beam  # a width of 0 asks for exact ML
     bint prune
@@ -34,6 +39,20 @@ cdef inline int exponent_bound(const double* values, Py_ssize_t count) noexcept 
         memcpy(&bits, values + i, 8)
         most = max(most, <int>(bits >> 52 & 0x7FF))
     return most - 1022
+
+
+def is_plain(values, bint is_complex, bint finite):
+    """Whether this is an array that `decode` takes as it is. NumPy is slower to tell."""
+    cdef Py_buffer view
+    if type(values) is not np.ndarray or values.dtype is not (COMPLEX if is_complex else REAL):
+        return False
+    PyObject_GetBuffer(values, &view, PyBUF_STRIDES)
+    cdef bint plain = view.ndim > 0 and PyBuffer_IsContiguous(&view, b"C")
+    plain &= <uintptr_t>view.buf % 8 == 0
+    if plain and finite:
+        plain = view.len < QUICK_BYTES and exponent_bound(<double*>view.buf, view.len // 8) <= 1024
+    PyBuffer_Release(&view)
+    return plain
 
 
 cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexcept nogil:
