@@ -252,11 +252,40 @@ def test_a_decoder_that_cannot_follow_the_key_is_refused():
             return spinal.MLDecoder(PAPER).decode(y, h)
 
     changed = Codebook(PAPER)
-    changed.limit = 5
+    changed.limit = [5]
     for decoder, why in (Fixed(PAPER), "one fixed key"), (changed, "lose the limit"):
         with pytest.raises(ValueError, match=f"{why}.*ensemble=False"):
             run(decoder=decoder)
         assert run(decoder=decoder, ensemble=False).errors == run(ensemble=False).errors
+
+
+def test_a_setting_made_after_the_constructor_is_honoured():
+    class Own(spinal.Decoder):
+        def __init__(self, code):
+            self.code, self.width, self.calls = code, 64, 0
+
+        def decode(self, y, h=None):
+            self.calls += 1
+            return spinal.BeamDecoder(self.code, self.width).decode(y, h)
+
+    decoder = Own(PAPER)
+    decoder.width = 1
+    for _ in range(2):
+        assert (
+            run(frames=99, decoder=decoder).points
+            == run(frames=99, decoder=spinal.BeamDecoder(PAPER, 1)).points
+        )
+    with pytest.raises(AttributeError):
+        spinal.BeamDecoder(PAPER).code = PAPER
+
+
+def test_noise_from_elsewhere_is_warned_of():
+    class Stuck(spinal.AWGN):
+        def transmit(self, x, sigma, *, rng=None):
+            return super().transmit(x, sigma, rng=1)
+
+    with pytest.warns(UserWarning, match="Stuck.transmit drew nothing"):
+        assert run(Stuck()).channel.label == "Stuck"
 
 
 def test_the_stack_decoder_comes_close_to_ml():

@@ -127,7 +127,7 @@ def test_receiver_keeps_its_symbols_through_bad_input():
     for symbol, gain in zip(y, h, strict=True):
         receiver.feed(symbol, gain)
     with pytest.raises(ValueError, match="finite"):
-        receiver.feed([1, np.nan])
+        receiver.feed([1j, np.nan])
     y[:] = 0  # the caller's buffer is the caller's
     attempt = receiver.decode()
     assert (attempt.accepted, attempt.data, attempt.symbols) == (True, b"four", 48)

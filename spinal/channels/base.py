@@ -106,6 +106,8 @@ class Channel(Extensible, ABC):
         return overridden(self, "capacity") or not self.beyond_theory
 
     def _labelled(self, name: str) -> str:
+        if self.is_users and not overridden(self, "label"):
+            return describe(self).label
         omega = [f"omega={self.omega:g}"] * (self.omega != 1)
         return ", ".join([name, *omega, *[f"coherence={self.coherence}"] * (self.coherence > 1)])
 

@@ -28,7 +28,7 @@ class BSC(Channel):
 
     @property
     def label(self) -> str:
-        return "BSC"
+        return self._labelled("BSC")
 
     @property
     def core_law(self) -> Law | None:

@@ -3,7 +3,7 @@
 from .adaptive import AdaptiveDecoder
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
-from .calling import Caller, caller_for, check_candidates, check_follows_key
+from .calling import Caller, caller_for, check_candidates, check_follows_key, settings_made_later
 from .frames import received
 from .ml import MLDecoder
 from .soft import SoftDecision, completed, noise_of
@@ -28,6 +28,7 @@ __all__ = [
     "max_undetected_for",
     "noise_of",
     "received",
+    "settings_made_later",
 ]
 
 # Result files and the command line know these by their class names and fields.

@@ -214,6 +214,14 @@ class Decoder(Extensible, ABC):
         )
 
 
+def _set(decoder: Decoder, name: str, value: object) -> None:
+    """The built-in decoders are frozen, but a user's constructor may write `self.code = code`."""
+    object.__setattr__(decoder, name, value)
+
+
+Decoder.__setattr__ = _set  # type: ignore[method-assign,assignment]
+
+
 class SavedDecoder(Saved, Decoder):
     """A user's decoder in a result."""
 
@@ -241,7 +249,9 @@ def decoder_for(code: SpinalCode, decoder: object) -> Decoder:
             f"not {_checks.show(decoder)}"
         )
     if not hasattr(decoder, "code"):
-        raise TypeError(f"{type(decoder).__name__}.__init__ must call super().__init__(code)")
+        raise TypeError(
+            f"{type(decoder).__name__}.__init__ must call super().__init__(code), or set self.code"
+        )
     if decoder.code != code:
         raise ValueError(f"decoder was made for another code: {decoder.code!r:.300}")
     return decoder

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..tree import Tree
 from .base import Decoder
 
 PROBE_BITS = 48  # of messages, which no decoder gets right by chance
+_OR_ONE_KEY = "or pass ensemble=False to use code.key for every frame"
 
 
 def check_candidates(decoder: Decoder, count: object) -> int:
@@ -51,16 +53,19 @@ def _rekeyed(value: Any, old: SpinalCode, new: SpinalCode) -> Any:
 
 @dataclass(frozen=True)
 class Caller:
-    """`batched` says whether the decoder takes rows of frames, or one frame at a time."""
+    """A decoder, and what is known of how to call it and to make it again."""
 
     decoder: Decoder
-    batched: bool = True
+    batched: bool = True  # whether it takes rows of frames, or one frame at a time
+    later: tuple[tuple[str, object], ...] = ()  # attributes that were set after it was made
 
     def for_key(self, key: int) -> Caller:
         return self.for_code(self.decoder.code.with_key(key))
 
     def for_code(self, code: SpinalCode) -> Caller:
-        return replace(self, decoder=_rekeyed(self.decoder, self.decoder.code, code))
+        decoder = _rekeyed(self.decoder, self.decoder.code, code)
+        _checks.assign(decoder, **dict(self.later))
+        return replace(self, decoder=decoder)
 
     def messages(
         self, y: NDArray[Any], h: NDArray[Any] | None, count: int = 1, **known: float
@@ -119,24 +124,31 @@ def caller_for(decoder: Decoder, symbols: int, **known: float) -> Caller:
     return Caller(decoder)
 
 
-def check_follows_key(caller: Caller, symbols: int, **known: float) -> None:
-    """Refuse a decoder that a fresh key for each frame would make fail, or would change."""
-    decoder, code = caller.decoder, caller.decoder.code
-    name, other = type(decoder).__name__, caller.for_key(code.key ^ 1)
-    advice = "or pass ensemble=False to use code.key for every frame"
-    if other.decoder.code == code or vars(decoder).keys() & {"decode", "candidates"}:
+def settings_made_later(decoder: Decoder) -> tuple[tuple[str, object], ...]:
+    """What making the decoder again for another key would lose. Simple values can be set again."""
+    name, code = type(decoder).__name__, decoder.code
+    if _rekeyed(decoder, code, code.with_key(code.key ^ 1)).code == code or (
+        vars(decoder).keys() & {"decode", "candidates"}
+    ):
         raise ValueError(
             f"{name} cannot be made again for each frame's key. Give its constructor the code, "
-            f"and its class the decode method, {advice}"
+            f"and its class the decode method, {_OR_ONE_KEY}"
         )
-    ours, again = (
-        describe(each).parameters for each in (decoder, caller.for_key(code.key).decoder)
-    )
-    if changed := [key for key in ours if key != "threads" and again.get(key) != ours[key]]:
-        raise ValueError(
-            f"{name} is made again for each frame's key, which would lose the {changed[0]} that "
-            f"was set after it was made. Pass it to the constructor, {advice}"
-        )
+    ours, again = (describe(each).parameters for each in (decoder, _rekeyed(decoder, code, code)))
+    later = {key: getattr(decoder, key, ...) for key in ours if again.get(key, ...) != ours[key]}
+    for key, value in later.items():
+        if not isinstance(value, numbers.Number | str | None):
+            raise ValueError(
+                f"{name} is made again for each frame's key, which would lose the {key} that was "
+                f"set after it was made. Pass it to the constructor, {_OR_ONE_KEY}"
+            )
+    return tuple(later.items())
+
+
+def check_follows_key(caller: Caller, symbols: int, **known: float) -> None:
+    """Refuse a decoder that a fresh key for each frame would make fail."""
+    code, name = caller.decoder.code, type(caller.decoder).__name__
+    other = caller.for_key(code.key ^ 1)
 
     def right(sent_with: SpinalCode) -> bool:
         bits, y, h = _noiseless(sent_with, symbols, -(-PROBE_BITS // code.n))
@@ -145,5 +157,5 @@ def check_follows_key(caller: Caller, symbols: int, **known: float) -> None:
     if not right(other.decoder.code) and right(code):
         raise ValueError(
             f"{name} decodes with one fixed key, but every frame has its own. Read the code from "
-            f"self.code, {advice}"
+            f"self.code, {_OR_ONE_KEY}"
         )

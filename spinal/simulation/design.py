@@ -18,7 +18,7 @@ from .._records import Search
 from .._runtime import thread_count
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode, symbols_by_segment
-from ..decoders import AdaptiveDecoder, Caller, Decoder, SearchBudgetError
+from ..decoders import AdaptiveDecoder, Caller, Decoder, SearchBudgetError, settings_made_later
 from ..noise import Noise, axis_name
 from ..results.experiments import SIMULATED_SNR, FixedExperiment
 from ..results.points import MAX_FRAMES
@@ -116,6 +116,7 @@ def _race(
 ) -> Listed:
     """Give all the same frames, in ever longer rounds, and drop those that fall behind."""
     done, began = 0, time.monotonic()
+    later = settings_made_later(decoder) if decoder.is_users else ()
     while len(entries) > 1 and done < frames and _leader(entries).errors < ENOUGH_ERRORS:
         more, survivors = min(max(FIRST_FRAMES, done // 2), frames - done), []
         for entry in entries:
@@ -125,7 +126,7 @@ def _race(
             with contextlib.suppress(SearchBudgetError):
                 result = simulate(
                     code,
-                    decoder=Caller(decoder).for_code(code).decoder,
+                    decoder=Caller(decoder, later=later).for_code(code).decoder,
                     frames=more,
                     first_frame=done,
                     max_seconds=max(seconds, 0.1),

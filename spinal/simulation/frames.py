@@ -129,6 +129,8 @@ class FrameStream:
         rng = np.random.Generator(np.random.SFC64([*self.source.stream, block]))
         if channel.core_law is None:
             keys, segments, x = core.transmitted(self.source, block * self._block, self._block)
+            if block == 0 and channel.is_users:
+                return Batch(keys, segments, *self._watched(x, rng))
             return Batch(keys, segments, *self._transmitted(x, rng))
         keys, segments, y, h = core.replay(self.source, block * self._block, self._block)
         if self.experiment.hamming:
@@ -139,6 +141,20 @@ class FrameStream:
             fade = np.arange(y.shape[1]) // self.source.coherence
             gain *= np.exp(2j * np.pi * rng.random((len(y), fade[-1] + 1)))[:, fade]
         return Batch(keys, segments, y * gain, h * gain)
+
+    def _watched(
+        self, x: NDArray[Any], rng: np.random.Generator
+    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        """Noise that does not come from `rng` breaks seeds, and may repeat in every block."""
+        before = repr(rng.bit_generator.state)
+        answer = self._transmitted(x, rng)
+        if repr(rng.bit_generator.state) == before:
+            _checks.warn(
+                f"{type(self.experiment.channel).__name__}.transmit drew nothing from its rng. "
+                "Unless it has no noise at all, draw from np.random.default_rng(rng), or a seed "
+                "will not repeat the run and frames may share their noise."
+            )
+        return answer
 
     def _transmitted(
         self, x: NDArray[Any], rng: np.random.Generator

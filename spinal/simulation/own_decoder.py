@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..crc import CRC
-from ..decoders import Caller, attempted, caller_for, check_follows_key
+from ..decoders import Caller, attempted, caller_for, check_follows_key, settings_made_later
 from ..results.experiments import Decoded
 from .frames import FrameStream
 
@@ -23,7 +24,10 @@ def prepared(stream: FrameStream) -> Caller | None:
     if not experiment.decoder.is_users:
         _ = experiment.decoder.core_search  # refuses a class that has no way to decode
         return None
-    caller = caller_for(experiment.decoder, experiment.symbols, **stream.noise)
+    later = settings_made_later(experiment.decoder) if experiment.ensemble else ()
+    caller = replace(
+        caller_for(experiment.decoder, experiment.symbols, **stream.noise), later=later
+    )
     if experiment.ensemble:
         check_follows_key(caller, experiment.symbols, **stream.noise)
     return caller
