@@ -12,6 +12,7 @@ from ..code import HASHES
 from ..constellations import NAMES
 from ..theory.limits import CURVES
 from . import commands, reproduce
+from .choices import CHANNELS, DECODERS, SCHEDULES
 from .values import sweep, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
@@ -31,10 +32,10 @@ class _Parser(Parser):
 
 
 def _schedule(text: str) -> str | list[int]:
-    if text.lower() in commands.SCHEDULES:
+    if text.lower() in SCHEDULES:
         return text.lower()
     if not text[:1].isdigit():
-        names = ", ".join(commands.SCHEDULES)
+        names = ", ".join(SCHEDULES)
         raise argparse.ArgumentTypeError(
             f"invalid choice: {text!r:.40} (choose from {names}, or list segments)"
         )
@@ -71,7 +72,7 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     add(
         "--channel",
         type=str.lower,
-        choices=commands.CHANNELS,
+        choices=CHANNELS,
         help="(rayleigh)",
     )
     add("-m", "--m", type=float, help="Nakagami shape")
@@ -126,7 +127,7 @@ def _decoder_options(parser: Parser, *, default: str, counting: bool = True) -> 
     add(
         "--decoder",
         type=str.lower,
-        choices=commands.DECODERS,
+        choices=DECODERS,
         help=f"exact ML, or the approximate beam or adaptive search ({default})",
     )
     add("--width", type=whole, help="beam width (256); implies --decoder beam")

@@ -83,28 +83,9 @@ class Chunk:
         self, max_undetected: float | None = None, **options: Any
     ) -> tuple[NDArray[np.uint8], Any]:
         """Each frame's outcome (0 for success) and details, up to the last error wanted."""
-        experiment: Decoded = self.experiment
-        stream, threads = self.stream, thread_count(self.threads)
-        parts, left = [], self.errors_left or math.inf
-        if not self.caller and (max_undetected or experiment.decoder.core_search.weighs):
-            weighing = experiment.decoder.core_weighing
-            options["weighing"] = completed(weighing, experiment.decoder, max_undetected)
-        for start, count in stream.batches(self.start, self.frames, threads):
-            if self.caller:
-                parts.append(
-                    decoded_in_python(self.caller, stream, start, count, max_undetected, **options)
-                )
-            else:
-                try:
-                    source = stream.source_for(start, count)
-                    search = experiment.decoder.core_search
-                    parts.append(
-                        core.simulate(
-                            source, start, count, search=search, threads=threads, **options
-                        )
-                    )
-                except core.OverBudget:
-                    raise experiment.decoder.over_budget() from None
+        stream, parts, left = self.stream, [], self.errors_left or math.inf
+        for start, count in stream.batches(self.start, self.frames, thread_count(self.threads)):
+            parts.append(self._decode_batch(stream, start, count, max_undetected, **options))
             if (left := left - int(np.count_nonzero(parts[-1][0]))) <= 0:
                 break
         outcome, details = parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
@@ -112,6 +93,26 @@ class Chunk:
             return outcome, details
         end = np.flatnonzero(outcome)[self.errors_left - 1] + 1
         return outcome[:end], None if details is None else details[:end]
+
+    def _decode_batch(
+        self,
+        stream: FrameStream,
+        start: int,
+        count: int,
+        max_undetected: float | None,
+        **options: Any,
+    ) -> tuple[NDArray[np.uint8], Any]:
+        if self.caller:
+            return decoded_in_python(self.caller, stream, start, count, max_undetected, **options)
+        experiment: Decoded = self.experiment
+        decoder, threads = experiment.decoder, thread_count(self.threads)
+        if max_undetected or decoder.core_search.weighs:
+            options["weighing"] = completed(decoder.core_weighing, decoder, max_undetected)
+        try:
+            source, search = stream.source_for(start, count), decoder.core_search
+            return core.simulate(source, start, count, search=search, threads=threads, **options)
+        except core.OverBudget:
+            raise decoder.over_budget() from None
 
 
 def _joined(arrays: tuple[Any, ...]) -> Any:

@@ -136,14 +136,14 @@ def sweep(
         template = Chunk(
             measure,
             experiment,
-            0,
-            seed,
-            first,
-            0,
-            None,
-            backend.threads,
-            start.stream_version,
-            caller,
+            level=0,
+            seed=seed,
+            start=first,
+            frames=0,
+            errors_left=None,
+            threads=backend.threads,
+            stream_version=start.stream_version,
+            caller=caller,
         )
         run = Run(start, template, granule, rules, backend, progress, checkpoint, advice)
         if checkpoint:
