@@ -18,7 +18,7 @@ from jobs import Job
 
 import spinal
 
-ROUNDS = 9
+ROUNDS = 41  # at most: a job has ten seconds, or three rounds
 TAILED = spinal.SpinalCode(256, 4, 6, schedule=spinal.PassByPass(tail=8))
 JOBS: dict[str, Callable[[], Job]] = {
     "MLDecoder, a batch": jobs.ml_decoding,
