@@ -119,23 +119,14 @@ cdef inline void draw_noise(
     Generator* state, const FrameSource* source, Signal* signal
 ) noexcept nogil:
     cdef vf* real = <vf*>signal.real
-    cdef vf* imag = <vf*>signal.imag
-    cdef Py_ssize_t slot, step = 1, symbols = source.code.symbols
-    cdef float noise = source.noise
-    cdef vf x, y
+    cdef Py_ssize_t slot, symbols = source.code.symbols
     if source.code.mapping == HAMMING:
         for slot in range(symbols):
             real[slot] = to_float(next_flips(state, source.flip_chance, source.code.c))
-        return
-    if not source.code.two_dimensional:
-        imag = real + 1
-        step = 2
-    slot = 0
-    while slot < symbols:
-        next_normals(state, &x, &y)
-        real[slot] = x * noise
-        imag[slot] = y * noise
-        slot += step
+    elif source.code.two_dimensional:
+        draw_normals(state, symbols, source.noise, real, <vf*>signal.imag, 1)
+    else:
+        draw_normals(state, (symbols + 1) // 2, source.noise, real, real + 1, 2)
 
 
 cdef inline Generator draw_spines(

@@ -11,6 +11,9 @@ cdef enum:
 
 cdef enum:
     CELL_BITS = 12
+    # Variates go through each stage together. One alone is too long a chain of dependent steps
+    # for the processor to overlap with the next.
+    BATCH = 32
 
 cdef struct Fading:
     # A law of unit mean square.
@@ -40,37 +43,69 @@ cdef Fading fading_from(law, Py_ssize_t coherence) except *:
     return fading
 
 
-cdef inline vf exponential_variate(vu word, vf fine) noexcept nogil:
-    """-log((word + fine) / 2^32), precise in both tails. `fine` lies within (0, 1)."""
-    cdef vf fraction
+cdef inline vf split_uniform(vu word, vf fine, vf* fraction) noexcept nogil:
+    """Return w and set f, where -log((word + fine) / 2^32) = w - log(1 + f).
+
+    It is precise in both tails. `fine` lies within (0, 1).
+    """
     # Read as signed, the word gives u in the lower half and u - 1 in the upper.
     cdef vf near = (to_float(word) + fine) * <float>(2.0 ** -32)
     cdef vf u = near + as_float(shift_signed(word, 31) & as_bits(fsplat(1)))
-    cdef vu exponent = split_binary(u, &fraction)
-    fraction = fselect(uequal(exponent, usplat(0)), near, fraction)
-    return to_float(exponent) * <float>-M_LN2 - log_near_one(fraction)
+    cdef vu exponent = split_binary(u, fraction)
+    fraction[0] = fselect(uequal(exponent, usplat(0)), near, fraction[0])
+    return to_float(exponent) * <float>-M_LN2
 
 
 cdef inline vf next_exponential(Generator* state) noexcept nogil:
-    return exponential_variate(next_word(state), fsplat(0.5))
+    cdef vf fraction
+    cdef vf whole = split_uniform(next_word(state), fsplat(0.5), &fraction)
+    return whole - log_near_one(fraction)
 
 
-cdef inline void normal_variates(vu word, vu other, vf* x, vf* y) noexcept nogil:
-    """Box-Muller. The radius has 42 bits, so the tails reach 7.7 sigma."""
-    cdef vf cosine, sine
-    cdef vf fine = to_float(other & 0xFFCU | 2U) * <float>(2.0 ** -12)
-    cdef vf radius = froot(exponential_variate(word, fine))
-    eighth_circle(
-        to_float(other & 0xFFFFF000U | 0x800U) * <float>(2.0 ** -31), &cosine, &sine
-    )
-    # Turning by pi / 4 covers a quadrant and supplies the radius's sqrt(2).
-    x[0] = as_float(as_bits(radius * (cosine - sine)) ^ other << 31)
-    y[0] = as_float(as_bits(radius * (cosine + sine)) ^ (other << 30 & 0x80000000U))
+cdef inline void normal_variates(
+    const vu* words, const vu* others, Py_ssize_t pairs, float deviation, vf* x, vf* y,
+    Py_ssize_t step,
+) noexcept nogil:
+    """Box-Muller, for up to a batch of pairs. The radius has 42 bits, which reach 7.7 sigma."""
+    cdef vf[BATCH] radius, fraction
+    cdef vf cosine, sine, fine
+    cdef vu other
+    cdef Py_ssize_t i
+    for i in range(pairs):
+        fine = to_float(others[i] & 0xFFCU | 2U) * <float>(2.0 ** -12)
+        radius[i] = split_uniform(words[i], fine, fraction + i)
+    for i in range(pairs):
+        radius[i] = froot(radius[i] - log_near_one(fraction[i]))
+    for i in range(pairs):
+        other = others[i]
+        eighth_circle(
+            to_float(other & 0xFFFFF000U | 0x800U) * <float>(2.0 ** -31), &cosine, &sine
+        )
+        # Turning by pi / 4 covers a quadrant and supplies the radius's sqrt(2).
+        cosine, sine = radius[i] * (cosine - sine), radius[i] * (cosine + sine)
+        x[i * step] = as_float(as_bits(cosine) ^ other << 31) * deviation
+        y[i * step] = as_float(as_bits(sine) ^ (other << 30 & 0x80000000U)) * deviation
 
 
 cdef inline void next_normals(Generator* state, vf* x, vf* y) noexcept nogil:
     cdef vu word = next_word(state)
-    normal_variates(word, next_word(state), x, y)
+    cdef vu other = next_word(state)
+    normal_variates(&word, &other, 1, 1, x, y, 0)
+
+
+cdef void draw_normals(
+    Generator* shared, Py_ssize_t pairs, float deviation, vf* x, vf* y, Py_ssize_t step
+) noexcept nogil:
+    cdef Generator state = shared[0]
+    cdef vu[BATCH] words, others
+    cdef Py_ssize_t i, at, now
+    for at from 0 <= at < pairs by BATCH:
+        now = min(<Py_ssize_t>BATCH, pairs - at)
+        for i in range(now):
+            words[i] = next_word(&state)
+            others[i] = next_word(&state)
+        normal_variates(words, others, now, deviation, x + at * step, y + at * step, step)
+    shared[0] = state
 
 
 cdef inline vu next_flips(Generator* state, uint64_t chance, int bits) noexcept nogil:
@@ -107,10 +142,9 @@ cdef void draw_nakagami(
     cdef vf x, y, spare = fsplat(-1)
     cdef vu rejected, empty
     cdef Py_ssize_t i
-    for i in range(0, count, 2):
-        next_normals(&state, &x, &y)
-        gains[i] = x
-        gains[i + 1] = y
+    shared[0] = state
+    draw_normals(shared, (count + 1) // 2, 1, gains, gains + 1, 2)
+    state = shared[0]
     for i in range(count):
         gains[i] = gamma_trial(&state, gains[i], d, c)
     for i in range(count):
@@ -148,30 +182,53 @@ cdef void draw_tabulated(
     shared[0] = state
 
 
+cdef void draw_rayleigh(
+    Generator* shared, const Fading* fading, vf* gains, Py_ssize_t count
+) noexcept nogil:
+    cdef Generator state = shared[0]
+    cdef float scatter = fading.scatter
+    cdef vu[BATCH] words
+    cdef vf[BATCH] whole, fraction
+    cdef Py_ssize_t i, at, now
+    for at from 0 <= at < count by BATCH:
+        now = min(<Py_ssize_t>BATCH, count - at)
+        for i in range(now):
+            words[i] = next_word(&state)
+        for i in range(now):
+            whole[i] = split_uniform(words[i], fsplat(0.5), fraction + i)
+        for i in range(now):
+            gains[at + i] = froot((whole[i] - log_near_one(fraction[i])) * scatter)
+    shared[0] = state
+
+
+cdef void draw_rician(
+    Generator* state, const Fading* fading, vf* gains, Py_ssize_t count
+) noexcept nogil:
+    cdef float spread = sqrt(fading.scatter / 2), direct = fading.direct
+    cdef vf[BATCH] x, y
+    cdef vf along
+    cdef Py_ssize_t i, at, now
+    for at from 0 <= at < count by BATCH:
+        now = min(<Py_ssize_t>BATCH, count - at)
+        draw_normals(state, now, spread, x, y, 1)
+        for i in range(now):
+            along = x[i] + direct
+            gains[at + i] = froot(along * along + y[i] * y[i])
+
+
 cdef inline void draw_gains(
     Generator* state, const Fading* fading, vf* gains, Py_ssize_t count
 ) noexcept nogil:
     """Draw `count` gains; `gains` needs room for one more."""
-    cdef float scatter = fading.scatter, spread = sqrt(scatter / 2), direct = fading.direct
     cdef Py_ssize_t i
-    cdef Generator copy
-    cdef vf x, y
     if fading.law == RAYLEIGH:
-        for i in range(count):
-            gains[i] = froot(next_exponential(state) * scatter)
+        draw_rayleigh(state, fading, gains, count)
     elif fading.law == RICIAN:
-        for i in range(count):
-            next_normals(state, &x, &y)
-            x = x * spread + direct
-            y = y * spread
-            gains[i] = froot(x * x + y * y)
-    elif fading.law != NO_FADING:
-        copy = state[0]  # lets the caller's generator stay in registers
-        if fading.law == NAKAGAMI:
-            draw_nakagami(&copy, fading, gains, count)
-        else:
-            draw_tabulated(&copy, fading, gains, count)
-        state[0] = copy
+        draw_rician(state, fading, gains, count)
+    elif fading.law == NAKAGAMI:
+        draw_nakagami(state, fading, gains, count)
+    elif fading.law == TABULATED:
+        draw_tabulated(state, fading, gains, count)
     else:
         for i in range(count):
             gains[i] = fsplat(1)
@@ -181,9 +238,11 @@ def normals_from_words(const uint32_t[::1] words, const uint32_t[::1] others):
     """The pair of normals for each pair of words, to check tails too rare to sample."""
     cdef float[:, ::1] out = np.empty((words.shape[0], 2), np.float32)
     cdef Py_ssize_t i
+    cdef vu word, other
     cdef vf x, y
     for i in range(min(words.shape[0], others.shape[0])):
-        normal_variates(usplat(words[i]), usplat(others[i]), &x, &y)
+        word, other = usplat(words[i]), usplat(others[i])
+        normal_variates(&word, &other, 1, 1, &x, &y, 0)
         out[i, 0] = flane(x, 0)
         out[i, 1] = flane(y, 0)
     return np.asarray(out)
