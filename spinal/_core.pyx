@@ -7,7 +7,7 @@ from cpython.exc cimport PyErr_Occurred
 from cython.parallel cimport prange
 from libc.float cimport FLT_EPSILON
 from libc.math cimport (
-    INFINITY, M_LN2, NAN, exp, expm1, fabs, floor, ldexp, log, log1p, sqrt,
+    INFINITY, M_LN2, NAN, exp, expm1, fabs, floor, ldexp, log, log1p, nextafterf, sqrt,
 )
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.stdlib cimport calloc, free, qsort

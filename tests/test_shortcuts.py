@@ -61,6 +61,14 @@ def test_the_sieve_keeps_the_cheapest_children(k, c, name, options, width, symbo
     assert np.array_equal(found, plain_beam(code, y * h, h, width))
 
 
+@pytest.mark.parametrize("k", [8, 9, 12])
+def test_the_sieve_names_the_children_of_a_wide_fan(k):
+    code = spinal.SpinalCode(4 * k, k, 6)
+    (y,), _ = send(code, spinal.AWGN(), 24, 10, k, 1)
+    found = spinal.BeamDecoder(code, 70).candidates(y, count=70).bits
+    assert np.array_equal(found, plain_beam(code, y, np.ones(24), 70))
+
+
 @given(codes(max_n=10), channels, st.integers(0, 70), st.floats(-10, 60), st.booleans(), seeds)
 def test_a_batch_of_a_small_code_equals_the_exhaustive_search(
     code, channel, symbols, snr_db, told, seed

@@ -7,11 +7,18 @@ cdef enum:
     MAX_KEY_WORDS = 1 + 2 * (8 + MAX_K)
 
 
+cdef inline vu fold(vu x) noexcept nogil:
+    return x ^ x >> 16
+
+
+cdef inline vu mix_folded(vu x) noexcept nogil:
+    x = x * 0x7FEB352DU
+    return fold((x ^ x >> 15) * 0x846CA68BU)
+
+
 cdef inline vu mix(vu x) noexcept nogil:
     """A bijection of 32-bit words, with C. Wellons's "lowbias32" constants."""
-    x = (x ^ x >> 16) * 0x7FEB352DU
-    x = (x ^ x >> 15) * 0x846CA68BU
-    return x ^ x >> 16
+    return mix_folded(fold(x))
 
 
 cdef inline void expand_key(const Code* code, vu low, vu high, vu* key) noexcept nogil:
@@ -74,8 +81,11 @@ cdef inline void pairwise_children(
     int k, const vu* bit_keys, vu t, vu s, vu base, int begin, int end,
     uint32_t mask, uint32_t* out, Py_ssize_t stride,
 ) noexcept nogil:
-    """One word of each child. The parent is hashed once; a child costs one mix."""
-    cdef vu[MAX_K + 1] flips
+    """One word of each child. The parent is hashed once; a child costs one mix.
+
+    The fold that opens a mix distributes over xor, so siblings share it.
+    """
+    cdef vu[MAX_K] flips
     cdef vu step, salt = s, flip = usplat(0)
     cdef int j
     for j in range(k):
@@ -84,22 +94,29 @@ cdef inline void pairwise_children(
         salt = salt + (s + s)
         t = t ^ (step & (usplat(0) - (base & 1U)))
         base = base >> 1
-        flip = flip ^ step
+        flip = flip ^ fold(step)
         flips[j] = flip
-    flips[k] = flip
-    if begin:
-        t = t ^ flips[0]
-    for j in range(begin, end):
-        ustore(out, mix(t) & mask)
+    t = fold(t)
+    flip = flips[0]
+    if not begin:
+        ustore(out, mix_folded(t) & mask)
         out += stride
-        t = t ^ flips[lowest_bit(j + 1)]
+    if end > 1:
+        t = t ^ flip
+        ustore(out, mix_folded(t) & mask)
+    for j in range(2, end, 2):
+        t = t ^ flips[lowest_bit(j)]
+        ustore(out + stride, mix_folded(t) & mask)
+        out += 2 * stride
+        t = t ^ flip
+        ustore(out, mix_folded(t) & mask)
 
 
 cdef inline void children(
     const Code* code, const vu* key, vu low, vu high, vu base, int begin, int end,
     uint32_t* out_low, uint32_t* out_high, Py_ssize_t stride,
 ) noexcept nogil:
-    """Store h(s, base ^ j) for j from `begin` (0 or 1) to `end`, `stride` apart."""
+    """Store h(s, base ^ j) for j from `begin` (0 or 1) to `end` (1 or 2^k), `stride` apart."""
     cdef uint32_t mask = 0xFFFFFFFFU >> (-code.v & 31)
     cdef int k = code.k
     cdef uint32_t j

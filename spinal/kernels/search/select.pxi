@@ -35,7 +35,7 @@ cdef inline Py_ssize_t count_below(const float* values, Py_ssize_t count, vf lim
 
 
 cdef inline Py_ssize_t keep_side(
-    float* values, Py_ssize_t count, vf pivot, bint lower
+    const float* values, Py_ssize_t count, vf pivot, bint lower, float* out
 ) noexcept nogil:
     cdef Py_ssize_t i, u, kept = 0
     cdef uint32_t[AHEAD] bits
@@ -45,7 +45,7 @@ cdef inline Py_ssize_t keep_side(
             v[u] = fload(values + i + u * LANES)
             bits[u] = lanes_below(v[u], pivot) if lower else lanes_below(pivot, v[u])
         for u in range(AHEAD):
-            pack(values + kept, as_bits(v[u]), bits[u])
+            pack(out + kept, as_bits(v[u]), bits[u])
             kept += count_lanes(bits[u])
     return kept
 
@@ -74,7 +74,7 @@ cdef float nth_lowest(
         pivot = fsplat(nth_of_few(values + (count - PIVOTS) // 2, PIVOTS, aim))
         ties[0] = rank + 1 - count_below(values, count, pivot)
         lower = ties[0] <= 0
-        kept = keep_side(values, count, pivot, lower)
+        kept = keep_side(values, count, pivot, lower, values)
         if not lower:
             rank -= count - kept
             if rank < 0:
@@ -125,24 +125,29 @@ cdef inline Py_ssize_t list_within(
     return listed
 
 
+cdef inline uint32_t lanes_kept(vf costs, vf limit, Py_ssize_t* ties) noexcept nogil:
+    """The lanes below `limit`, and the first of those at it while `ties` last."""
+    cdef uint32_t bits = lanes_below(costs, limit)
+    cdef uint32_t equal = lanes_within(costs, limit) ^ bits
+    while equal and ties[0]:
+        bits |= equal & (0U - equal)
+        equal &= equal - 1
+        ties[0] -= 1
+    return bits
+
+
 cdef Py_ssize_t keep_cheapest(
     uint32_t* chosen, float* shortlist, Py_ssize_t listed, Py_ssize_t wanted, float* spare
 ) noexcept nogil:
     """Cut a list of indices and costs down to the `wanted` cheapest, keeping their order."""
     cdef Py_ssize_t i, ties, kept = 0
-    cdef uint32_t bits, equal
-    cdef vf v, limit
+    cdef uint32_t bits
+    cdef vf limit
     memcpy(spare, shortlist, listed * sizeof(float))
     limit = fsplat(nth_lowest(spare, listed, wanted - 1, &ties))
     fstore(shortlist + listed, fsplat(NAN))
     for i from 0 <= i < listed by LANES:
-        v = fload(shortlist + i)
-        bits = lanes_below(v, limit)
-        equal = lanes_within(v, limit) ^ bits
-        while equal and ties:
-            bits |= equal & (0U - equal)
-            equal &= equal - 1
-            ties -= 1
+        bits = lanes_kept(fload(shortlist + i), limit, &ties)
         pack(chosen + kept, uload(chosen + i), bits)
         kept += count_lanes(bits)
     return kept

@@ -12,16 +12,28 @@ cdef enum:
     LEAST_PARENTS = 64
     LEAST_FAN_BITS = 3  # with fewer children to a parent, too many survive
     SIEVE_STEP = 4 * LANES  # nodes, which fill a vector with a byte each
-    PIECE_STEPS = 32  # worked on at once, to stay in the cache
+    TOGETHER = 4  # steps whose sums stay in registers
+    SIEVE_PAD = TOGETHER * SIEVE_STEP  # nodes that may be read beyond a level's end
+
+cdef struct Bound:
+    # Its four bits begin `shift` bits into a plane of bytes, and may go on in the next plane.
+    vu shift
+    vu mask
+    vu next_shift
+    vu next_mask
+    int plane
+    bint straddles
+    uint8_t[GROUPS] table
 
 cdef struct Sieve:
     Nodes passed
-    uint32_t* index  # of each passed node among the children
+    uint32_t* names  # the index of each passed node among the children
+    uint64_t* marks  # scratch
     # By parent. A child's sum starts so high that it runs full once the child must cost too much.
     uint8_t* start
     uint32_t* words  # scratch
     uint8_t* sums  # of each child's bounds
-    uint8_t[MAX_BOUNDS][GROUPS] tables
+    Bound[MAX_BOUNDS] bounds
 
 
 cdef inline Py_ssize_t steps_over(Py_ssize_t nodes) noexcept nogil:
@@ -29,14 +41,15 @@ cdef inline Py_ssize_t steps_over(Py_ssize_t nodes) noexcept nogil:
 
 
 cdef inline size_t sieve_room(Py_ssize_t parents, Py_ssize_t children) noexcept nogil:
-    return 4 * room(children) + 2 * room(parents) + room(children // 4)
+    return 4 * room(children) + 2 * room(parents) + 2 * room(children // 4)
 
 
 cdef inline void carve_sieve(
     char** memory, Py_ssize_t parents, Py_ssize_t children, Sieve* sieve
 ) noexcept nogil:
     sieve.passed = carve_nodes(memory, children)
-    sieve.index = <uint32_t*>carve(memory, children)
+    sieve.names = <uint32_t*>carve(memory, children)
+    sieve.marks = <uint64_t*>carve(memory, children // 4)
     sieve.start = <uint8_t*>carve(memory, parents)
     sieve.sums = <uint8_t*>carve(memory, children // 4)
     sieve.words = <uint32_t*>carve(memory, parents)
@@ -68,6 +81,15 @@ cdef inline void fill_table(
         table[i] = steps[i]
 
 
+cdef inline void aim_bound(Bound* bound, int bit) noexcept nogil:
+    bit = min(bit, 31)
+    cdef int shift = bit & 7
+    bound.plane, bound.straddles = bit >> 3, shift > 4 and bit < 24
+    bound.shift, bound.next_shift = usplat(shift), usplat(8 - shift)
+    bound.mask = usplat((0xFFU >> shift & 0x0FU) * 0x01010101U)
+    bound.next_mask = bound.mask ^ 0x0F0F0F0FU
+
+
 cdef bint set_sieve(
     const Tree* tree, Py_ssize_t level, const float* costs, Py_ssize_t count, float limit,
     Sieve* sieve,
@@ -76,20 +98,20 @@ cdef bint set_sieve(
     cdef const Code* code = tree.code
     cdef const Signal* signal = &tree.signal
     cdef float span = limit - lowest(costs, count)
+    cdef int symbol, axis
     cdef Py_ssize_t i, at
     cdef vu[4] planes
     if not 1e-30 < span < 1e30 or span < 1e-3 * limit:
         return False
     cdef float scale = 250 / span
-    for i in range(signal.count[level]):
-        at = (code.first[level] + i) * signal.stride
-        if code.two_dimensional:
-            fill_table(code.axes, signal.real[at], signal.gain[at], scale, sieve.tables[2 * i])
-            fill_table(
-                code.axes + 1, signal.imag[at], signal.gain[at], scale, sieve.tables[2 * i + 1]
-            )
-        else:
-            fill_table(code.axes, signal.real[at], signal.gain[at], scale, sieve.tables[i])
+    for i in range(signal.count[level] << code.two_dimensional):
+        symbol, axis = i >> code.two_dimensional, i & code.two_dimensional
+        at = (code.first[level] + symbol) * signal.stride
+        fill_table(
+            code.axes + axis, (signal.imag if axis else signal.real)[at], signal.gain[at], scale,
+            sieve.bounds[i].table,
+        )
+        aim_bound(sieve.bounds + i, symbol % code.per_word * code.stride + code.axes[axis].shift)
     for i from 0 <= i < count by LANES:
         # The tenth of a step covers the rounding of the true sum, at this span.
         ustore(
@@ -103,118 +125,139 @@ cdef bint set_sieve(
     return True
 
 
-cdef void add_bound(
-    const vu* planes, int bit, const uint8_t* table, vu* sums, Py_ssize_t steps
+cdef inline void add_bound(
+    const vu* planes, const Bound* bound, bint straddles, vu* sums
 ) noexcept nogil:
-    """Add the bound that the four bits from `bit` up give, with a byte for each node."""
-    cdef int shift = bit & 7, within = min(4, 8 - shift)
-    cdef vu index, mask = usplat(((1U << within) - 1) * 0x01010101U)
-    cdef Py_ssize_t i
-    planes += bit >> 3
-    for i in range(steps):
-        index = shift_right(planes[4 * i], shift) & mask
-        if within < 4 and bit < 24:
-            index = index | shift_each(planes[4 * i + 1], usplat(within)) & (mask ^ 0x0F0F0F0FU)
-        sums[i] = add_bytes(sums[i], look_up_bytes(table, index))
+    cdef int u
+    cdef vu index
+    for u in range(TOGETHER):
+        index = shift_each_right(planes[4 * u], bound.shift) & bound.mask
+        if straddles:
+            index = index | shift_each(planes[4 * u + 1], bound.next_shift) & bound.next_mask
+        sums[u] = add_bytes(sums[u], look_up_bytes(bound.table, index))
 
 
 cdef void sum_bounds(
-    const Tree* tree, int symbols, const Nodes* nodes, Py_ssize_t steps, const Sieve* sieve,
-    vu* sums,
+    const Tree* tree, int symbols, const Nodes* grown, Py_ssize_t total, const Sieve* sieve
 ) noexcept nogil:
-    """Write a byte for each of the nodes in up to a piece of steps."""
+    """Write a byte for each child, and for those that pad the last few steps."""
     cdef Code code = tree.code[0]
-    cdef int symbol, axis, place, axes = 1 + code.two_dimensional
-    cdef const uint32_t* low = nodes.low
-    cdef const uint32_t* high = nodes.high
-    cdef Py_ssize_t i
-    cdef vu[4 * PIECE_STEPS] planes
+    cdef const Bound* bound
+    cdef const Bound* stop
+    cdef const Bound* end = sieve.bounds + (symbols << code.two_dimensional)
+    cdef int u, word, per_word = code.per_word << code.two_dimensional
+    cdef const uint32_t* low = grown.low
+    cdef const uint32_t* high = grown.high
+    cdef uint8_t* out = sieve.sums
+    cdef Py_ssize_t at, first
+    cdef vu[4 * TOGETHER] planes
+    cdef vu[TOGETHER] sums
     cdef vu[4] words
-    for i in range(steps):
-        sums[i] = usplat(0)
-    for symbol in range(symbols):
-        place = symbol % code.per_word
-        if symbol == 0 and code.v >= 32 and code.hash != LOOKUP3:  # the spine is the first word
-            for i in range(steps):
-                byte_planes(low + i * SIEVE_STEP, planes + 4 * i)
-        elif place == 0:
-            for i in range(steps):
-                stream_words(
-                    &code, tree.key[0], low + i * SIEVE_STEP, high + i * SIEVE_STEP,
-                    symbol // code.per_word, words, 4,
-                )
-                byte_planes(words, planes + 4 * i)
-        for axis in range(axes):
-            add_bound(
-                planes, min(31, place * code.stride + code.axes[axis].shift),
-                &sieve.tables[symbol * axes + axis][0], sums, steps,
-            )
-    for i in range(steps):
-        sums[i] = in_word_order(sums[i])
+    for first from 0 <= first < total by SIEVE_PAD:
+        for u in range(TOGETHER):
+            sums[u] = usplat(0)
+        bound = sieve.bounds
+        word = 0
+        while bound < end:
+            if word == 0 and code.v >= 32 and code.hash != LOOKUP3:  # the spine is the first word
+                for u in range(TOGETHER):
+                    byte_planes(low + first + u * SIEVE_STEP, planes + 4 * u)
+            else:
+                for u in range(TOGETHER):
+                    at = first + u * SIEVE_STEP
+                    stream_words(&code, tree.key[0], low + at, high + at, word, words, 4)
+                    byte_planes(words, planes + 4 * u)
+            word += 1
+            stop = bound + min(end - bound, per_word)
+            while bound < stop:
+                if bound.straddles:
+                    add_bound(planes + bound.plane, bound, True, sums)
+                else:
+                    add_bound(planes + bound.plane, bound, False, sums)
+                bound += 1
+        for u in range(TOGETHER):
+            ustore(out + first + u * SIEVE_STEP, in_word_order(sums[u]))
 
 
-cdef Py_ssize_t pass_row(
-    Nodes row, Py_ssize_t count, uint32_t first, const Sieve* sieve, Py_ssize_t passed
-) noexcept nogil:
-    """Append the children of one segment value whose sums do not run full."""
-    cdef Nodes out = sieve.passed
-    cdef uint32_t* index = sieve.index
-    cdef const uint8_t* sums = sieve.sums + first
+cdef Py_ssize_t list_unfilled(const Sieve* sieve, Py_ssize_t count, int k) noexcept nogil:
+    """Name each child whose sum is not full, by its parent and, in the top k bits, its segment."""
+    cdef const uint8_t* sums = sieve.sums
     cdef const uint8_t* start = sieve.start
-    cdef Py_ssize_t i, u
-    cdef vu base = usplat(first)
-    cdef vu[4] lows, costs
+    cdef uint32_t* names = sieve.names
+    cdef uint64_t* marks = sieve.marks
+    cdef Py_ssize_t i, u, segment, passed = 0, steps = steps_over(count)
+    cdef int fan = 1 << k
     cdef uint64_t unfilled
     cdef uint32_t bits
-    cdef packer order
-    for i from 0 <= i < count by SIEVE_STEP:
-        unfilled = bytes_unfilled(add_bytes(uload(sums + i), uload(start + i)))
-        for u in range(4):
-            lows[u], costs[u] = uload(row.low + i + u * LANES), uload(row.cost + i + u * LANES)
-        for u in range(4):
-            bits = unfilled >> u * LANES & first_lanes(LANES)
-            order = packer_for(bits)
-            ustore(index + passed, packed_numbers(order) + base)
-            pack_with(out.low + passed, lows[u], order)
-            pack_with(out.cost + passed, costs[u], order)
-            passed += count_lanes(bits)
-            base = base + <uint32_t>LANES
+    cdef vu base
+    # Apart from the packs, for the reason given at AHEAD.
+    for segment in range(fan):
+        for i in range(steps):
+            marks[segment * steps + i] = bytes_unfilled(add_bytes(
+                uload(sums + segment * count + i * SIEVE_STEP), uload(start + i * SIEVE_STEP)
+            ))
+    for segment in range(fan):
+        base = usplat(<uint32_t>segment << 32 - k)
+        for i in range(steps):
+            unfilled = marks[segment * steps + i]
+            for u in range(4):
+                bits = unfilled >> u * LANES & first_lanes(LANES)
+                ustore(names + passed, packed_numbers(packer_for(bits)) + base)
+                passed += count_lanes(bits)
+                base = base + <uint32_t>LANES
     return passed
 
 
 cdef Py_ssize_t sieve_children(
-    const Tree* tree, int symbols, float* costs, Py_ssize_t count, const Nodes* grown,
+    const Tree* tree, int symbols, const float* costs, Py_ssize_t count, const Nodes* grown,
     const Sieve* sieve,
 ) noexcept nogil:
-    cdef Py_ssize_t first, passed = 0, total = count << tree.code.k
-    cdef Nodes part
-    for first from 0 <= first < total by PIECE_STEPS * SIEVE_STEP:
-        part = nodes_from(grown, first)
-        sum_bounds(
-            tree, symbols, &part, min(<Py_ssize_t>PIECE_STEPS, steps_over(total - first)), sieve,
-            <vu*>(sieve.sums + first),
-        )
-    for first from 0 <= first < total by count:
-        part = Nodes(grown.low + first, grown.high + first, costs)
-        passed = pass_row(part, count, first, sieve, passed)
-    for first in range(passed if tree.code.wide else 0):
-        sieve.passed.high[first] = grown.high[sieve.index[first]]
+    """Write the children that pass, with their indices and their parents' costs."""
+    cdef Nodes out = sieve.passed
+    cdef const uint32_t* low = grown.low
+    cdef uint32_t* names = sieve.names
+    cdef int k = tree.code.k
+    cdef vu name, parent
+    sum_bounds(tree, symbols, grown, count << k, sieve)
+    cdef Py_ssize_t i, passed = list_unfilled(sieve, count, k)
+    cdef uint32_t* parents = <uint32_t*>out.cost
+    ustore(names + passed, usplat(0))
+    for i from 0 <= i < passed by LANES:
+        name = uload(names + i)
+        parent = name & <uint32_t>(0xFFFFFFFFU >> k)
+        ustore(parents + i, parent)
+        ustore(names + i, shift_right(name, 32 - k) * <uint32_t>count + parent)
+    for i from 0 <= i < passed by LANES:
+        ustore(out.low + i, fetch_lanes(low, names + i))
+        ustore(out.cost + i, fetch_lanes(costs, parents + i))
+    for i from 0 <= i < (passed if tree.code.wide else 0) by LANES:
+        ustore(out.high + i, fetch_lanes(grown.high, names + i))
     return passed
 
 
 cdef void keep_passed(
-    bint wide, Nodes passed, const uint32_t* index, uint32_t* chosen, Py_ssize_t count, Nodes beam
+    bint wide, const Sieve* sieve, Py_ssize_t count, float limit, Py_ssize_t ties,
+    uint32_t* chosen, Nodes beam,
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef vu at
-    ustore(chosen + count, usplat(0))
+    cdef Nodes passed = sieve.passed
+    cdef const uint32_t* names = sieve.names
+    cdef uint32_t* marks = <uint32_t*>sieve.marks
+    cdef Py_ssize_t i, kept = 0
+    cdef uint32_t bits
+    cdef vu index, low, cost
+    cdef packer order
     for i from 0 <= i < count by LANES:
-        at = uload(chosen + i)
-        ustore(chosen + i, ugather(index, at))
-        ustore(beam.low + i, ugather(passed.low, at))
-        fstore(beam.cost + i, fgather(passed.cost, at))
+        marks[i // LANES] = lanes_kept(fload(passed.cost + i), fsplat(limit), &ties)
+    for i from 0 <= i < count by LANES:
+        bits = marks[i // LANES]
+        order = packer_for(bits)
+        index, low, cost = uload(names + i), uload(passed.low + i), uload(passed.cost + i)
         if wide:
-            ustore(beam.high + i, ugather(passed.high, at))
+            pack_with(beam.high + kept, uload(passed.high + i), order)
+        pack_with(chosen + kept, index, order)
+        pack_with(beam.low + kept, low, order)
+        pack_with(beam.cost + kept, cost, order)
+        kept += count_lanes(bits)
 
 
 cdef float guess_limit(
@@ -242,13 +285,13 @@ cdef float guess_limit(
 
 cdef Py_ssize_t sieve_level(
     const Tree* tree, Py_ssize_t level, Nodes* beam, Py_ssize_t count, Nodes* grown,
-    Py_ssize_t width, Sieve* sieve, uint32_t* chosen, float* shortlist, float* spare,
+    Py_ssize_t width, Sieve* sieve, uint32_t* chosen, float* spare,
 ) noexcept nogil:
     """Replace the beam by its `width` cheapest children, and write their indices.
 
     Returns their number, or 0 with the beam as it was if the plain selection is needed.
     """
-    cdef Py_ssize_t i, passed, listed = 0
+    cdef Py_ssize_t ties, passed = 0, listed = 0
     spawn(tree, beam, count, grown)
     cdef float limit = guess_limit(tree, level, beam, count, grown, width, spare)
     while listed < width:
@@ -258,10 +301,11 @@ cdef Py_ssize_t sieve_level(
         if passed < width:
             return 0
         add_tree_costs(tree, level, &sieve.passed, passed)
-        listed = list_within(sieve.passed.cost, passed, limit, chosen, shortlist)
+        end_with_nan(sieve.passed.cost, passed)
+        listed = keep_side(sieve.passed.cost, passed, fsplat(limit), True, spare)
         if listed < width:
-            # The guess was too low. This one cannot be, since `width` children reach it.
-            limit = nth_lowest(sieve.passed.cost, passed, width - 1, &i)
-    keep_cheapest(chosen, shortlist, listed, width, spare)
-    keep_passed(tree.code.wide, sieve.passed, sieve.index, chosen, width, beam[0])
+            # The guess was too low. This one cannot be, since `width` children lie below it.
+            limit = nextafterf(nth_lowest(sieve.passed.cost, passed, width - 1, &ties), INFINITY)
+    limit = nth_lowest(spare, listed, width - 1, &ties)
+    keep_passed(tree.code.wide, sieve, passed, limit, ties, chosen, beam[0])
     return width

@@ -82,6 +82,7 @@ OP vu as_bits(vf v) { return uload(&v); }
 OP vu usplat(uint32_t x) { vu zero = {0}; return zero + x; }
 OP vf fsplat(float x) { vf zero = {0}; return x - zero; }
 OP vu shift_each(vu v, vu n) { return v << n; }
+OP vu shift_each_right(vu v, vu n) { return v >> n; }
 OP uint32_t ulane(vu v, int i) { return LANE(v, i); }
 OP float flane(vf v, int i) { return LANE(v, i); }
 
@@ -284,6 +285,16 @@ OP vf rough_add(vf c, vf a, vf b) { return (vf)vfmaq_f32((float32x4_t)c, (float3
 OP vf rough_add(vf c, vf a, vf b) { return c + a * b; }
 #endif
 
+/* A gather whose indices lie in memory. Short of AVX-512, plain loads are the quicker. */
+OP vu fetch_lanes(const void *table, const uint32_t *index) {
+    const uint32_t *t = (const uint32_t *)table;
+#if X86_LANES == 8
+    return (vu){t[index[0]], t[index[1]], t[index[2]], t[index[3]],
+                t[index[4]], t[index[5]], t[index[6]], t[index[7]]};
+#else
+    return ugather(t, uload(index));
+#endif
+}
 OP vf fpermute(vf v, vu index) { return as_float(upermute(as_bits(v), index)); }
 OP vf fgather(const float *table, vu index) { return as_float(ugather(table, index)); }
 /* The numbers of a packer's lanes, side by side. */

@@ -33,6 +33,7 @@ cdef extern from "kernels/simd/lanes.h" nogil:
 
     vu shift_signed(vu v, int n)
     vu shift_right(vu v, int n)
+    vu shift_each_right(vu v, vu n)
     vu shift_each(vu v, vu n)
     vu rotate(vu v, int n)
     vu mul_add_high(vu a, vu b, vu c)
@@ -56,6 +57,7 @@ cdef extern from "kernels/simd/lanes.h" nogil:
     void pack(void* p, vu v, uint32_t bits)
     packer packer_for(uint32_t bits)
     void pack_with(void* p, vu v, packer chosen)
+    vu fetch_lanes(const void* table, const uint32_t* index)
     vu packed_numbers(packer chosen)
     void byte_planes(const void* words, vu* planes)
     vu in_word_order(vu v)
