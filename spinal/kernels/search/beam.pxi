@@ -85,7 +85,7 @@ cdef Py_ssize_t beam_search(
     cdef Py_ssize_t steps = code.levels - 1 - lag  # levels that end in a selection
     cdef Py_ssize_t width = min(shape.width, <Py_ssize_t>1 << min(steps * k, 30))
     cdef Py_ssize_t leaves = <Py_ssize_t>1 << k * lag
-    cdef Py_ssize_t most = (width * leaves << k) + SIEVE_PAD
+    cdef Py_ssize_t most = width * leaves << k
     cdef bint sieves = HAS_BYTE_LOOKUP and not lag and width >= LEAST_PARENTS
     cdef Py_ssize_t sieved = width if sieves else 0
     cdef char* memory = scratch(

@@ -12,8 +12,7 @@ cdef enum:
     LEAST_PARENTS = 64
     LEAST_FAN_BITS = 3  # with fewer children to a parent, too many survive
     SIEVE_STEP = 4 * LANES  # nodes, which fill a vector with a byte each
-    TOGETHER = 4  # steps whose sums stay in registers
-    SIEVE_PAD = TOGETHER * SIEVE_STEP  # nodes that may be read beyond a level's end
+    TOGETHER = 4  # segment values whose sums stay in registers
 
 cdef struct Bound:
     # Its four bits begin `shift` bits into a plane of bytes, and may go on in the next plane.
@@ -28,11 +27,10 @@ cdef struct Bound:
 cdef struct Sieve:
     Nodes passed
     uint32_t* names  # the index of each passed node among the children
-    uint64_t* marks  # scratch
+    uint64_t* marks  # a bit for each child that passes, by segment value and step
     # By parent. A child's sum starts so high that it runs full once the child must cost too much.
     uint8_t* start
     uint32_t* words  # scratch
-    uint8_t* sums  # of each child's bounds
     Bound[MAX_BOUNDS] bounds
 
 
@@ -41,7 +39,7 @@ cdef inline Py_ssize_t steps_over(Py_ssize_t nodes) noexcept nogil:
 
 
 cdef inline size_t sieve_room(Py_ssize_t parents, Py_ssize_t children) noexcept nogil:
-    return 4 * room(children) + 2 * room(parents) + 2 * room(children // 4)
+    return 4 * room(children) + 2 * room(parents) + room(children // 4)
 
 
 cdef inline void carve_sieve(
@@ -51,7 +49,6 @@ cdef inline void carve_sieve(
     sieve.names = <uint32_t*>carve(memory, children)
     sieve.marks = <uint64_t*>carve(memory, children // 4)
     sieve.start = <uint8_t*>carve(memory, parents)
-    sieve.sums = <uint8_t*>carve(memory, children // 4)
     sieve.words = <uint32_t*>carve(memory, parents)
 
 
@@ -118,10 +115,10 @@ cdef bint set_sieve(
             sieve.words + i,
             255U - to_int(fhigher((limit - fload(costs + i)) * scale + <float>1.1, fsplat(0))),
         )
+    memset(sieve.words + count, 255, 4 * SIEVE_STEP)
     for i from 0 <= i < count by SIEVE_STEP:
         byte_planes(sieve.words + i, planes)
-        ustore(sieve.start + i, in_word_order(planes[0]))
-    memset(sieve.start + count, 255, SIEVE_STEP)
+        ustore(sieve.start + i, planes[0])
     return True
 
 
@@ -137,71 +134,64 @@ cdef inline void add_bound(
         sums[u] = add_bytes(sums[u], look_up_bytes(bound.table, index))
 
 
-cdef void sum_bounds(
-    const Tree* tree, int symbols, const Nodes* grown, Py_ssize_t total, const Sieve* sieve
+cdef void mark_children(
+    const Tree* tree, int symbols, const Nodes* grown, Py_ssize_t count, const Sieve* sieve
 ) noexcept nogil:
-    """Write a byte for each child, and for those that pad the last few steps."""
+    """Mark the children whose sums of bounds do not run full."""
     cdef Code code = tree.code[0]
+    cdef const Bound* bounds = &sieve.bounds[0]
     cdef const Bound* bound
     cdef const Bound* stop
-    cdef const Bound* end = sieve.bounds + (symbols << code.two_dimensional)
+    cdef const Bound* end = bounds + (symbols << code.two_dimensional)
     cdef int u, word, per_word = code.per_word << code.two_dimensional
     cdef const uint32_t* low = grown.low
     cdef const uint32_t* high = grown.high
-    cdef uint8_t* out = sieve.sums
-    cdef Py_ssize_t at, first
+    cdef uint64_t* marks = sieve.marks
+    cdef Py_ssize_t at, first, segment, step, steps = steps_over(count)
     cdef vu[4 * TOGETHER] planes
     cdef vu[TOGETHER] sums
     cdef vu[4] words
-    for first from 0 <= first < total by SIEVE_PAD:
-        for u in range(TOGETHER):
-            sums[u] = usplat(0)
-        bound = sieve.bounds
-        word = 0
-        while bound < end:
-            if word == 0 and code.v >= 32 and code.hash != LOOKUP3:  # the spine is the first word
-                for u in range(TOGETHER):
-                    byte_planes(low + first + u * SIEVE_STEP, planes + 4 * u)
-            else:
-                for u in range(TOGETHER):
-                    at = first + u * SIEVE_STEP
-                    stream_words(&code, tree.key[0], low + at, high + at, word, words, 4)
-                    byte_planes(words, planes + 4 * u)
-            word += 1
-            stop = bound + min(end - bound, per_word)
-            while bound < stop:
-                if bound.straddles:
-                    add_bound(planes + bound.plane, bound, True, sums)
+    for segment from 0 <= segment < 1 << code.k by TOGETHER:
+        for step in range(steps):
+            first = segment * count + step * SIEVE_STEP
+            for u in range(TOGETHER):
+                sums[u] = uload(sieve.start + step * SIEVE_STEP)
+            bound, word = bounds, 0
+            while bound < end:
+                if word == 0 and code.v >= 32 and code.hash != LOOKUP3:  # the word is the spine
+                    for u in range(TOGETHER):
+                        byte_planes(low + first + u * count, planes + 4 * u)
                 else:
-                    add_bound(planes + bound.plane, bound, False, sums)
-                bound += 1
-        for u in range(TOGETHER):
-            ustore(out + first + u * SIEVE_STEP, in_word_order(sums[u]))
+                    for u in range(TOGETHER):
+                        at = first + u * count
+                        stream_words(&code, tree.key[0], low + at, high + at, word, words, 4)
+                        byte_planes(words, planes + 4 * u)
+                word += 1
+                stop = bound + min(end - bound, per_word)
+                while bound < stop:
+                    if bound.straddles:
+                        add_bound(planes + bound.plane, bound, True, sums)
+                    else:
+                        add_bound(planes + bound.plane, bound, False, sums)
+                    bound += 1
+            for u in range(TOGETHER):
+                marks[(segment + u) * steps + step] = bytes_unfilled(in_word_order(sums[u]))
 
 
-cdef Py_ssize_t list_unfilled(const Sieve* sieve, Py_ssize_t count, int k) noexcept nogil:
-    """Name each child whose sum is not full, by its parent and, in the top k bits, its segment."""
-    cdef const uint8_t* sums = sieve.sums
-    cdef const uint8_t* start = sieve.start
+cdef Py_ssize_t list_marked(const Sieve* sieve, Py_ssize_t count, int k) noexcept nogil:
+    """Name each marked child by its parent and, in the top k bits, its segment value."""
     cdef uint32_t* names = sieve.names
-    cdef uint64_t* marks = sieve.marks
-    cdef Py_ssize_t i, u, segment, passed = 0, steps = steps_over(count)
-    cdef int fan = 1 << k
-    cdef uint64_t unfilled
+    cdef const uint64_t* marks = sieve.marks
+    cdef Py_ssize_t step, u, segment, passed = 0, steps = steps_over(count)
+    cdef uint64_t marked
     cdef uint32_t bits
     cdef vu base
-    # Apart from the packs, for the reason given at AHEAD.
-    for segment in range(fan):
-        for i in range(steps):
-            marks[segment * steps + i] = bytes_unfilled(add_bytes(
-                uload(sums + segment * count + i * SIEVE_STEP), uload(start + i * SIEVE_STEP)
-            ))
-    for segment in range(fan):
+    for segment in range(1 << k):
         base = usplat(<uint32_t>segment << 32 - k)
-        for i in range(steps):
-            unfilled = marks[segment * steps + i]
+        for step in range(steps):
+            marked = marks[segment * steps + step]
             for u in range(4):
-                bits = unfilled >> u * LANES & first_lanes(LANES)
+                bits = marked >> u * LANES & first_lanes(LANES)
                 ustore(names + passed, packed_numbers(packer_for(bits)) + base)
                 passed += count_lanes(bits)
                 base = base + <uint32_t>LANES
@@ -218,8 +208,8 @@ cdef Py_ssize_t sieve_children(
     cdef uint32_t* names = sieve.names
     cdef int k = tree.code.k
     cdef vu name, parent
-    sum_bounds(tree, symbols, grown, count << k, sieve)
-    cdef Py_ssize_t i, passed = list_unfilled(sieve, count, k)
+    mark_children(tree, symbols, grown, count, sieve)
+    cdef Py_ssize_t i, passed = list_marked(sieve, count, k)
     cdef uint32_t* parents = <uint32_t*>out.cost
     ustore(names + passed, usplat(0))
     for i from 0 <= i < passed by LANES:

@@ -144,7 +144,7 @@ OP uint64_t bytes_unfilled(vu v) { return _mm512_cmpneq_epi8_mask((whole)v, _mm5
 
 #define HAS_BYTE_LOOKUP 1
 typedef vu packer;
-static packer packers[256];
+static uint8_t packers[256][8];
 OP uint32_t lanes_set(vu m) { return (uint32_t)_mm256_movemask_ps((__m256)m); }
 #define X86(name) _mm256_##name
 OP vu shift_right(vu v, int n) { return (vu)_mm256_srlv_epi32((__m256i)v, _mm256_set1_epi32(n)); }
@@ -152,7 +152,9 @@ OP vu upermute(vu v, vu index) { return (vu)_mm256_permutevar8x32_epi32((__m256i
 OP vu ugather(const void *table, vu index) {
     return (vu)_mm256_i32gather_epi32((const int *)table, (__m256i)index, 4);
 }
-OP packer packer_for(uint32_t bits) { return packers[bits]; }
+OP packer packer_for(uint32_t bits) {
+    return (vu)_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)packers[bits]));
+}
 OP void pack_with(void *p, vu v, packer order) { ustore(p, upermute(v, order)); }
 typedef __m256i whole;
 OP whole in_every_block(const void *p) { return _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)p)); }
@@ -312,9 +314,10 @@ static void prepare_lanes(void) {
         int count = 0;
         EACH_LANE if (bits >> i & 1) order[count++] = (uint32_t)i;
 #if NEON_LANES
-        order = bytes_of(order);
+        packers[bits] = bytes_of(order);
+#else
+        EACH_LANE packers[bits][i] = (uint8_t)order[i];
 #endif
-        packers[bits] = order;
     }
 #endif
 }
