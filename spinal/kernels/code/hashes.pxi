@@ -11,14 +11,22 @@ cdef inline vu fold(vu x) noexcept nogil:
     return x ^ x >> 16
 
 
-cdef inline vu mix_folded(vu x) noexcept nogil:
-    x = x * 0x7FEB352DU
-    return fold((x ^ x >> 15) * 0x846CA68BU)
+cdef inline void mix_folded(vu* x, int group) noexcept nogil:
+    """A stage at a time, so that the multiplications overlap."""
+    cdef int u
+    for u in range(group):
+        x[u] = x[u] * 0x7FEB352DU
+    for u in range(group):
+        x[u] = (x[u] ^ x[u] >> 15) * 0x846CA68BU
+    for u in range(group):
+        x[u] = fold(x[u])
 
 
 cdef inline vu mix(vu x) noexcept nogil:
     """A bijection of 32-bit words, with C. Wellons's "lowbias32" constants."""
-    return mix_folded(fold(x))
+    x = fold(x)
+    mix_folded(&x, 1)
+    return x
 
 
 cdef inline void expand_key(const Code* code, vu low, vu high, vu* key) noexcept nogil:
@@ -87,7 +95,8 @@ cdef inline void pairwise_children(
     """
     cdef vu[MAX_K] flips
     cdef vu step, salt = s, flip = usplat(0)
-    cdef int j
+    cdef vu[4] four
+    cdef int j, u
     for j in range(k):
         # The salt keeps siblings that collide under one parent from doing so under all.
         step = bit_keys[j] + salt
@@ -97,19 +106,22 @@ cdef inline void pairwise_children(
         flip = flip ^ fold(step)
         flips[j] = flip
     t = fold(t)
-    flip = flips[0]
-    if not begin:
-        ustore(out, mix_folded(t) & mask)
-        out += stride
-    if end > 1:
-        t = t ^ flip
-        ustore(out, mix_folded(t) & mask)
-    for j in range(2, end, 2):
-        t = t ^ flips[lowest_bit(j)]
-        ustore(out + stride, mix_folded(t) & mask)
-        out += 2 * stride
-        t = t ^ flip
-        ustore(out, mix_folded(t) & mask)
+    if end < 4:
+        for j in range(begin, end):
+            four[0] = t ^ flips[0] if j else t
+            mix_folded(four, 1)
+            ustore(out + (j - begin) * stride, four[0] & mask)
+        return
+    for j from 0 <= j < end by 4:
+        if j:
+            t = t ^ flips[lowest_bit(j)]
+        four[0], four[1] = t, t ^ flips[0]
+        t = t ^ flips[1]
+        four[2], four[3] = t ^ flips[0], t
+        mix_folded(four, 4)
+        for u in range(4):
+            if u or j >= begin:
+                ustore(out + (j + u - begin) * stride, four[u] & mask)
 
 
 cdef inline void children(

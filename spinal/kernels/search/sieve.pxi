@@ -270,7 +270,7 @@ cdef float guess_limit(
             least = flower(least, fload(grown.cost + j * groups + i))
         fstore(spare + i, least)
     cdef double expected = groups * 0.41  # of the groups hold one of the `width` cheapest
-    return nth_lowest(spare, groups, <Py_ssize_t>(expected + 0.55 * sqrt(groups)), &ties)
+    return nth_lowest(spare, groups, <Py_ssize_t>(expected + 0.7 * sqrt(groups)), &ties)
 
 
 cdef Py_ssize_t sieve_level(

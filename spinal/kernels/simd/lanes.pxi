@@ -78,11 +78,11 @@ cdef inline uint32_t lanes_among(uint32_t bits, vu index) noexcept nogil:
 
 
 cdef inline uint32_t lane_sum(vu v) noexcept nogil:
-    cdef uint32_t total = 0
-    cdef int i
-    for i in range(LANES):
-        total += ulane(v, i)
-    return total
+    cdef uint32_t half = LANES // 2
+    while half:
+        v = v + upermute(v, lane_numbers() ^ half)
+        half //= 2
+    return ulane(v, 0)
 
 
 cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
