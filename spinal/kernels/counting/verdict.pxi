@@ -181,8 +181,9 @@ cdef bint search_frames(
     RivalSearch* rivals, uint32_t lanes, int64_t budget
 ) noexcept nogil:
     """Last segment first, where errors are likeliest and cheapest to find."""
-    # Departures from a few levels go together, for fuller vectors.
-    cdef Py_ssize_t begin = rivals.last, end = begin + 1, span = max(1, 8 // rivals.code.k)
+    # Departures from a few levels go together, for fuller vectors. Noise fills them sooner.
+    cdef Py_ssize_t span = max(1, (4 if rivals.noisy else 8) // rivals.code.k)
+    cdef Py_ssize_t begin = rivals.last, end = begin + 1
     rivals.undecided = lanes & ~rivals.wrong
     rivals.budget = budget
     while end > 0 and rivals.undecided:
