@@ -19,7 +19,6 @@ cdef struct RivalSearch:
     uint32_t wrong
     Stack stack
     Nodes grown
-    uint32_t* passing  # the lanes of each vector of `grown` that can still win
     Pile* piles
 
 
@@ -29,16 +28,13 @@ cdef bint open_rival_search(
     cdef const Code* code = source.code
     cdef Py_ssize_t most = LANES << code.k
     cdef Py_ssize_t pile_words = code.levels * sizeof(Pile) // 4
-    cdef char* memory = scratch(
-        worker, FOR_SEARCH, 3 * room(most) + room(1 << code.k) + room(pile_words)
-    )
+    cdef char* memory = scratch(worker, FOR_SEARCH, 3 * room(most) + room(pile_words))
     if memory == NULL:
         return False
     rivals.worker = worker
     rivals.code = code
     rivals.frames = frames
     rivals.grown = carve_nodes(&memory, most)
-    rivals.passing = <uint32_t*>carve(&memory, 1 << code.k)
     rivals.piles = <Pile*>carve(&memory, pile_words)
     rivals.stack.capacity = 0
     rivals.noisy = code.mapping != HAMMING and (
@@ -69,8 +65,7 @@ cdef inline Py_ssize_t expand_rivals(
     cdef vu sent = as_bits(observe(<float*>frames.segments, level * LANES, layout, tag))
     cdef vf sent_cost = observe(<float*>frames.cost, level * LANES, layout, tag)
     cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
-    cdef uint32_t bits, beaten = 0, any_passing = 0
-    cdef uint32_t* passing = rivals.passing
+    cdef uint32_t beaten = 0
     cdef Stack stack = rivals.stack
     cdef vf cost
     cdef Branches branches = branches_of(level, key[0], NULL, NULL, NULL, 0)
@@ -88,26 +83,24 @@ cdef inline Py_ssize_t expand_rivals(
         add_costs(code, &frames.signal, layout, &branches)
         if halted(rivals.worker, branches.vectors * LANES * (code.count[level] + 1)):
             return top
-    for j in range(fan - begin):
-        cost = fload(grown.cost + j * LANES) - sent_cost
-        if layout != OWN_FRAMES:
-            cost = cost + excess
-        fstore(grown.cost + j * LANES, cost)
-        passing[j] = bits = lanes_within(cost, limit) & valid
-        any_passing |= bits
-    if not any_passing:
+    # Rounding keeps the order of costs, so no child passes unless the cheapest does.
+    cost = fload(grown.cost)
+    for j in range(1, fan - begin):
+        cost = flower(cost, fload(grown.cost + j * LANES))
+    if not lanes_within(cost - sent_cost + excess, limit) & valid:
         return top
     if level < rivals.last:
         for j in range(fan - begin):
+            cost = fload(grown.cost + j * LANES) - sent_cost + excess
             top = push(
-                &stack, top, code.wide, &grown, j * LANES, fload(grown.cost + j * LANES),
-                lower_so_far(sent, j + begin, tag), passing[j],
+                &stack, top, code.wide, &grown, j * LANES, cost,
+                lower_so_far(sent, j + begin, tag), lanes_within(cost, limit) & valid,
             )
         return top
     for j in range(fan - begin):
-        beaten |= passing[j] & (
-            lanes_below(fload(grown.cost + j * LANES), limit)
-            | lanes_set(lower_so_far(sent, j + begin, tag))
+        cost = fload(grown.cost + j * LANES) - sent_cost + excess
+        beaten |= lanes_within(cost, limit) & valid & (
+            lanes_below(cost, limit) | lanes_set(lower_so_far(sent, j + begin, tag))
         )
     if layout == OWN_FRAMES:
         rivals.wrong |= beaten

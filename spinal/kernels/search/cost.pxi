@@ -141,9 +141,11 @@ cdef inline void add_group(
                 at += signal.stride
                 for u in range(group):
                     words[u] = shift_right(words[u], stride)
-            # The test would cost more than a last few symbols do.
-            if layout in (OWN_FRAMES, MIXED_FRAMES) and 2 * left > code.per_word and hopeless(
-                branches, sums, group
+            # The test would cost more than a last few symbols of a few vectors do.
+            if (
+                layout in (OWN_FRAMES, MIXED_FRAMES)
+                and left * branches.vectors > 2 * code.per_word
+                and hopeless(branches, sums, group)
             ):
                 for u in range(group):
                     fstore(costs + u * LANES, fsplat(INFINITY))
