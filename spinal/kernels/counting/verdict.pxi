@@ -84,9 +84,7 @@ cdef inline Py_ssize_t expand_rivals(
         if halted(rivals.worker, branches.vectors * LANES * (code.count[level] + 1)):
             return top
     # Rounding keeps the order of costs, so no child passes unless the cheapest does.
-    cost = fload(grown.cost)
-    for j in range(1, fan - begin):
-        cost = flower(cost, fload(grown.cost + j * LANES))
+    cost = lowest_by_lane(grown.cost, fan - begin, LANES)
     if not lanes_within(cost - sent_cost + excess, limit) & valid:
         return top
     if level < rivals.last:
@@ -188,9 +186,7 @@ cdef bint search_frames(
 
 
 cdef inline vf squared_overshoot(vf y, vf gain, const double* extent) noexcept nogil:
-    cdef vf low = gain * <float>extent[0], high = gain * <float>extent[1]
-    cdef vf miss = fhigher(fhigher(flower(low, high) - y, y - fhigher(low, high)), fsplat(0))
-    return miss * miss
+    return squared_gap(y, gain * <float>extent[0], gain * <float>extent[1])
 
 
 cdef void discount_the_unavoidable(const RivalSearch* rivals) noexcept nogil:

@@ -36,13 +36,9 @@ cdef inline Py_ssize_t position_of(
 cdef inline void score_subtrees(
     const float* costs, Py_ssize_t subtrees, Py_ssize_t leaves, float* scores
 ) noexcept nogil:
-    cdef Py_ssize_t i, leaf
-    cdef vf best
+    cdef Py_ssize_t i
     for i from 0 <= i < subtrees by LANES:
-        best = fload(costs + i)
-        for leaf in range(1, leaves):
-            best = flower(best, fload(costs + leaf * subtrees + i))
-        fstore(scores + i, best)
+        fstore(scores + i, lowest_by_lane(costs + i, leaves, subtrees))
 
 
 cdef inline void keep_subtrees(

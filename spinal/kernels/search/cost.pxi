@@ -69,6 +69,14 @@ cdef inline void map_point(
             imag[0] = fgather(code.imag, index)
 
 
+cdef inline vf squared_gap(vf y, vf one_end, vf other_end) noexcept nogil:
+    """The least that a faded point between the two ends can cost."""
+    cdef vf miss = fhigher(
+        fhigher(flower(one_end, other_end) - y, y - fhigher(one_end, other_end)), fsplat(0)
+    )
+    return miss * miss
+
+
 cdef inline void add_symbol(
     const Code* code, int mapping, const Signal* signal, Py_ssize_t at, int layout,
     vu lanes, vu mask, const vu* words, vf* sums, int group,

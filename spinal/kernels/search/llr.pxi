@@ -13,9 +13,7 @@ cdef void score_parents(
     cdef int m
     cdef vf least, total
     for i from 0 <= i < parents by LANES:
-        least, total = fsplat(INFINITY), fsplat(0)
-        for m in range(fan):
-            least = flower(least, fload(scores + m * parents + i))
+        least, total = lowest_by_lane(scores + i, fan, parents), fsplat(0)
         for m in range(fan):
             total = total + exponential(least - fload(scores + m * parents + i))
         fstore(out + i, least - logarithm(total))

@@ -68,12 +68,11 @@ cdef inline void fill_table(
 ) noexcept nogil:
     """Rounding is monotonic, so no point of a group can come out closer than its ends do."""
     cdef uint32_t[GROUPS] steps
-    cdef vf low, high, miss
+    cdef vf least
     cdef int i
     for i from 0 <= i < GROUPS by LANES:
-        low, high = fload(axis.low + i) * gain, fload(axis.high + i) * gain
-        miss = fhigher(fhigher(flower(low, high) - y, y - fhigher(low, high)), fsplat(0))
-        ustore(steps + i, to_int(flower(miss * miss * scale, fsplat(255))))
+        least = squared_gap(fsplat(y), fload(axis.low + i) * gain, fload(axis.high + i) * gain)
+        ustore(steps + i, to_int(flower(least * scale, fsplat(255))))
     for i in range(GROUPS):
         table[i] = steps[i]
 
@@ -258,17 +257,13 @@ cdef float guess_limit(
 
     Only the least of each group is ranked, which loses little so far down a tail.
     """
-    cdef Py_ssize_t i, j, ties, total = count << tree.code.k
+    cdef Py_ssize_t i, ties, total = count << tree.code.k
     cdef Py_ssize_t size = total // width // 2, groups = max(<Py_ssize_t>32, width // 256 * 16)
-    cdef vf least
     for i from 0 <= i < groups * size by count:
         memcpy(grown.cost + i, parents.cost, min(count, groups * size - i) * 4)
     add_tree_costs(tree, level, grown, groups * size)
     for i from 0 <= i < groups by LANES:
-        least = fload(grown.cost + i)
-        for j in range(1, size):
-            least = flower(least, fload(grown.cost + j * groups + i))
-        fstore(spare + i, least)
+        fstore(spare + i, lowest_by_lane(grown.cost + i, size, groups))
     cdef double expected = groups * 0.41  # of the groups hold one of the `width` cheapest
     return nth_lowest(spare, groups, <Py_ssize_t>(expected + 0.7 * sqrt(groups)), &ties)
 

@@ -97,6 +97,17 @@ cdef inline vu count_ones(vu x) noexcept nogil:
     return (x + (x >> 8)) & 0x1FU
 
 
+cdef inline vf lowest_by_lane(
+    const float* values, Py_ssize_t vectors, Py_ssize_t stride
+) noexcept nogil:
+    """Over at least one vector; they lie `stride` floats apart."""
+    cdef vf best = fload(values)
+    cdef Py_ssize_t i
+    for i in range(1, vectors):
+        best = flower(best, fload(values + i * stride))
+    return best
+
+
 cdef inline float lowest(const float* values, Py_ssize_t count) noexcept nogil:
     cdef vf best = fsplat(INFINITY)
     cdef float result
