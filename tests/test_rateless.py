@@ -42,7 +42,7 @@ def test_rates_equal_the_mit_reference(case):
 
 
 @pytest.mark.parametrize("case", cases("mit_rates"), ids=case_id)
-def test_the_documented_settings_beat_the_mit_rates(case):
+def test_gaussian_points_and_a_wide_beam_beat_the_mit_rates(case):
     code = spinal.SpinalCode(256, 4, 8, constellation="gaussian", schedule=spinal.Strided(tail=3))
     decoder = spinal.BeamDecoder(code, width=2048)
     result = spinal.simulate_rateless(
