@@ -102,11 +102,7 @@ cdef uint32_t nearby_costs(
 
 
 cdef inline vf least_costs(const vf* costs, uint32_t count) noexcept nogil:
-    cdef vf least = fsplat(INFINITY)
-    cdef uint32_t i
-    for i in range(count):
-        least = flower(least, costs[i])
-    return least
+    return lowest_by_lane(<const float*>costs, count, LANES)
 
 
 cdef uint32_t even_mean(

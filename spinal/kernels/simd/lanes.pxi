@@ -100,20 +100,18 @@ cdef inline vu count_ones(vu x) noexcept nogil:
 cdef inline vf lowest_by_lane(
     const float* values, Py_ssize_t vectors, Py_ssize_t stride
 ) noexcept nogil:
-    """Over at least one vector; they lie `stride` floats apart."""
-    cdef vf best = fload(values)
+    """The vectors lie `stride` floats apart."""
+    cdef vf best = fsplat(INFINITY)
     cdef Py_ssize_t i
-    for i in range(1, vectors):
+    for i in range(vectors):
         best = flower(best, fload(values + i * stride))
     return best
 
 
 cdef inline float lowest(const float* values, Py_ssize_t count) noexcept nogil:
-    cdef vf best = fsplat(INFINITY)
-    cdef float result
     cdef Py_ssize_t i, whole = count // LANES
-    for i in range(whole):
-        best = flower(best, fload(values + i * LANES))
+    cdef vf best = lowest_by_lane(values, whole, LANES)
+    cdef float result
     i = LANES // 2
     while i:
         best = flower(best, fpermute(best, lane_numbers() ^ <uint32_t>i))
