@@ -16,6 +16,7 @@ from spinal.cli import main
 from spinal.simulation import cluster, sweep
 from spinal.simulation.progress import Progress
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 
@@ -36,6 +37,9 @@ def client():
     # With no failures allowed, Dask gives up on every task of a killed worker.
     with (
         mock.patch.dict(os.environ),
+        # A cluster drops a worker for good if it is away when the timeout of an earlier
+        # loss falls due, and the tests kill the same worker twice.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         local_cluster(2, scheduler_kwargs={"allowed_failures": 0}) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
