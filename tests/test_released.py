@@ -1,0 +1,65 @@
+"""What users hold from earlier releases keeps working, and the public surface grows on purpose.
+
+`released.py` recorded the fixtures with each release installed. They are never recorded again.
+"""
+
+import base64
+import importlib
+import json
+import pickle
+
+import pytest
+import released
+from support import DATA
+
+import spinal
+
+RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("release_*.json"))]
+RESULTS = [
+    pytest.param(name, saved, id=f"{release['version']}-{name}")
+    for release in RELEASES
+    for name, saved in release["results"].items()
+]
+
+# Every public name and member that came after the latest release.
+ADDED = {}
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release["version"])
+def test_every_name_keeps_its_import_path(release):
+    for name, (module, *_) in release["names"].items():
+        assert getattr(importlib.import_module(module), name) is getattr(spinal, name)
+
+
+def test_the_public_surface_is_the_listed_one():
+    listed = {name: members for name, (_, *members) in RELEASES[-1]["names"].items()}
+    for name, members in ADDED.items():
+        listed[name] = sorted([*listed.get(name, []), *members])
+    inherited = {"add_note"}  # exceptions have it from Python 3.11 on
+    assert {
+        name: set(released.members(getattr(spinal, name))) - inherited
+        for name in spinal.__all__
+        if name != "__version__"
+    } == {name: set(members) - inherited for name, members in listed.items()}
+
+
+@pytest.mark.parametrize(("name", "saved"), RESULTS)
+def test_a_pickled_result_opens_whole(name, saved, tmp_path):
+    result = pickle.loads(base64.b64decode(saved["pickle"]))
+    columns = result.to_dict()
+    for column in "frames", "errors", "fer", "rate", "undetected", "bit_errors", "stopped":
+        assert columns.get(column, []) == pytest.approx(saved["columns"].get(column, []))
+    result.save(tmp_path / "r.json")
+    again = json.loads((tmp_path / "r.json").read_text())
+    assert again | {"written_by": ""} == saved["checkpoint"] | {"written_by": ""}
+    assert pickle.loads(pickle.dumps(result)).to_dict() == columns
+    assert (result + released.runs()[name](frames=64, rng=2)).frames[0] == 192
+
+
+@pytest.mark.parametrize(("name", "saved"), RESULTS)
+def test_a_checkpoint_resumes(name, saved, tmp_path):
+    path, run = tmp_path / "c.json", released.runs()[name]
+    path.write_text(json.dumps(saved["checkpoint"]))
+    resumed = run(frames=256, checkpoint=path)
+    assert resumed.points == run(frames=256, rng=1).points
+    assert spinal.load(path) == resumed
