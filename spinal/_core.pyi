@@ -3,7 +3,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ._records import Search, Source, Weighing
+from ._records import Search, SoftSearch, Source
 
 class OverBudget(Exception): ...
 
@@ -41,7 +41,7 @@ def weigh(
     y: NDArray[Any],
     h: NDArray[Any] | None,
     noise: NDArray[np.float64],
-    weighing: Weighing,
+    soft: SoftSearch,
     *,
     bits: NDArray[np.uint8],
     llrs: NDArray[np.float64] | None,
@@ -73,7 +73,7 @@ def simulate(
     detail: bool = False,
     attempts: NDArray[np.int32] | None = None,
     wanted: int = 1,
-    weighing: Weighing | None = None,
+    soft: SoftSearch | None = None,
 ) -> tuple[NDArray[np.uint8], Any]: ...
 def transmitted(
     source: Source, first: int, frames: int

@@ -6,7 +6,7 @@ from support import PAPER, RAYLEIGH, Z
 
 import spinal
 from spinal import AWGN, BSC, AdaptiveDecoder, BeamDecoder, PassByPass, SpinalCode, design_schedule
-from spinal.simulation import rivals
+from spinal.simulation.design import error_model
 
 BPSK = SpinalCode(32, 1, 1, constellation=[-1, 1])
 
@@ -53,9 +53,10 @@ def test_a_design_beats_the_plain_schedule_and_the_one_for_ml(code, link, kind):
 def test_the_model_is_near_the_counted_rate():
     counts = np.array([0, 0, *[2] * 25, 1, 1, 1, 1, 10])
     code = SpinalCode(32, 1, 1, constellation=[-1, 1], schedule=np.repeat(np.arange(32), counts))
-    samples = rivals.densities(code, AWGN(), 4, np.random.default_rng(1))
+    samples = error_model.densities(code, AWGN(), 4, np.random.default_rng(1))
     modelled = min(
-        rivals.BeamModel(code, rivals.information_laws(row), 32)(counts) for row in samples
+        error_model.BeamModel(code, error_model.information_laws(row), 32)(counts)
+        for row in samples
     )
     counted = spinal.simulate(code, AWGN(), 1, 4, 20_000, decoder=BeamDecoder(code, 32), rng=1).fer
     assert counted / 3 < modelled < counted * 3

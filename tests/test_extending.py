@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import PAPER, RAYLEIGH, ROOT, assert_binomial, assert_same_rate, channels, codes, seeds
 
 import spinal
-from spinal.simulation.frames import FrameStream
+from spinal.simulation.frame_stream import FrameStream
 
 STACK = runpy.run_path(ROOT / "examples/stack_decoder.py")["StackDecoder"]
 

@@ -1,5 +1,8 @@
-"""The kernels share one namespace, so these checks keep their layers honest."""
+"""Imports point one way, in Python and among the kernels, which share one namespace."""
 
+import ast
+import graphlib
+import importlib.util
 import re
 
 import pytest
@@ -44,3 +47,41 @@ def test_a_kernel_names_what_it_uses_and_uses_only_earlier_ones(name):
     head = re.search(r"^# Uses: (.*(?:\n#   .*)*)", text_of(name), re.M)
     assert re.findall(r"\w+/\w+", head[1]) == used_by(name)
     assert all(ORDER.index(other) < ORDER.index(name) for other in used_by(name))
+
+
+PACKAGE = ROOT / "spinal"
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imported_by(name):
+    """Imports inside functions and for type checkers count too."""
+    package = name if MODULES[name].stem == "__init__" else name.rpartition(".")[0]
+    for node in ast.walk(ast.parse(MODULES[name].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names if base in MODULES else ():
+                yield f"{base}.{alias.name}" if f"{base}.{alias.name}" in MODULES else base
+
+
+@pytest.mark.parametrize("depth", [2, 9], ids=["folders", "modules"])
+def test_imports_make_no_circle(depth):
+    def unit(name):
+        return ".".join(name.split(".")[:depth])
+
+    graph = graphlib.TopologicalSorter()
+    for name in MODULES:
+        graph.add(unit(name), *{unit(other) for other in imported_by(name)} - {unit(name)})
+    assert set(graph.static_order()) == set(map(unit, MODULES))
+
+
+def test_the_root_holds_only_the_papers_nouns():
+    nouns = {"code", "constellations", "crc", "encoder", "noise", "receiver", "schedules", "tree"}
+    assert {path.stem for path in PACKAGE.glob("*.py")} == {
+        *nouns,
+        *("__init__", "__main__", "_version"),
+    }

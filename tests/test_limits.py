@@ -14,7 +14,8 @@ from test_block_fading import Steps
 
 import spinal
 from spinal import AWGN, BSC, Limits, Nakagami, Rayleigh, Rician, SpinalCode
-from spinal.theory import geometry, information, laws, rcu
+from spinal.theory import fading_averages, geometry, information
+from spinal.theory.limits import rcu
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 
@@ -225,7 +226,9 @@ def test_special_functions_hold_as_far_out_as_they_are_used():
     series = (1 - 1 / (2 * far**2)) / (far * math.sqrt(math.pi))
     np.testing.assert_allclose(special.erfcx(far), series, rtol=1e-13)
     for chance in 0, 1e-300, 0.11, 0.5:
-        assert special.logsumexp(laws.log_binomial(2**20, chance)) == pytest.approx(0, abs=1e-8)
+        assert special.logsumexp(fading_averages.log_binomial(2**20, chance)) == pytest.approx(
+            0, abs=1e-8
+        )
 
 
 def test_shapes_axes_and_labels(ax):

@@ -14,7 +14,8 @@ import pytest
 from support import PAPER, RAYLEIGH, python
 
 import spinal
-from spinal import _cores, _runtime
+from spinal import _runtime
+from spinal._runtime import cores
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
@@ -184,13 +185,13 @@ def test_the_core_releases_the_gil():
 
 
 def test_default_threads(monkeypatch):
-    monkeypatch.setattr(_runtime, "_serial", False)
+    monkeypatch.setattr(_runtime.threads, "_serial", False)
     monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
     assert _runtime.thread_count() == 3
     monkeypatch.setenv("OMP_NUM_THREADS", "")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(5), raising=False)
     for quota, expected in (float("inf"), 5), (4, 4), (1.5, 2):
-        monkeypatch.setattr(_runtime, "_QUOTA", quota)
+        monkeypatch.setattr(_runtime.threads, "_QUOTA", quota)
         assert _runtime.thread_count() == expected
 
 
@@ -214,7 +215,7 @@ def test_the_tightest_control_group_counts(membership, files, expected, tmp_path
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert _cores.quota(tmp_path, tmp_path / "membership") == expected
+    assert cores.quota(tmp_path, tmp_path / "membership") == expected
 
 
 THREADS = "from spinal._runtime import thread_count; print(thread_count())"
@@ -235,7 +236,7 @@ def test_threadpoolctl_limits_the_default():
 
 def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):
     monkeypatch.setattr(_runtime.core, "build_info", lambda: (4, False))
-    _runtime._warn_once_of_no_openmp.cache_clear()
+    _runtime.threads._warn_once_of_no_openmp.cache_clear()
     for threads, warnings in (1, 0), (2, 1), (2, 1):
         spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10, threads=threads)
         assert len(recwarn) == warnings

@@ -12,7 +12,7 @@ import spinal
 from spinal._runtime import core
 from spinal.code import plan
 from spinal.results.experiments import EnsembleExperiment
-from spinal.simulation.proposal import proposal_for
+from spinal.simulation.ensemble.proposal import proposal_for
 
 
 def send(code, channel, symbols, snr_db, seed, frames):
@@ -111,14 +111,14 @@ def test_a_large_batch_is_checked_all_the_same(name, bad, constellation):
         (spinal.SpinalCode(10, 2, 2, constellation=[0, 0, 1, 3], schedule=[4]), 30, 0),
     ],
 )
-def test_the_gentle_tilt_agrees_with_counting(code, passes, snr_db):
+def test_gallagers_tilt_agrees_with_counting(code, passes, snr_db):
     true = spinal.ensemble_fer(code, spinal.AWGN(), passes, snr_db, rtol=0.01, rng=1)
     assert proposal_for(true.experiment, snr_db).family_chance[6:].sum() > 0.2
     counted = spinal.simulate(code, spinal.AWGN(), passes, snr_db, 10**5, max_errors=1500, rng=1)
     assert abs(true.fer - counted.fer) < Z * true.fer * np.hypot(0.01, counted.errors**-0.5)
 
 
-def test_the_gentle_tilt_needs_few_frames_near_capacity():
+def test_gallagers_tilt_needs_few_frames_near_capacity():
     code = spinal.SpinalCode(256, 4, 6, v=64, schedule=spinal.PassByPass(8))
     result = spinal.ensemble_fer(code, spinal.AWGN(), 4, 6.5, rtol=0.06, step=0.3, rng=1)
     assert result.frames < 1500

@@ -10,9 +10,9 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
+from ..extending import transmitted
 from .base import Blocks, Channel, Seed, unit_noise
 from .bsc import BSC
-from .calling import transmitted
 
 
 @dataclass(frozen=True)

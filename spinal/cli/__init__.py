@@ -8,14 +8,14 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .. import _signals
-from .outputs import say
+from ..simulation.signals import as_interrupts
+from .output_files import say
 from .parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    with warnings.catch_warnings(), _signals.as_interrupts() as signals:
+    with warnings.catch_warnings(), as_interrupts() as signals:
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
             arguments = parse(sys.argv[1:] if argv is None else argv)

@@ -10,7 +10,7 @@ import spinal
 
 from .. import channels, decoders
 from ..theory.yardstick import Yardstick
-from .laws import law_from
+from .law_option import law_from
 
 CHANNELS: dict[str, Any] = {
     kind.__name__.lower(): kind for kind in channels.BUILT_IN if kind is not channels.ImperfectCSI

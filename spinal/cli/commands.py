@@ -13,12 +13,12 @@ import numpy as np
 
 import spinal
 
-from ..curves import code_in_words
 from ..noise import Noise, axis_name
+from ..plotting.curves import code_in_words
 from ..results import files, schema, tables
-from . import outputs
+from . import output_files
 from .choices import decoder_from, decoding_from, given, link_from, noise_from, yardstick_from
-from .live import LiveTable
+from .table_stream import TableStream
 
 
 @contextlib.contextmanager
@@ -45,9 +45,9 @@ def _cluster(address: str | None) -> Iterator[Any]:
         logging.disable(before)
 
 
-def _report(result: spinal.Result[Any, Any], paths: list[str], table: LiveTable) -> None:
+def _report(result: spinal.Result[Any, Any], paths: list[str], table: TableStream) -> None:
     try:
-        outputs.write(paths, result.plot, json=result, csv=tables.as_csv(result.to_dict()))
+        output_files.write(paths, result.plot, json=result, csv=tables.as_csv(result.to_dict()))
     finally:
         table.finish(result)
 
@@ -57,13 +57,13 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
     arguments |= noise | given(
         options, "frames max_seconds min_fer rng first_frame checkpoint label threads progress"
     )
-    outputs.check(options.out)
+    output_files.check(options.out)
     # The checkpoint is already a saved result, and may hold more points than this run's.
     kept = options.checkpoint and files.resolved(options.checkpoint, "checkpoint")
     paths = [path for path in options.out if files.resolved(path) != kept]
     widths = {"frames": len(str(options.frames))}
     tables.text_lines(noise, widths)
-    table, earlier = LiveTable(widths), spinal.last_result()
+    table, earlier = TableStream(widths), spinal.last_result()
     with _cluster(options.scheduler) as client:
         try:
             result = simulator(**arguments, executor=client, on_point=table.update)
@@ -111,7 +111,7 @@ def exact(options: Namespace) -> None:
 def bound(options: Namespace) -> None:
     """Evaluate the upper bound on the ML error rate, or another yardstick."""
     curve, noise = yardstick_from(options), noise_from(options)
-    outputs.check(options.out)
+    output_files.check(options.out)
     log10, code = curve.log10(**noise), curve.code
     length = code.length(passes=curve.passes, symbols=curve.symbols)
     name = "approximation" if "approximation" in curve.kind else "bound"
@@ -120,7 +120,7 @@ def bound(options: Namespace) -> None:
         name: (10**log10).tolist(),
         f"log10_{name}": log10.tolist(),
     }
-    outputs.write(
+    output_files.write(
         options.out,
         lambda ax: curve.plot(ax=ax, **noise),
         json=json.dumps(columns) + "\n",
@@ -132,7 +132,7 @@ def bound(options: Namespace) -> None:
 
 def plot(options: Namespace) -> None:
     """Draw saved results on one pair of axes."""
-    outputs.check(options.out, outputs.FIGURES)
+    output_files.check(options.out, output_files.FIGURES)
     results = [spinal.load(path) for path in options.files]
     rates = [isinstance(result, spinal.RatelessResult) for result in results]
     if len({(rate, axis_name(r.channel)) for rate, r in zip(rates, results, strict=True)}) > 1:
@@ -154,13 +154,13 @@ def plot(options: Namespace) -> None:
                 style: dict[str, Any] = {axis_name(result.channel): levels, "color": f"C{number}"}
                 upper.plot(ax=ax, **style)
 
-    outputs.write(options.out, draw)
+    output_files.write(options.out, draw)
 
 
 def merge(options: Namespace) -> None:
     """Pool independent runs of one experiment."""
-    outputs.check(options.out)
-    _report(spinal.merge(*map(spinal.load, options.files)), options.out, LiveTable({}))
+    output_files.check(options.out)
+    _report(spinal.merge(*map(spinal.load, options.files)), options.out, TableStream({}))
 
 
 def info(options: Namespace) -> None:

@@ -16,7 +16,7 @@ from .._checks import Floats
 from ..results import files, tables
 from ..simulation.rules import Rules
 from ..theory.gallager import GallagerBound
-from . import journal, outputs
+from . import journal, output_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +63,7 @@ class Curves(NamedTuple):
 
 def _figure(study: Study, panels: list[Curves]) -> Figure:
     rows, size = (2, (7.2, 6.2)) if len(panels) == 4 else (1, (9.6, 4.2))
-    figure = outputs.new_figure(*size)
+    figure = output_files.new_figure(*size)
     axes = figure.subplots(rows, len(panels) // rows, sharex=True, sharey=True, squeeze=False).flat
     code, snr_db = study.code, np.linspace(study.snr_db[0], study.snr_db[-1], 121)
     for ax, (bound, counted, true, baseline) in zip(axes, panels, strict=True):
@@ -115,8 +115,8 @@ def reproduce(options: Namespace) -> None:
         for name, values in {"channel": [channel.label] * len(study.snr_db), **columns}.items():
             rows.setdefault(name, []).extend(values)
 
-    outputs.save_data(table, tables.as_csv(rows))
+    output_files.save_data(table, tables.as_csv(rows))
     figure = _figure(study, panels)
     for path in pictures:
-        outputs.save_figure(figure, path)
+        output_files.save_figure(figure, path)
     print(f"Wrote {pictures[0]}, {pictures[1]} and {table}", file=sys.stderr)

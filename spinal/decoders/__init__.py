@@ -3,10 +3,11 @@
 from .adaptive import AdaptiveDecoder
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
-from .calling import Caller, caller_for, check_candidates, check_follows_key, settings_made_later
-from .frames import received
 from .ml import MLDecoder
-from .soft import SoftDecision, completed, noise_of
+from .posterior import completed, noise_of
+from .probing import Caller, caller_for, check_candidates, check_follows_key, settings_made_later
+from .received import received
+from .soft import SoftDecision
 from .stopping import attempted, max_undetected_for
 
 __all__ = [

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Bits, Floats
-from .._records import Search, Weighing
+from .._records import Search, SoftSearch
 from .base import Candidates, Decoder
-from .frames import received
-from .soft import MIN_CHANCE, default_width, noise_of, weigh, widest
+from .posterior import MIN_CHANCE, default_width, noise_of, weigh, widest
+from .received import received
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class AdaptiveDecoder(Decoder):
         return Search(width=self.max_width, weighs=True)
 
     @property
-    def core_weighing(self) -> Weighing:
-        return Weighing(width=self.core_search.width, doubt=self.doubt)
+    def core_weighing(self) -> SoftSearch:
+        return SoftSearch(width=self.core_search.width, doubt=self.doubt)
 
     @property
     def max_candidates(self) -> int:

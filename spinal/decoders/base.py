@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Bits, Floats
-from .._records import Search, Weighing
+from .._records import Search, SoftSearch
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
 from ..extending import Description, Extensible, Saved, accepts, describe, overridden
-from .frames import received
-from .soft import SoftDecision, fine_weighing, noise_of, weigh
+from .posterior import fine_soft_search, noise_of, weigh
+from .received import received
+from .soft import SoftDecision
 
 METRICS = ("euclidean", "hamming")
 _UNDESCRIBED = ("code", "metric", "threads", "exact")  # saved apart, or no part of the result
@@ -61,9 +62,9 @@ class Decoder(Extensible, ABC):
         raise TypeError(f"{type(self).__name__} must define decode(self, y, h=None)")
 
     @property
-    def core_weighing(self) -> Weighing:
+    def core_weighing(self) -> SoftSearch:
         """How the core sums the posterior of this decoder's message."""
-        return fine_weighing(self.code)
+        return fine_soft_search(self.code)
 
     @property
     def is_users(self) -> bool:
@@ -142,12 +143,12 @@ class Decoder(Extensible, ABC):
         """
         y, h = received(self.code, self.metric, y, h)
         noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
-        weighing = fine_weighing(self.code) if self.is_users else self.core_weighing
+        soft_search = fine_soft_search(self.code) if self.is_users else self.core_weighing
         bits = None
-        if weighing.follows:
+        if soft_search.follows:
             bits = self._own_message(y, h, {"sigma": sigma, "crossover": crossover})
         llr = np.empty((*y.shape[:-1], self.code.n))
-        found = weigh(self, weighing, y, h, noise, bits=bits, llr=llr)
+        found = weigh(self, soft_search, y, h, noise, bits=bits, llr=llr)
         return SoftDecision(
             bits=found.bits[..., 0, :],
             confidence=found.confidence,
@@ -155,7 +156,7 @@ class Decoder(Extensible, ABC):
             llr=llr,
             doubt=found.doubt,
             exact=found.exact > 0,
-            capped=found.doubt > weighing.doubt * (1 + 1e-5),
+            capped=found.doubt > soft_search.doubt * (1 + 1e-5),
             width=found.width.astype(np.int64),
         )
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .. import _checks
-from .._records import Search, Weighing
+from .._records import Search, SoftSearch
 from .base import Decoder
 
 MAX_BEAM_NODES = 2**24  # on one level
@@ -66,9 +66,9 @@ class BeamDecoder(Decoder):
         return Search(width=self.width, depth=self.depth)
 
     @property
-    def core_weighing(self) -> Weighing:
+    def core_weighing(self) -> SoftSearch:
         # With look-ahead, a plain beam of as many leaves weighs the answer.
-        return Weighing(width=self._leaves >> self.code.k, follows=self.depth > 1)
+        return SoftSearch(width=self._leaves >> self.code.k, follows=self.depth > 1)
 
     @property
     def label(self) -> str:

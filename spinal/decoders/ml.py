@@ -16,7 +16,7 @@ from .._records import Search
 from .._runtime import core
 from ..code import plan
 from .base import Decoder
-from .frames import received
+from .received import received
 
 # A batch of at least so many frames of a code this small shares a table of all its points.
 CODEBOOK_FRAMES, CODEBOOK_BITS, CODEBOOK_POINTS = 64, 10, 2**19

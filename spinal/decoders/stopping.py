@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._records import Weighing
+from .._records import SoftSearch
 from ..extending import overridden
 from .base import Decoder
-from .calling import Caller
-from .soft import MIN_CHANCE, Weighed, fine_weighing, weigh
+from .posterior import MIN_CHANCE, Posterior, fine_soft_search, weigh
+from .probing import Caller
 
 
 def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int) -> float | None:
@@ -42,7 +42,7 @@ def attempted(
     count: int = 1,
     max_undetected: float | None = None,
     last: bool = False,
-) -> Weighed:
+) -> Posterior:
     """Decode and weigh rows of frames. Unless it is the `last` attempt, hopeless ones get a guess.
 
     `known` holds the sigma or the crossover.
@@ -50,14 +50,14 @@ def attempted(
     (level,) = known.values()
     decoder, noise = caller.decoder, np.full(len(y), level)
     y, h = (np.require(each, complex if decoder.code.is_complex else float, "C") for each in (y, h))
-    weighing = fine_weighing(decoder.code) if decoder.is_users else decoder.core_weighing
+    soft_search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
     options: dict[str, Any] = {"max_undetected": max_undetected, "attempt": not last}
-    if not weighing.follows:
-        return weigh(decoder, weighing, y, h, noise, count=count, **options)
-    guess = weigh(decoder, Weighing(width=1), y, h, noise, **options)
+    if not soft_search.follows:
+        return weigh(decoder, soft_search, y, h, noise, count=count, **options)
+    guess = weigh(decoder, SoftSearch(width=1), y, h, noise, **options)
     if (rows := guess.hopeless == 0).any():
         bits = caller.messages(y[rows], h[rows], 1, **known)
-        found = weigh(decoder, weighing, y[rows], h[rows], noise[rows], bits=bits, **options)
+        found = weigh(decoder, soft_search, y[rows], h[rows], noise[rows], bits=bits, **options)
         for everyone, hopeful in zip(guess, found, strict=True):
             everyone[rows] = hopeful  # type: ignore[index]
     return guess

@@ -18,8 +18,8 @@ from .._checks import Floats
 from .._version import STREAM_VERSION, __version__
 from ..channels import Channel
 from ..code import SpinalCode
-from ..curves import Curve, code_in_words, link_facts
 from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
+from ..plotting.curves import Curve, code_in_words, link_facts
 from . import files, schema, tables
 from .experiments import Decoded, Experiment
 from .points import MAX_POINTS, MAX_SEED, Point, level_name, pooled
@@ -236,9 +236,9 @@ class Result(ABC, Generic[E, T]):
     def _draw(
         self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
     ) -> Axes:
-        from .. import plotting
+        from ..plotting import drawing
 
-        return plotting.error_rates(ax, curve, self.levels, self.fer, interval, style)
+        return drawing.error_rates(ax, curve, self.levels, self.fer, interval, style)
 
     @property
     def levels(self) -> Floats:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
-from ..curves import Curve
 from ..extending import accepts
 from ..noise import SNR_RANGE
+from ..plotting.curves import Curve
 from ..theory import information
 from .base import Result
 from .experiments import RatelessExperiment
@@ -83,11 +83,11 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             own = information.constellation_capacity(self.code, self.channel, self._fine_levels)
         ax = super().plot(ax, **options)
         if own is not None and not self.experiment.hamming:
-            from .. import plotting
+            from ..plotting import drawing
 
             facts = self.code.facts
             name = f"{self.channel.label} capacity with {facts['constellation']}, {facts['c']}"
-            plotting.capacity(ax, Curve(name, "capacity", "snr_db"), self._fine_levels, own)
+            drawing.capacity(ax, Curve(name, "capacity", "snr_db"), self._fine_levels, own)
         return ax
 
     @property
@@ -160,7 +160,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     def _draw(
         self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
     ) -> Axes:
-        from .. import plotting
+        from ..plotting import drawing
 
         x, fine, code = self.levels, self._fine_levels, self.code
         kind = (
@@ -169,8 +169,8 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         name = f"{self._as_run('channel').label} capacity"
         ceiling = Curve(name, "capacity", curve.axis, details={"symbol": kind})
         if self.channel.has_capacity:
-            ax = plotting.capacity(ax, ceiling, fine, self._capacity_at(fine))
-        return plotting.rates(ax, curve, x, self.rate, interval, style)
+            ax = drawing.capacity(ax, ceiling, fine, self._capacity_at(fine))
+        return drawing.rates(ax, curve, x, self.rate, interval, style)
 
     @property
     def _length(self) -> str:

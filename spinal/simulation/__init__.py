@@ -1,1 +1,1 @@
-"""The three Monte Carlo simulators and the machinery they share."""
+"""The Monte Carlo driver, and the two simulators that count errors."""

@@ -9,10 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, _signals
+from .. import _checks
 from ..results import files
 from ..results.base import Result
 from ..results.loading import ResultFileError, load
+from . import signals
 
 LEAST_SECONDS = 0.25  # between saves
 TIME_SHARE = 0.005  # of the run that saving may take on a slow disk
@@ -74,5 +75,5 @@ def opened(path: files.PathLike | None) -> Iterator[Checkpoint | None]:
         yield None
         return
     target = files.resolved(path, "checkpoint")
-    with _signals.deferred(), files.locked(target):
+    with signals.deferred(), files.locked(target):
         yield Checkpoint(target)

@@ -17,8 +17,8 @@ from .._runtime import core, thread_count
 from ..decoders import Caller, completed
 from ..results.experiments import Decoded
 from ..results.tallies import Tally
-from .frames import FrameStream
-from .own_decoder import decoded_in_python
+from .frame_stream import FrameStream
+from .python_decoding import decoded_in_python
 
 KERNEL_FRAMES = 2**20  # in one call of the core, which keeps a few bytes for each
 
@@ -107,7 +107,7 @@ class Chunk:
         experiment: Decoded = self.experiment
         decoder, threads = experiment.decoder, thread_count(self.threads)
         if max_undetected or decoder.core_search.weighs:
-            options["weighing"] = completed(decoder.core_weighing, decoder, max_undetected)
+            options["soft"] = completed(decoder.core_weighing, decoder, max_undetected)
         try:
             source, search = stream.source_for(start, count), decoder.core_search
             return core.simulate(source, start, count, search=search, threads=threads, **options)

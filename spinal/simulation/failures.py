@@ -23,7 +23,7 @@ from ..results.experiments import Decoded, RatelessExperiment
 from ..results.points import Point, level_name
 from . import fixed, rateless
 from .chunks import KERNEL_FRAMES, Chunk
-from .own_decoder import prepared
+from .python_decoding import prepared
 
 
 @dataclass(frozen=True, eq=False)

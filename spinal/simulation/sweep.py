@@ -22,9 +22,9 @@ from . import checkpoint as checkpoints
 from .chunks import Chunk
 from .cluster import Cluster
 from .executors import Backend, Local, Pool
-from .frames import FrameStream
-from .own_decoder import prepared
+from .frame_stream import FrameStream
 from .progress import Progress
+from .python_decoding import prepared
 from .rules import Rules
 from .run import OnPoint, Run
 

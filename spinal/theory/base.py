@@ -17,7 +17,7 @@ from ..channels import BSC
 from ..code import symbols_by_segment
 from ..noise import SNR_RANGE, Noise
 from ..schedules import MAX_SYMBOLS
-from . import laws, union
+from . import fading_averages, union
 from .allocation import Counts
 from .blocks import Blocks
 from .yardstick import Yardstick
@@ -85,7 +85,10 @@ class SegmentBound(Yardstick):
     @property
     def floor(self) -> float:
         """This bound's limit at infinite SNR."""
-        if self.channel.coherence > 1 and laws.chance_of_zero(self.channel) > END_OF_TAIL:
+        if (
+            self.channel.coherence > 1
+            and fading_averages.chance_of_zero(self.channel) > END_OF_TAIL
+        ):
             return math.exp(self._logs(np.array([NOISELESS]))[0, 0])
         return self._floor(self._counts, self._erased)
 
@@ -150,15 +153,15 @@ class SegmentBound(Yardstick):
     @property
     def _erased(self) -> float:
         """The chance of h = 0, where symbols meet it independently."""
-        return laws.chance_of_zero(self.channel) if self.channel.coherence == 1 else 0.0
+        return fading_averages.chance_of_zero(self.channel) if self.channel.coherence == 1 else 0.0
 
     @functools.cached_property
-    def _fades(self) -> laws.Nodes:
+    def _fades(self) -> fading_averages.Nodes:
         """The law of the power. Where its tail ends, the worst is assumed of the rest."""
-        log_power, chance = laws.fades(self.channel)
+        log_power, chance = fading_averages.fades(self.channel)
         if chance[0] < END_OF_TAIL:
             log_power[0] = -np.inf
-        return laws.Nodes(log_power, chance)
+        return fading_averages.Nodes(log_power, chance)
 
     def _one_level(self, noise: Noise) -> Floats:
         levels = self._levels(noise)
@@ -170,7 +173,7 @@ class SegmentBound(Yardstick):
         fer = _checks.real("fer", fer, 0, 1, exclusive=True)
         if fer <= floor:
             causes = "equal codewords and hash collisions"
-            if laws.chance_of_zero(self.channel) > END_OF_TAIL:
+            if fading_averages.chance_of_zero(self.channel) > END_OF_TAIL:
                 causes += ", with gains of zero,"
             raise ValueError(
                 f"fer={fer:g} is out of reach: {causes} put a floor of "
@@ -207,12 +210,15 @@ class SegmentBound(Yardstick):
 
         if self.channel.coherence == 1:
             return summary(self._log_terms(self._log_g(levels), self._counts))
-        log_snrs = levels * laws.NATS_PER_DB
+        log_snrs = levels * fading_averages.NATS_PER_DB
         if self._one_fade:
-            rows = [laws.log_average(self._fades, functools.partial(given, x)) for x in log_snrs]
+            rows = [
+                fading_averages.log_average(self._fades, functools.partial(given, x))
+                for x in log_snrs
+            ]
         else:
             blocks = Blocks(self.code, self._length, self.channel.coherence)
-            log_power, chance = laws.compressed(self._fades, 0.25)
+            log_power, chance = fading_averages.compressed(self._fades, 0.25)
             rows = [
                 summary(self._log_block_terms(blocks, x + log_power, chance)[None])[0]
                 for x in log_snrs

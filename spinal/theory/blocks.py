@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..code import SpinalCode
-from .laws import log_sum
+from .fading_averages import log_sum
 
 EXACT_LENGTHS = 64
 GROWTH = 1.015  # of the lengths beyond those

@@ -69,7 +69,7 @@ class GallagerBound(SegmentBound):
             return union.log_g_without_fading(self.code, log_snr, RIGHT_ANGLE)
         return -information.unfaded(self.code.constellation, self.code.c).e0(log_snr, self._rhos)
 
-    def _log_rivals(self, rho: Floats) -> Floats:
+    def _log_competitors(self, rho: Floats) -> Floats:
         """log M_a^rho by rho and segment."""
         return np.outer(rho, self.code.k * math.log(2) * np.arange(self.code.segments, 0, -1))
 
@@ -77,14 +77,14 @@ class GallagerBound(SegmentBound):
         after = np.cumsum(counts[::-1])[::-1].astype(float)
         out = np.full((len(log_factor), self.code.segments), np.inf)
         for rho, factor in zip(self._rhos, log_factor.T, strict=True):
-            np.minimum(out, self._log_rivals(rho) + np.outer(factor, after), out=out)
+            np.minimum(out, self._log_competitors(rho) + np.outer(factor, after), out=out)
         return out
 
     def _log_block_terms(self, blocks: Blocks, log_snr: Floats, chance: Floats) -> Floats:
         log_factor, best = self._unfaded_log_g(log_snr).T, np.full(self.code.segments, np.inf)
         for part in blocks.batches(len(log_factor)):
             products = blocks.log_products(blocks.log_moments(log_factor[part], chance))
-            best = np.minimum(best, (self._log_rivals(self._rhos[part]) + products).min(0))
+            best = np.minimum(best, (self._log_competitors(self._rhos[part]) + products).min(0))
         return best
 
     def _floor(self, counts: Counts, erased: float) -> float:

@@ -16,7 +16,7 @@ from .. import constellations
 from .._checks import Floats
 from ..channels import BSC, Channel
 from ..code import SpinalCode
-from . import geometry, laws
+from . import fading_averages, geometry
 
 RHOS = (1 + chebyshev.chebpts2(10)) / 2  # E0 / rho is smooth enough for one polynomial
 APART = 16.0  # noise deviations between points that are never mistaken for each other
@@ -106,7 +106,7 @@ class Unfaded:
     def capacity(self, log_snr: Floats) -> Floats:
         return self._at(log_snr)[..., 1]
 
-    def moments(self, snrs: laws.Nodes) -> tuple[float, float]:
+    def moments(self, snrs: fading_averages.Nodes) -> tuple[float, float]:
         """The mean and variance of the information density, when the SNR is drawn from `snrs`."""
         variance, given = self._at(snrs.log_value)[:, :2].T
         mean = float(snrs.chance @ given)
@@ -123,9 +123,9 @@ def unfaded(constellation: constellations.Constellation, c: int) -> Unfaded:
     return Unfaded(constellation, c)
 
 
-def smooth_fades(channel: Channel) -> laws.Nodes:
+def smooth_fades(channel: Channel) -> fading_averages.Nodes:
     """Enough nodes to average these functions over."""
-    return laws.compressed(laws.fades(channel), 0.25)
+    return fading_averages.compressed(fading_averages.fades(channel), 0.25)
 
 
 def log_mean_exp(exponent: Floats, chance: Floats) -> Floats:
@@ -142,7 +142,10 @@ def e0(code: SpinalCode, channel: Channel, levels: Floats, rho: Floats) -> Float
         p, s = levels[:, None], 1 / (1 + rho)
         return np.asarray(code.c * (rho * math.log(2) - np.log(p**s + (1 - p) ** s) / s))
     table, (log_power, chance) = unfaded(code.constellation, code.c), smooth_fades(channel)
-    rows = [-log_mean_exp(table.e0(x + log_power, rho), chance) for x in levels * laws.NATS_PER_DB]
+    rows = [
+        -log_mean_exp(table.e0(x + log_power, rho), chance)
+        for x in levels * fading_averages.NATS_PER_DB
+    ]
     return np.reshape(rows, (len(levels), len(rho)))
 
 
@@ -164,10 +167,13 @@ def constellation_capacity(code: SpinalCode, channel: Channel, levels: Floats) -
     >>> round(float(constellation_capacity(SpinalCode(8, 2, 1), AWGN(), np.array(0.0))), 4)
     0.4859
     """
-    laws.check_known_law("a constellation's capacity", code, channel)
+    fading_averages.check_known_law("a constellation's capacity", code, channel)
     geometry.check_size("a constellation's capacity", code)
     if isinstance(channel, BSC):
         return channel.capacity(levels, c=code.c)
     table, (log_power, chance) = unfaded(code.constellation, code.c), smooth_fades(channel)
-    nats = [chance @ table.capacity(x + log_power) for x in np.ravel(levels) * laws.NATS_PER_DB]
+    nats = [
+        chance @ table.capacity(x + log_power)
+        for x in np.ravel(levels) * fading_averages.NATS_PER_DB
+    ]
     return np.reshape(nats, np.shape(levels))[()] / math.log(2)

@@ -12,11 +12,11 @@ from .. import constellations
 from .._checks import Floats
 from ..channels import Channel, FadingChannel
 from ..code import SpinalCode
-from . import laws
+from . import fading_averages
 from .angles import Angles, equally_spaced
 from .blocks import Blocks
-from .laws import LogFunction
-from .laws import log_sum as log_sum
+from .fading_averages import LogFunction
+from .fading_averages import log_sum as log_sum
 
 BLOCK = 2**14  # elements worked on at once, to stay in the cache
 
@@ -61,8 +61,8 @@ def _unfaded_table(constellation: constellations.Constellation, c: int) -> LogFu
     squared, chance = constellations.spectrum(constellation, c)
     squared = squared / (points.var() * (4 if points.dtype.kind == "c" else 8))
     with np.errstate(divide="ignore"):
-        apart = laws.Nodes(np.log(squared), chance)
-    apart = laws.compressed(apart, 0.05) if len(chance) > 4096 else apart
+        apart = fading_averages.Nodes(np.log(squared), chance)
+    apart = fading_averages.compressed(apart, 0.05) if len(chance) > 4096 else apart
     finite = apart.log_value[np.isfinite(apart.log_value)]
     x = np.arange(-25 - finite[-1], 5 - finite[0], 1 / 32)
     gap = [-np.expm1(-np.exp(np.minimum(at + apart.log_value, 9))) @ apart.chance for at in x]

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from .._checks import Floats
 from ..channels import Channel
 from ..code import SpinalCode
-from ..curves import Curve, link_facts
 from ..noise import Noise, ebn0_shift
-from . import laws
+from ..plotting.curves import Curve, link_facts
+from . import fading_averages
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ class Frame:
     symbols: int | None = None
 
     def __post_init__(self) -> None:
-        laws.check_known_law(type(self).__name__, self.code, self.channel)
+        fading_averages.check_known_law(type(self).__name__, self.code, self.channel)
         self.code.length(passes=self.passes, symbols=self.symbols, least=1)
 
     @functools.cached_property
@@ -101,7 +101,7 @@ class Yardstick(Frame, ABC):
         **style: Any,
     ) -> Axes:
         """Draw a line: `plot(ax, snr_db=...)` or `plot(snr_db, ax)`. `style` goes to Matplotlib."""
-        from .. import plotting
+        from ..plotting import drawing
 
         snr_db, ax = _snr_and_axes(where, snr_db, ax)
         noise = Noise(snr_db, sigma, crossover, ebn0_db)
@@ -112,7 +112,7 @@ class Yardstick(Frame, ABC):
         curve = Curve(
             name, "bound", noise.axis(self.channel), link, self._details, ebn0_shift=shift
         )
-        return plotting.curve(ax, curve, levels, np.exp(self._log(levels)), style)
+        return drawing.curve(ax, curve, levels, np.exp(self._log(levels)), style)
 
 
 def _snr_and_axes(where: tuple[Any, ...], snr_db: Any, ax: Any) -> tuple[Any, Any]:

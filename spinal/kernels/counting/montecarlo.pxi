@@ -1,7 +1,7 @@
 # Monte Carlo: draw frames, decode them and record each one's outcome.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/crc, search/tree,
-#   search/decode, search/mass, search/posterior, search/adaptive, channel/frames,
+#   search/decode, posterior/mass, posterior/posterior, posterior/adaptive, channel/frames,
 #   counting/verdict
 
 cdef enum:
@@ -12,7 +12,7 @@ cdef enum:
 cdef struct Simulation:
     FrameSource source
     SearchSettings settings
-    Weighing weighing  # for a search or a receiver that needs the posterior
+    SoftSearch soft  # for a search or a receiver that needs the posterior
     uint64_t first
     Py_ssize_t frames
     Py_ssize_t group  # frames in a work item
@@ -48,8 +48,8 @@ cdef bint open_lane(
     cdef double noise = with_rounding(job.source.noise, code.radius)
     if code.mapping == HAMMING:
         noise = ldexp(job.source.flip_chance, -64)
-    return not job.weighing.width or open_posterior(
-        worker, &space.posterior, &job.weighing, tree, noise
+    return not job.soft.width or open_posterior(
+        worker, &space.posterior, &job.soft, tree, noise
     )
 
 
@@ -58,9 +58,9 @@ cdef Py_ssize_t search_lane(
     Py_ssize_t symbols, bint verdict_only,
 ) noexcept nogil:
     """Decode the first `symbols` symbols, and return the number of paths to consider."""
-    cdef const Weighing* weighing = &job.weighing
+    cdef const SoftSearch* soft = &job.soft
     cdef Posterior* posterior = &space.posterior
-    cdef Py_ssize_t width = weighing.width
+    cdef Py_ssize_t width = soft.width
     if not width:
         return find_paths(worker, tree, &job.settings, NULL, space.sent, verdict_only, space.paths)
     if not take_symbols(worker, posterior, symbols):
@@ -70,13 +70,13 @@ cdef Py_ssize_t search_lane(
     if not width:
         halted(worker, tree.code.levels)
         return 0
-    if weighing.follows and not find_paths(
+    if soft.follows and not find_paths(
         worker, tree, &job.settings, NULL, space.sent, False, space.paths
     ):
         return 0
     if not weigh_tree(worker, posterior, width, job.settings.wanted, space.paths):
         return 0
-    if weighing.max_undetected and log_risk(posterior) > log_of(weighing.max_undetected):
+    if soft.max_undetected and log_risk(posterior) > log_of(soft.max_undetected):
         return 0
     return job.settings.wanted
 
@@ -130,7 +130,7 @@ cdef void send_lane(
         for i in range(found):
             path = space.paths + i * code.levels
             right = same_path(path, space.sent, code.levels)
-            accepted = right or job.weighing.max_undetected > 0
+            accepted = right or job.soft.max_undetected > 0
             if crc and not right:
                 write_bits(path, code.levels, code.k, space.frames.bits)
                 accepted = seal(space.frames.bits, code.levels * code.k, crc)
@@ -150,16 +150,16 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
     cdef uint32_t pending
     cdef int lane
     cdef Workspace space
-    cdef RivalSearch rivals
+    cdef CompetitorSearch search
     if not open_workspace(worker, job, &space):
         return
-    if shortcut and not open_rival_search(worker, &job.source, &space.frames, &rivals):
+    if shortcut and not open_competitor_search(worker, &job.source, &space.frames, &search):
         return
     while frame < end and not halted(worker, LANES * (code.symbols + code.levels)):
         draw_frames(&job.source, job.first + frame, &space.frames)
         pending = first_lanes(end - frame)
         if shortcut:
-            pending = wrong_frames(&rivals, pending, job.settings.budget)
+            pending = wrong_frames(&search, pending, job.settings.budget)
         while pending and not halted(worker, 0):
             lane = lowest_bit(pending)
             pending &= pending - 1
@@ -170,8 +170,8 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
             else:
                 decode_lane(worker, job, &space, lane, frame + lane)
                 if shortcut and not pending:
-                    # The decoder has used, and may have moved, the rival search's memory.
-                    if not open_rival_search(worker, &job.source, &space.frames, &rivals):
+                    # The decoder has used, and may have moved, the competitor search's memory.
+                    if not open_competitor_search(worker, &job.source, &space.frames, &search):
                         return
         frame += LANES
 
@@ -185,7 +185,7 @@ cdef Py_ssize_t share_out(Simulation* job, int threads) noexcept:
 
 def simulate(
     source, uint64_t first, Py_ssize_t frames, *, search, int threads, bint detail=False,
-    attempts=None, Py_ssize_t wanted=1, weighing=None,
+    attempts=None, Py_ssize_t wanted=1, soft=None,
 ):
     """Each frame's outcome, and its details.
 
@@ -203,7 +203,7 @@ def simulate(
         details = np.zeros((frames, 2), np.int32)
     job.source = source_from(source)
     job.settings = settings_from(search, wanted)
-    job.weighing = weighing_from(weighing)
+    job.soft = soft_search_from(soft)
     job.first = first
     job.frames = frames
     job.attempts = <const int32_t*>address(attempts)

@@ -8,7 +8,7 @@
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost, search/tree,
 #   search/stack, channel/frames
 
-cdef struct RivalSearch:
+cdef struct CompetitorSearch:
     Worker* worker
     const Code* code
     const Frames* frames
@@ -22,8 +22,8 @@ cdef struct RivalSearch:
     Pile* piles
 
 
-cdef bint open_rival_search(
-    Worker* worker, const FrameSource* source, const Frames* frames, RivalSearch* rivals
+cdef bint open_competitor_search(
+    Worker* worker, const FrameSource* source, const Frames* frames, CompetitorSearch* search
 ) noexcept nogil:
     cdef const Code* code = source.code
     cdef Py_ssize_t most = LANES << code.k
@@ -31,18 +31,18 @@ cdef bint open_rival_search(
     cdef char* memory = scratch(worker, FOR_SEARCH, 3 * room(most) + room(pile_words))
     if memory == NULL:
         return False
-    rivals.worker = worker
-    rivals.code = code
-    rivals.frames = frames
-    rivals.grown = carve_nodes(&memory, most)
-    rivals.piles = <Pile*>carve(&memory, pile_words)
-    rivals.stack.capacity = 0
-    rivals.noisy = code.mapping != HAMMING and (
+    search.worker = worker
+    search.code = code
+    search.frames = frames
+    search.grown = carve_nodes(&memory, most)
+    search.piles = <Pile*>carve(&memory, pile_words)
+    search.stack.capacity = 0
+    search.noisy = code.mapping != HAMMING and (
         9 * source.noise > code.extent[0][1] - code.extent[0][0]
     )
-    rivals.last = code.levels - 1
-    while rivals.last >= 0 and code.count[rivals.last] == 0:
-        rivals.last -= 1
+    search.last = code.levels - 1
+    while search.last >= 0 and code.count[search.last] == 0:
+        search.last -= 1
     return True
 
 
@@ -53,20 +53,20 @@ cdef inline vu lower_so_far(vu sent, uint32_t j, vu tag) noexcept nogil:
     return tag & 0xFFU | uless(sent ^ j, sent) & 0x80000000U
 
 
-cdef inline Py_ssize_t expand_rivals(
-    RivalSearch* rivals, Py_ssize_t level, int layout, const vu* key, vu low, vu high,
+cdef inline Py_ssize_t expand_competitors(
+    CompetitorSearch* search, Py_ssize_t level, int layout, const vu* key, vu low, vu high,
     vf excess, vu tag, uint32_t valid, Py_ssize_t top,
 ) noexcept nogil:
     """Expand a vector of nodes, or with OWN_FRAMES the sent path; return the new top."""
-    cdef const Code* code = rivals.code
-    cdef const Frames* frames = rivals.frames
-    cdef Nodes grown = rivals.grown
+    cdef const Code* code = search.code
+    cdef const Frames* frames = search.frames
+    cdef Nodes grown = search.grown
     cdef int j, begin = layout == OWN_FRAMES, fan = 1 << code.k
     cdef vu sent = as_bits(observe(<float*>frames.segments, level * LANES, layout, tag))
     cdef vf sent_cost = observe(<float*>frames.cost, level * LANES, layout, tag)
     cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
     cdef uint32_t beaten = 0
-    cdef Stack stack = rivals.stack
+    cdef Stack stack = search.stack
     cdef vf cost
     cdef Branches branches = branches_of(level, key[0], NULL, NULL, NULL, 0)
     branches.lanes, branches.wanted = tag, valid
@@ -81,13 +81,13 @@ cdef inline Py_ssize_t expand_rivals(
         branches.low, branches.high = grown.low + j * LANES, grown.high + j * LANES
         branches.costs, branches.vectors = grown.cost + j * LANES, min(16, fan - begin - j)
         add_costs(code, &frames.signal, layout, &branches)
-        if halted(rivals.worker, branches.vectors * LANES * (code.count[level] + 1)):
+        if halted(search.worker, branches.vectors * LANES * (code.count[level] + 1)):
             return top
     # Rounding keeps the order of costs, so no child passes unless the cheapest does.
     cost = lowest_by_lane(grown.cost, fan - begin, LANES)
     if not lanes_within(cost - sent_cost + excess, limit) & valid:
         return top
-    if level < rivals.last:
+    if level < search.last:
         for j in range(fan - begin):
             cost = fload(grown.cost + j * LANES) - sent_cost + excess
             top = push(
@@ -101,84 +101,86 @@ cdef inline Py_ssize_t expand_rivals(
             lanes_below(cost, limit) | lanes_set(lower_so_far(sent, j + begin, tag))
         )
     if layout == OWN_FRAMES:
-        rivals.wrong |= beaten
+        search.wrong |= beaten
     else:
         while beaten:
-            rivals.wrong |= 1U << (ulane(tag, lowest_bit(beaten)) & 0xFF)
+            search.wrong |= 1U << (ulane(tag, lowest_bit(beaten)) & 0xFF)
             beaten &= beaten - 1
-    rivals.undecided &= ~rivals.wrong
+    search.undecided &= ~search.wrong
     return top
 
 
-cdef Py_ssize_t expand_sent(RivalSearch* rivals, Py_ssize_t level, Py_ssize_t top) noexcept nogil:
-    cdef const Frames* frames = rivals.frames
-    return expand_rivals(
-        rivals, level, OWN_FRAMES, frames.key, frames.low[level], frames.high[level],
-        fsplat(0), lane_numbers(), rivals.undecided, top,
+cdef Py_ssize_t expand_sent(
+    CompetitorSearch* search, Py_ssize_t level, Py_ssize_t top
+) noexcept nogil:
+    cdef const Frames* frames = search.frames
+    return expand_competitors(
+        search, level, OWN_FRAMES, frames.key, frames.low[level], frames.high[level],
+        fsplat(0), lane_numbers(), search.undecided, top,
     )
 
 
 cdef Py_ssize_t expand_stacked(
-    RivalSearch* rivals, Py_ssize_t level, Py_ssize_t at, Py_ssize_t count, Py_ssize_t top
+    CompetitorSearch* search, Py_ssize_t level, Py_ssize_t at, Py_ssize_t count, Py_ssize_t top
 ) noexcept nogil:
-    cdef const Nodes* nodes = &rivals.stack.nodes
-    cdef vu tag = uload(rivals.stack.tag + at)
-    cdef uint32_t valid = first_lanes(count) & lanes_among(rivals.undecided, tag)
+    cdef const Nodes* nodes = &search.stack.nodes
+    cdef vu tag = uload(search.stack.tag + at)
+    cdef uint32_t valid = first_lanes(count) & lanes_among(search.undecided, tag)
     cdef vu[MAX_KEY_WORDS] key
     if not valid:
         return top
-    permute_key(rivals.code, rivals.frames.key, tag, key)
-    return expand_rivals(
-        rivals, level, MIXED_FRAMES, key, uload(nodes.low + at), uload(nodes.high + at),
+    permute_key(search.code, search.frames.key, tag, key)
+    return expand_competitors(
+        search, level, MIXED_FRAMES, key, uload(nodes.low + at), uload(nodes.high + at),
         fload(nodes.cost + at), tag, valid, top,
     )
 
 
 cdef bint search_departures(
-    RivalSearch* rivals, Py_ssize_t begin, Py_ssize_t end
+    CompetitorSearch* search, Py_ssize_t begin, Py_ssize_t end
 ) noexcept nogil:
     """Search the paths that leave the sent one on the levels from `begin` to `end`."""
-    cdef const Code* code = rivals.code
+    cdef const Code* code = search.code
     cdef Py_ssize_t taken, top, stop, level = begin, departure = begin
     cdef Pile* pile
-    rivals.piles[begin].next = rivals.piles[begin].end = 0
-    while level >= begin and rivals.undecided:
-        pile = rivals.piles + level
+    search.piles[begin].next = search.piles[begin].end = 0
+    while level >= begin and search.undecided:
+        pile = search.piles + level
         taken = min(chunk_size(code.k), pile.end - pile.next)
         if taken == 0 and not level == departure < end:
             level -= 1
             continue
         top = pile.end
-        if not reserve(rivals.worker, &rivals.stack, top + (taken + LANES << code.k)):
+        if not reserve(search.worker, &search.stack, top + (taken + LANES << code.k)):
             return False
         if level == departure < end:
-            top = expand_sent(rivals, level, top)
+            top = expand_sent(search, level, top)
             departure += 1
         stop = pile.next + taken
         while pile.next < stop:
-            top = expand_stacked(rivals, level, pile.next, stop - pile.next, top)
+            top = expand_stacked(search, level, pile.next, stop - pile.next, top)
             pile.next = min(stop, pile.next + LANES)
-        rivals.budget -= (taken + 1 << code.k) * node_weight(code.count[level])
-        if rivals.budget < 0 or halted(rivals.worker, 0):
+        search.budget -= (taken + 1 << code.k) * node_weight(code.count[level])
+        if search.budget < 0 or halted(search.worker, 0):
             return False
-        if level < rivals.last:
+        if level < search.last:
             level += 1
-            rivals.piles[level].next = pile.end
-            rivals.piles[level].end = top
+            search.piles[level].next = pile.end
+            search.piles[level].end = top
     return True
 
 
 cdef bint search_frames(
-    RivalSearch* rivals, uint32_t lanes, int64_t budget
+    CompetitorSearch* search, uint32_t lanes, int64_t budget
 ) noexcept nogil:
     """Last segment first, where errors are likeliest and cheapest to find."""
     # Departures from a few levels go together, for fuller vectors. Noise fills them sooner.
-    cdef Py_ssize_t span = max(1, (4 if rivals.noisy else 8) // rivals.code.k)
-    cdef Py_ssize_t begin = rivals.last, end = begin + 1
-    rivals.undecided = lanes & ~rivals.wrong
-    rivals.budget = budget
-    while end > 0 and rivals.undecided:
-        if not search_departures(rivals, begin, end):
+    cdef Py_ssize_t span = max(1, (4 if search.noisy else 8) // search.code.k)
+    cdef Py_ssize_t begin = search.last, end = begin + 1
+    search.undecided = lanes & ~search.wrong
+    search.budget = budget
+    while end > 0 and search.undecided:
+        if not search_departures(search, begin, end):
             return False
         end = begin
         begin = max(0, end - span)
@@ -189,16 +191,16 @@ cdef inline vf squared_overshoot(vf y, vf gain, const double* extent) noexcept n
     return squared_gap(y, gain * <float>extent[0], gain * <float>extent[1])
 
 
-cdef void discount_the_unavoidable(const RivalSearch* rivals) noexcept nogil:
-    """Every path pays for a y beyond all the points, so a rival can make up that much less."""
-    cdef const Code* code = rivals.code
-    cdef Signal signal = rivals.frames.signal
-    cdef vf* rest = rivals.frames.rest
+cdef void discount_the_unavoidable(const CompetitorSearch* search) noexcept nogil:
+    """Every path pays for a y beyond all the points, so a competitor can make up that much less."""
+    cdef const Code* code = search.code
+    cdef Signal signal = search.frames.signal
+    cdef vf* rest = search.frames.rest
     cdef vf gain, unavoidable = fsplat(0)
     # More than any rounding, so that no verdict changes.
     cdef float margin = 8 * FLT_EPSILON * (code.levels + 2 * code.symbols)
     cdef Py_ssize_t level, slot
-    for level in range(rivals.last, 0, -1):
+    for level in range(search.last, 0, -1):
         for slot in range(code.first[level], code.first[level] + code.count[level]):
             gain = fload(signal.gain + slot * LANES)
             unavoidable += squared_overshoot(
@@ -212,28 +214,28 @@ cdef void discount_the_unavoidable(const RivalSearch* rivals) noexcept nogil:
 
 
 cdef uint32_t wrong_frames(
-    RivalSearch* rivals, uint32_t lanes, int64_t budget
+    CompetitorSearch* search, uint32_t lanes, int64_t budget
 ) noexcept nogil:
     """The set of those lanes whose frame exact ML decodes wrongly."""
-    cdef const Frames* frames = rivals.frames
+    cdef const Frames* frames = search.frames
     cdef vf rest = fsplat(0)
     cdef Py_ssize_t level
     cdef int lane
-    rivals.wrong = 0
-    for level in range(rivals.code.levels - 1, rivals.last, -1):
+    search.wrong = 0
+    for level in range(search.code.levels - 1, search.last, -1):
         # Segments after the last symbol decode to zero.
-        rivals.wrong |= lanes & ~lanes_set(uequal(frames.segments[level], usplat(0)))
-    for level in range(rivals.last, -1, -1):
+        search.wrong |= lanes & ~lanes_set(uequal(frames.segments[level], usplat(0)))
+    for level in range(search.last, -1, -1):
         frames.rest[level] = rest
         rest = rest + frames.cost[level]
-    if rivals.noisy:
-        discount_the_unavoidable(rivals)
-    if not search_frames(rivals, lanes, budget):
+    if search.noisy:
+        discount_the_unavoidable(search)
+    if not search_frames(search, lanes, budget):
         # The budget is for one frame, and here several have shared it.
         for lane in range(LANES):
             if lanes >> lane & 1 and (
-                halted(rivals.worker, 0) or not search_frames(rivals, 1U << lane, budget)
+                halted(search.worker, 0) or not search_frames(search, 1U << lane, budget)
             ):
-                halt(rivals.worker, OVER_BUDGET)
+                halt(search.worker, OVER_BUDGET)
                 break
-    return rivals.wrong
+    return search.wrong

@@ -1,9 +1,9 @@
 # Frames of the ideal ensemble, drawn so that errors are common, and their weights.
 #
-# A tilted symbol has a rival point, a fade that brings the two close, and noise that
+# A tilted symbol has a competitor point, a fade that brings the two close, and noise that
 # is centred between them. The proposal is a mixture, by the level from which symbols
 # are tilted and by the share of fading blocks that take part; docs/theory.md has the
-# reasons, and simulation/proposal.py makes the tables.
+# reasons, and simulation/ensemble/proposal.py makes the tables.
 #
 # Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, channel/generator,
 #   channel/variates, channel/frames
@@ -12,12 +12,12 @@ cdef enum:
     TILTS = 4  # family i tilts a block with probability 2^-i
     DEEP_FADES = 4  # this family only deepens a few fades
     TRUE_LAW = 5
-    GENTLE = 2  # families after those, which tilt every symbol by Gallager's rho below 1
-    FAMILIES = 6 + GENTLE
+    GALLAGER_TILTS = 2  # families after those, which tilt every symbol by Gallager's rho below 1
+    FAMILIES = 6 + GALLAGER_TILTS
     SLOPES = 5  # values of s, from 4/8 to 8/8, at which E exp(-s excess) is kept
 
-cdef struct GentlePoint:
-    # How a gentle family sends one point: its noise is normal, but shifted and widened.
+cdef struct TiltedPoint:
+    # How a Gallager family sends one point: its noise is normal, but shifted and widened.
     double log_ratio  # of the point's chance and the noise's scale, to the true law's
     double[2] mean
     double[2] deviation
@@ -25,14 +25,14 @@ cdef struct GentlePoint:
 cdef struct Proposal:
     const double* family_chance
     const double* level_chance  # a row for the families up to the true law, then one for each
-    const GentlePoint* gentle  # by family and point
-    const double* gentle_below  # likewise, the chance of the points before
-    # Tilted fading is a mixture of laws exp(-z h^2) p(h) over a ladder of z.
-    Py_ssize_t rungs
-    const double* ladder
-    const double* rung_chance  # a row per class of block; row 0 is for deep fades
-    const double* rung_log_weight  # the log of the chance over M(z)
-    # A tabulated law's powers, and a row for each rung of their tilted distribution function.
+    const TiltedPoint* gallager_points  # by family and point
+    const double* gallager_below  # likewise, the chance of the points before
+    # Tilted fading is a mixture of laws exp(-z h^2) p(h) over a grid of z.
+    Py_ssize_t components
+    const double* z_grid
+    const double* component_chance  # a row per class of block; row 0 is for deep fades
+    const double* component_log_weight  # the log of the chance over M(z)
+    # A tabulated law's powers, and a row for each component of their tilted distribution function.
     Py_ssize_t nodes
     const double* node_power
     const double* node_below
@@ -123,14 +123,14 @@ cdef Py_ssize_t next_among(Generator* state, const double* below, Py_ssize_t cou
 
 
 cdef double draw_fade(
-    Generator* state, Fading fading, const Proposal* proposal, Py_ssize_t rung
+    Generator* state, Fading fading, const Proposal* proposal, Py_ssize_t component
 ) noexcept nogil:
-    """h^2 from the rung's law exp(-z h^2) p(h), which stays within each family of laws."""
+    """h^2 from the component's law exp(-z h^2) p(h), which stays within each family of laws."""
     if fading.law == TABULATED:
         return proposal.node_power[
-            next_among(state, proposal.node_below + rung * proposal.nodes, proposal.nodes)
+            next_among(state, proposal.node_below + component * proposal.nodes, proposal.nodes)
         ]
-    cdef double shrink = 1 / (1 + proposal.ladder[rung] * fading.scatter)
+    cdef double shrink = 1 / (1 + proposal.z_grid[component] * fading.scatter)
     cdef vf[2] gain
     fading.direct *= sqrt(shrink)
     draw_gains(state, &fading, gain, 1)
@@ -138,15 +138,15 @@ cdef double draw_fade(
 
 
 cdef double fade_log_ratio(const Proposal* proposal, int row, double fade) noexcept nogil:
-    cdef const double* weight = proposal.rung_log_weight + row * proposal.rungs
+    cdef const double* weight = proposal.component_log_weight + row * proposal.components
     cdef double term, total = 0, top = -INFINITY
     cdef Py_ssize_t r
-    if proposal.rungs == 1:
+    if proposal.components == 1:
         return 0
-    for r in range(proposal.rungs):
-        top = max(top, weight[r] - proposal.ladder[r] * fade)
-    for r in range(proposal.rungs):
-        term = weight[r] - proposal.ladder[r] * fade - top
+    for r in range(proposal.components):
+        top = max(top, weight[r] - proposal.z_grid[r] * fade)
+    for r in range(proposal.components):
+        term = weight[r] - proposal.z_grid[r] * fade - top
         if term > -25:
             total += exp(term)
     return top + log(total)
@@ -157,7 +157,7 @@ cdef void draw_symbol(
     Py_ssize_t slot, bint tilted,
 ) noexcept nogil:
     cdef const Code* code = source.code
-    cdef uint32_t word, sent, rival, mask = (1U << code.c) - 1
+    cdef uint32_t word, sent, competitor, mask = (1U << code.c) - 1
     cdef float real, imag, exponent, amplitude = sample.amplitude[slot]
     cdef double p = proposal.crossover
     cdef vf x, y
@@ -171,9 +171,9 @@ cdef void draw_symbol(
     while True:
         word = ulane(next_word(state), 0)
         sent = word & mask
-        rival = word >> 16 & mask if tilted else sent
-        real = amplitude * (code.real[rival] - code.real[sent])
-        imag = amplitude * (code.imag[rival] - code.imag[sent])
+        competitor = word >> 16 & mask if tilted else sent
+        real = amplitude * (code.real[competitor] - code.real[sent])
+        imag = amplitude * (code.imag[competitor] - code.imag[sent])
         exponent = (real * real + imag * imag) / 8
         if exponent == 0 or exponent < 23 and exponent < flane(next_exponential(state), 0):
             break
@@ -183,30 +183,30 @@ cdef void draw_symbol(
     sample.noise_imag[slot] = flane(y, 0) + imag / 2
 
 
-cdef void draw_gently(
+cdef void draw_gallager_tilted(
     Generator* state, const Code* code, const Proposal* proposal, Py_ssize_t family,
     Sample* sample, Py_ssize_t slot,
 ) noexcept nogil:
     cdef Py_ssize_t row = family << code.c
     cdef vf x, y
-    sample.index[slot] = next_among(state, proposal.gentle_below + row, 1 << code.c)
-    cdef const GentlePoint* point = proposal.gentle + row + sample.index[slot]
+    sample.index[slot] = next_among(state, proposal.gallager_below + row, 1 << code.c)
+    cdef const TiltedPoint* point = proposal.gallager_points + row + sample.index[slot]
     next_normals(state, &x, &y)
     sample.noise_real[slot] = point.mean[0] + point.deviation[0] * flane(x, 0)
     sample.noise_imag[slot] = point.mean[1] + point.deviation[1] * flane(y, 0)
 
 
-cdef double gentle_log_density(
+cdef double gallager_log_density(
     const Code* code, const Proposal* proposal, Py_ssize_t family, const Sample* sample
 ) noexcept nogil:
-    """The log of one gentle family's density over the true law's."""
+    """The log of one Gallager family's density over the true law's."""
     cdef const double* level_chance = proposal.level_chance + (1 + family) * code.levels
-    cdef const GentlePoint* point
+    cdef const TiltedPoint* point
     cdef double real, imag, suffix = 0, total = -INFINITY
     cdef Py_ssize_t level, slot
     for level in range(code.levels - 1, -1, -1):
         for slot in range(code.first[level], code.first[level] + code.count[level]):
-            point = proposal.gentle + (family << code.c) + sample.index[slot]
+            point = proposal.gallager_points + (family << code.c) + sample.index[slot]
             real, imag = sample.noise_real[slot], sample.noise_imag[slot]
             suffix += point.log_ratio + (real * real + imag * imag) / 2
             real = (real - point.mean[0]) / point.deviation[0]
@@ -284,7 +284,7 @@ cdef bint draw_sample(
     cdef Py_ssize_t level = next_choice(
         state, proposal.level_chance + max(0, family - TRUE_LAW) * code.levels, code.levels
     )
-    cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row, rung
+    cdef Py_ssize_t t, slot, begin = 0, end, block = 0, count, row, component
     sample.slack = 0
     while begin < code.symbols:
         end = min(begin + source.fading.coherence, code.symbols)
@@ -296,16 +296,16 @@ cdef bint draw_sample(
             row = proposal.block_class[count] if count else -1
         elif family == DEEP_FADES and next_uniform(state) < proposal.deep_chance:
             row = 0
-        rung = 0 if row < 0 else next_choice(
-            state, proposal.rung_chance + row * proposal.rungs, proposal.rungs
+        component = 0 if row < 0 else next_choice(
+            state, proposal.component_chance + row * proposal.components, proposal.components
         )
-        sample.fade[block] = draw_fade(state, source.fading, proposal, rung)
+        sample.fade[block] = draw_fade(state, source.fading, proposal, component)
         for t in range(begin, end):
             slot = code.slot[t]
             sample.block[slot] = block
             sample.amplitude[slot] = sqrt(sample.fade[block]) / max(source.noise, <float>1e-30)
             if family > TRUE_LAW and code.order[t] >= level:
-                draw_gently(state, code, proposal, family - TRUE_LAW - 1, sample, slot)
+                draw_gallager_tilted(state, code, proposal, family - TRUE_LAW - 1, sample, slot)
             else:
                 draw_symbol(state, source, proposal, sample, slot, count and code.order[t] >= level)
             weigh_symbol(code, proposal, sample, slot)
@@ -349,12 +349,12 @@ cdef double log_density(
             total = log_add(
                 total, log(proposal.family_chance[i] * proposal.level_chance[level]) + tilt[i]
             )
-    for i in range(GENTLE):
+    for i in range(GALLAGER_TILTS):
         if proposal.family_chance[TRUE_LAW + 1 + i]:
             total = log_add(
                 total,
                 log(proposal.family_chance[TRUE_LAW + 1 + i])
-                + gentle_log_density(code, proposal, i, sample),
+                + gallager_log_density(code, proposal, i, sample),
             )
     if proposal.family_chance[DEEP_FADES] == 0:
         return total

@@ -1,0 +1,25 @@
+"""Argument checks. Every message names the argument, its value and what is allowed."""
+
+from .arrays import Bits, Floats, array_within, bits, finite_array, numeric_array, whole_array
+from .messages import show, warn
+from .scalars import assign, choice, exactly_one, flag, generator, instance, integer, real
+
+__all__ = [
+    "Bits",
+    "Floats",
+    "array_within",
+    "assign",
+    "bits",
+    "choice",
+    "exactly_one",
+    "finite_array",
+    "flag",
+    "generator",
+    "instance",
+    "integer",
+    "numeric_array",
+    "real",
+    "show",
+    "warn",
+    "whole_array",
+]

@@ -1,0 +1,77 @@
+"""Checks of arrays."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .messages import show
+
+Floats = NDArray[np.float64]
+Bits = NDArray[np.uint8]
+
+
+def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> NDArray[Any]:
+    if isinstance(value, range) and value[2**27 :]:
+        raise ValueError(f"{name} is too long: {value}")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked values; fill them in first")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array, not {show(value)}") from error
+    if array.dtype.kind not in "buif" + "c" * allow_complex:
+        wanted = "numbers" if allow_complex else "real numbers"
+        raise TypeError(f"{name} must hold {wanted}, not {array.dtype}: {show(value)}")
+    return array
+
+
+def finite_array(name: str, value: object, *, allow_complex: bool = False) -> NDArray[Any]:
+    """A native float64 or complex128 array."""
+    array = numeric_array(name, value, allow_complex=allow_complex)
+    if array.dtype.itemsize > 8 and array.dtype != complex:
+        with np.errstate(over="ignore"):
+            array = array.astype(complex if array.dtype.kind == "c" else float)
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = tuple(np.argwhere(~finite)[0].tolist())
+        place = f" at index {where}" if where else ""
+        raise ValueError(f"{name} must be finite, but holds {array[where]}{place}")
+    return array
+
+
+def array_within(name: str, value: object, low: float, high: float) -> Floats:
+    array = finite_array(name, value)
+    outside = (array < low) | (array > high)
+    if outside.any():
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {array[outside][0]:g}")
+    return array
+
+
+def whole_array(name: str, value: object, high: int) -> NDArray[np.int64]:
+    array = array_within(name, value, 0, high)
+    if (fractional := array != np.floor(array)).any():
+        raise ValueError(f"{name} must hold integers, not {array[fractional][0]:g}")
+    return array.astype(np.int64)
+
+
+def bits(name: str, value: object, count: int | None = None) -> Bits:
+    """An array of 0 and 1 with `count` on its last axis. Bytes unpack lowest bit first."""
+    if isinstance(value, bytes | bytearray | memoryview):
+        array = np.unpackbits(np.frombuffer(bytes(value), np.uint8), bitorder="little")
+        if count is not None and len(array) == 8 * math.ceil(count / 8):
+            if array[count:].any():
+                raise ValueError(f"{name} has bits set beyond the first {count}: {show(value)}")
+            array = array[:count]
+    else:
+        array = numeric_array(name, value)
+    if array.ndim == 0 or count not in (None, array.shape[-1]):
+        length = "" if count is None else f"{count} "
+        raise ValueError(f"{name} must have {length}bits on its last axis, not shape {array.shape}")
+    if (other := (array != 0) & (array != 1)).any():
+        raise ValueError(f"{name} must hold only 0 and 1, not {array[other][0]}")
+    return np.ascontiguousarray(array, np.uint8)

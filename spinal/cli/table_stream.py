@@ -1,0 +1,41 @@
+"""A result's table, written to a file or a pipe row by row as its points finish."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+from ..results import tables
+from ..results.base import Result
+
+
+class TableStream:
+    """`widths` leaves room for what later rows will hold. A terminal gets the table at the end."""
+
+    def __init__(self, widths: dict[str, int]) -> None:
+        self._widths = widths
+        self._rows: int | None = None  # None until the head is written
+        self._failure: OSError | None = None
+
+    def update(self, result: Result[Any, Any]) -> None:
+        """A reader that has gone, or a full disk, must not end the run."""
+        if not sys.stdout.isatty() and self._failure is None:
+            try:
+                self._write(result)
+            except OSError as error:
+                self._failure = error
+
+    def finish(self, result: Result[Any, Any]) -> None:
+        if self._failure is not None:
+            raise self._failure
+        if self._rows is None:
+            self._widths = {}
+        self._write(result)
+
+    def _write(self, result: Result[Any, Any]) -> None:
+        fresh = replace(result, points=result.points[self._rows or 0 :])
+        head, *rows = tables.text_lines(fresh.table(), self._widths)
+        lines = [result.title, head, *rows] if self._rows is None else rows
+        self._rows = len(result)
+        print("".join(f"{line}\n" for line in lines), end="", flush=True)

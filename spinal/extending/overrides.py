@@ -1,0 +1,55 @@
+"""Noticing which parts of an object a user wrote."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+
+def ours(thing: object) -> bool:
+    return str(getattr(thing, "__module__", "")).startswith("spinal.")
+
+
+def overridden(value: object, *names: str) -> bool:
+    """Whether any of these methods or properties of `value` comes from outside the library."""
+    for name in names:
+        if callable(getattr(value, "__dict__", {}).get(name)):
+            return True
+        owner = next((kind for kind in type(value).__mro__ if name in vars(kind)), None)
+        if owner is not None:
+            member = vars(owner)[name]
+            if not ours(owner) or (inspect.isfunction(member) and not ours(member)):
+                return True
+    return False
+
+
+def accepts(function: Any, keyword: str) -> bool:
+    """Whether `function` names this keyword argument."""
+    return keyword in inspect.signature(function).parameters
+
+
+class Extensible:
+    """A base that users subclass. Their instances remember the arguments they were made with."""
+
+    made_with: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        if (args or kwargs) and cls.__init__ is object.__init__:
+            raise TypeError(f"{cls.__name__}() takes no arguments")
+        instance = super().__new__(cls)
+        if not ours(cls):
+            object.__setattr__(instance, "made_with", (args, kwargs))
+        return instance
+
+    # Otherwise help() and editors would show the arguments of __new__.
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__signature__ = _Signature()  # type: ignore[attr-defined]
+
+
+class _Signature:
+    def __get__(self, instance: object, kind: Any) -> inspect.Signature:
+        if instance is not None or kind.__init__ is object.__init__:
+            return inspect.Signature()
+        _, *arguments = inspect.signature(kind.__init__).parameters.values()
+        return inspect.Signature(arguments)

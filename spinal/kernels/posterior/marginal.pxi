@@ -1,0 +1,183 @@
+# How likely a received symbol is under a random point: E_x exp(-sharpness |y - h x|^2).
+# One symbol is in each lane.
+#
+# A large constellation comes as a series of ever coarser ones (see
+# decoders/coarse_points.py). A symbol takes the coarsest scale that its noise cannot tell from
+# the true points, and of that only the points within reach.
+#
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan
+
+cdef enum:
+    FEW_POINTS = 64  # are summed whole
+    WINDOW = 7  # noise deviations on either side
+    WINDOW_NATS = 12  # with no point this near, the window may have missed the nearest
+
+cdef struct CoarsePoints:
+    int scales
+    const int32_t* first  # of each scale's points, and the end of the last
+    const float* spread  # the widest deviation among points that were merged
+    const float* real  # rising within a scale
+    const float* imag  # NULL on a line
+    float step  # between the points of a single, evenly spaced scale; or 0
+
+cdef struct Received:
+    float[LANES] real
+    float[LANES] imag
+    float[LANES] gain
+
+
+cdef CoarsePoints coarse_points_from(record) except *:
+    """The `CoarsePoints` record must outlive the struct, which points into it."""
+    return CoarsePoints(
+        len(record.spread), <const int32_t*>address(record.first),
+        <const float*>address(record.spread), <const float*>address(record.real),
+        <const float*>address(record.imag), record.step,
+    )
+
+
+cdef inline uint32_t first_from(
+    const float* values, uint32_t at, uint32_t count, float limit
+) noexcept nogil:
+    cdef uint32_t half
+    while count > 1:
+        half = count // 2
+        at += half * (values[at + half - 1] < limit)
+        count -= half
+    return at + (values[at] < limit)
+
+
+cdef inline vf point_costs(
+    const CoarsePoints* coarse, const Received* symbols, vu begin, vu count, uint32_t i
+) noexcept nogil:
+    """The cost of each lane's point number i; infinite if it has no more."""
+    cdef vf gain = fload(symbols.gain), miss, cost
+    cdef vu valid = uless(usplat(i), count)
+    cdef vu index = (begin + i) & valid
+    miss = fload(symbols.real) - gain * fgather(coarse.real, index)
+    cost = miss * miss
+    if coarse.imag != NULL:
+        miss = fload(symbols.imag) - gain * fgather(coarse.imag, index)
+        cost = cost + miss * miss
+    return fselect(valid, cost, fsplat(INFINITY))
+
+
+cdef uint32_t all_costs(
+    const CoarsePoints* coarse, const Received* symbols, vf* costs
+) noexcept nogil:
+    cdef vf gain = fload(symbols.gain), miss
+    cdef int i
+    for i in range(coarse.first[1]):
+        miss = fload(symbols.real) - gain * coarse.real[i]
+        costs[i] = miss * miss
+        if coarse.imag != NULL:
+            miss = fload(symbols.imag) - gain * coarse.imag[i]
+            costs[i] = costs[i] + miss * miss
+    return coarse.first[1]
+
+
+cdef uint32_t nearby_costs(
+    const CoarsePoints* coarse, const Received* symbols, float sharpness, uint32_t whole,
+    uint32_t* sizes, vf* costs,
+) noexcept nogil:
+    """Write the costs and each lane's scale size. The lanes in `whole` take no window."""
+    cdef uint32_t[LANES] begin, count
+    cdef float deviation = sqrt(0.5 / sharpness), gain, centre, reach
+    cdef uint32_t i, most = 0
+    cdef int lane, scale
+    for lane in range(LANES):
+        gain = fabs(symbols.gain[lane])
+        scale = 0
+        while scale + 1 < coarse.scales and 3 * gain * coarse.spread[scale + 1] <= deviation:
+            scale += 1
+        begin[lane] = coarse.first[scale]
+        count[lane] = sizes[lane] = coarse.first[scale + 1] - coarse.first[scale]
+        if sizes[lane] > FEW_POINTS and not whole >> lane & 1:
+            centre, reach = symbols.real[lane] / symbols.gain[lane], WINDOW * deviation / gain
+            reach += 2 * FLT_EPSILON * fabs(centre)
+            i = first_from(coarse.real, begin[lane], sizes[lane], centre + reach)
+            begin[lane] = first_from(coarse.real, begin[lane], sizes[lane], centre - reach)
+            count[lane] = max(i, begin[lane]) - begin[lane]
+        most = max(most, count[lane])
+    for i in range(most):
+        costs[i] = point_costs(coarse, symbols, uload(begin), uload(count), i)
+    return most
+
+
+cdef inline vf least_costs(const vf* costs, uint32_t count) noexcept nogil:
+    return lowest_by_lane(<const float*>costs, count, LANES)
+
+
+cdef uint32_t even_mean(
+    const CoarsePoints* coarse, const Received* symbols, float sharpness, vf* least, vf* mean
+) noexcept nogil:
+    """Outwards from the nearest of evenly spaced points, the terms' ratios are geometric."""
+    cdef vf y = fload(symbols.real), gain = fload(symbols.gain), step = gain * coarse.step
+    cdef float top = coarse.first[1] - 1, finest = INFINITY
+    cdef vf place = (y - gain * coarse.real[0]) / step + <float>0.5
+    cdef vf nearest = to_float(to_int(flower(fhigher(place, fsplat(0)), fsplat(top))))
+    cdef vf miss = y - gain * (nearest * coarse.step + coarse.real[0])
+    cdef vf shrink = exponential(fhigher(step * step * sharpness * <float>-2, fsplat(-20)))
+    cdef vf total = fsplat(1), tiny = fsplat(1e-15)
+    cdef vf[2] term, ratio, points
+    cdef int i, side, steps
+    for i in range(LANES):
+        finest = min(finest, <float>fabs(flane(step, i)))
+    # Six deviations away, a term rounds to nothing beside the nearest point's 1.
+    steps = <int>min(2 + 6 * sqrt(0.5 / sharpness) / finest, top)
+    points[0], points[1] = fsplat(top) - nearest, nearest
+    for side in range(2):
+        term[side] = fsplat(1)
+        ratio[side] = exponential(flower((miss + miss - step) * step * sharpness, fsplat(0)))
+        step = fsplat(0) - step
+    for i in range(steps):
+        for side in range(2):
+            ratio[side] = fhigher(ratio[side], tiny)
+            term[side] = fhigher(term[side] * ratio[side], tiny)
+            ratio[side] = ratio[side] * shrink
+            total = total + fselect(fless(fsplat(i), points[side]), term[side], fsplat(0))
+    least[0], mean[0] = miss * miss, total / fsplat(top + 1)
+    return steps
+
+
+cdef uint32_t listed_mean(
+    const CoarsePoints* coarse, const Received* symbols, float sharpness, vf* costs, vf* least,
+    vf* mean,
+) noexcept nogil:
+    cdef uint32_t[LANES] sizes
+    cdef uint32_t i, count, far
+    cdef vf total = fsplat(0)
+    if coarse.scales == 1:
+        count = all_costs(coarse, symbols, costs)
+        ustore(sizes, usplat(count))
+    else:
+        count = nearby_costs(coarse, symbols, sharpness, 0, sizes, costs)
+        far = lanes_below(fsplat(WINDOW_NATS), least_costs(costs, count) * sharpness)
+        if far:
+            count = nearby_costs(coarse, symbols, sharpness, far, sizes, costs)
+    cdef vf nearest = least_costs(costs, count)
+    # The nearest point adds 1, beside which the padding for other lanes rounds to nothing.
+    for i in range(count):
+        total = total + exponential((nearest - costs[i]) * sharpness)
+    least[0], mean[0] = nearest, total / to_float(uload(sizes))
+    return count
+
+
+cdef bint add_self_information(
+    Worker* worker, const CoarsePoints* coarse, const Received* symbols, float sharpness,
+    double* information,
+) noexcept nogil:
+    """Add -log of each lane's marginal. False if the work was called off."""
+    cdef vf* costs = <vf*>scratch(worker, FOR_BEAM, coarse.first[1] * sizeof(vf))
+    cdef vf least, mean  # the nearest point's cost, and the marginal over its likelihood
+    cdef uint32_t terms
+    cdef int lane
+    if costs == NULL:
+        return False
+    if coarse.step:
+        terms = even_mean(coarse, symbols, sharpness, &least, &mean)
+    else:
+        terms = listed_mean(coarse, symbols, sharpness, costs, &least, &mean)
+    mean = logarithm(mean)
+    for lane in range(LANES):
+        information[lane] += <double>sharpness * flane(least, lane) - flane(mean, lane)
+    return not halted(worker, 4 * LANES * terms)

@@ -1,0 +1,1 @@
+"""Curves on Matplotlib axes. Only `drawing` imports Matplotlib, so it is loaded on first use."""

@@ -1,0 +1,5 @@
+"""Schedule design for a real decoder."""
+
+from .schedule_search import design_schedule
+
+__all__ = ["design_schedule"]

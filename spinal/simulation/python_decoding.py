@@ -1,0 +1,78 @@
+"""What kernels/counting/montecarlo.pxi does with a frame, for a decoder written in Python."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..crc import CRC
+from ..decoders import Caller, attempted, caller_for, check_follows_key, settings_made_later
+from ..results.experiments import Decoded
+from .frame_stream import FrameStream
+
+DELIVERED, UNDETECTED, GIVEN_UP = range(3)
+
+
+def prepared(stream: FrameStream) -> Caller | None:
+    """Try a user's decoder before any work. None for a decoder of the core."""
+    experiment = stream.experiment
+    if not isinstance(experiment, Decoded):
+        return None
+    if not experiment.decoder.is_users:
+        _ = experiment.decoder.core_search  # refuses a class that has no way to decode
+        return None
+    later = settings_made_later(experiment.decoder) if experiment.ensemble else ()
+    caller = replace(
+        caller_for(experiment.decoder, experiment.symbols, **stream.noise), later=later
+    )
+    if experiment.ensemble:
+        check_follows_key(caller, experiment.symbols, **stream.noise)
+    return caller
+
+
+def decoded_in_python(
+    caller: Caller,
+    stream: FrameStream,
+    start: int,
+    count: int,
+    max_undetected: float | None,
+    *,
+    detail: bool = False,
+    attempts: NDArray[np.int32] | None = None,
+    wanted: int = 1,
+) -> tuple[NDArray[np.uint8], Any]:
+    """Each frame's outcome and its details, as `core.simulate` gives them."""
+    code, crc, noise = stream.experiment.code, stream.source.crc, stream.noise
+    batch = stream.batch(start, count)
+    sent, h = batch.bits(code.k), np.ones(batch.y.shape) if batch.h is None else batch.h
+    outcome = np.full(count, GIVEN_UP, np.uint8)
+    used, found = np.zeros(count, np.int32), np.empty_like(sent)
+    # Only frames that share a key can go to the decoder together.
+    for rows in np.arange(count).reshape((count, 1) if stream.source.ensemble else (1, count)):
+        keyed = caller.for_key(int(batch.keys[rows[0]])) if stream.source.ensemble else caller
+        for symbols in [batch.y.shape[1]] if attempts is None else attempts.tolist():
+            y, gains = batch.y[rows, :symbols], h[rows, :symbols]
+            if max_undetected:
+                last = symbols == batch.y.shape[1]
+                weighed = attempted(
+                    keyed, y, gains, noise, max_undetected=max_undetected, last=last
+                )
+                listed = weighed.bits
+                sure = ((weighed.risk <= max_undetected) & (weighed.hopeless == 0))[:, None]
+            else:
+                listed, sure = keyed.messages(y, gains, wanted, **noise), np.True_
+            right = (listed == sent[rows, None]).all(-1)
+            accepted = sure & (CRC(crc).check(listed) if crc else right | bool(max_undetected))
+            stops, choice = accepted.any(1), accepted.argmax(1)
+            used[rows], found[rows] = symbols, listed[:, 0]
+            outcome[rows[stops]] = np.where(right[stops, choice[stops]], DELIVERED, UNDETECTED)
+            if not len(rows := rows[~stops]):
+                break
+    if attempts is not None:
+        return outcome, used
+    wrong = found != sent
+    details = np.stack([wrong.sum(1), wrong.argmax(1) // code.k], 1).astype(np.int32)
+    return wrong.any(1).astype(np.uint8), details if detail else None

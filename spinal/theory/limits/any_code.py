@@ -1,0 +1,248 @@
+"""`Limits` and its curves."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks
+from ..._checks import Floats
+from ...channels import AWGN, BSC
+from ...code import SpinalCode
+from ...noise import Noise
+from .. import fading_averages, geometry, information
+from ..fading_averages import Nodes
+from ..yardstick import Frame, Yardstick
+from . import converse, rcu
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CURVES = ("normal", "rcu", "converse", "outage")
+
+
+def _threshold(code: SpinalCode, nats: float) -> float:
+    """The log of the SNR at which the unfaded capacity is `nats`; infinite if it never is."""
+    from scipy.optimize import brentq
+
+    table = information.unfaded(code.constellation, code.c)
+
+    def excess(log_snr: float) -> float:
+        return float(table.capacity(np.array(log_snr))) - nats
+
+    return float(brentq(excess, -100, table.high)) if excess(table.high) > 1e-9 else math.inf
+
+
+class Limit(Yardstick):
+    """A yardstick for all codes of this size, with a new fade for every symbol or for every frame.
+
+    One fade a frame averages the value without fading over it.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        geometry.check_size(f"the {self.kind}", self.code)
+        if self.channel.coherence > 1 and not self._one_fade:
+            raise ValueError(
+                f"the {self.kind} needs coherence=1 or one fade a frame, not coherence="
+                f"{self.channel.coherence} in {self._length} symbols. GallagerBound and "
+                "ensemble_fer cover several blocks."
+            )
+
+    @abstractmethod
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        """The log of the value for so many bits over the BSC."""
+
+    @abstractmethod
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        """The log of the value when each symbol's SNR is drawn from `snrs`."""
+
+    def _log(self, levels: Floats) -> Floats:
+        return np.reshape([self._log_at(level) for level in levels.flat], levels.shape)[()]
+
+    def _log_at(self, level: float) -> float:
+        if isinstance(self.channel, BSC):
+            return self._log_bsc(self.code.c * self._length, level)
+        log_snr = level * fading_averages.NATS_PER_DB
+        if self._one_fade:
+            return min(
+                0.0,
+                fading_averages.log_average(self._fades, lambda t: self._unfaded(log_snr + t))[0],
+            )
+        return self._log_gaussian(Nodes(log_snr + self._fades.log_value, self._fades.chance))
+
+    @functools.cached_property
+    def _fades(self) -> Nodes:
+        return (fading_averages.fades if self._one_fade else information.smooth_fades)(self.channel)
+
+    @functools.cached_property
+    def _unfaded(self) -> fading_averages.LogFunction:
+        """The log of the value on AWGN by log SNR, from a table that is finest in the waterfall."""
+        from scipy.interpolate import PchipInterpolator
+        from scipy.special import log_ndtr, ndtri_exp
+
+        table = information.unfaded(self.code.constellation, self.code.c)
+        most = 0.99 * float(table.capacity(np.array(table.high)))
+        centre = _threshold(self.code, min(self.code.n * math.log(2) / self._length, most))
+        width = min(1.0, 2 / math.sqrt(self.code.n))
+        low, high = np.arcsinh(np.array([-16, max(table.high - centre, 0) + 1]) / width)
+        x = centre + width * np.sinh(np.linspace(low, high, int((high - low) * 6)))
+        x = np.append(x, x[-1] + [1, 2, 4, 8, 250])
+        logs = np.array([self._log_gaussian(Nodes(np.array([at]), np.ones(1))) for at in x])
+        # In standard deviations of a normal law, a waterfall is nearly a straight line.
+        line = PchipInterpolator(x, ndtri_exp(np.minimum.accumulate(np.clip(logs, -1e9, -1e-12))))
+        return lambda at: np.asarray(log_ndtr(line(np.clip(at, x[0], x[-1]))))[:, None]
+
+
+class NormalApproximation(Limit):
+    """Q((N C - n + log2(N) / 2) / sqrt(N V)) for N channel uses. It is not a bound."""
+
+    kind = "normal approximation"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if math.log2(self._uses) / 2 >= self.code.n:
+            raise ValueError(
+                f"the normal approximation needs n above log2({self._uses}) / 2, not "
+                f"n={self.code.n}: its half-log term alone would carry the message"
+            )
+
+    @property
+    def _uses(self) -> int:
+        return self._length * (self.code.c if isinstance(self.channel, BSC) else 1)
+
+    def _log_tail(self, mean: float, variance: float) -> float:
+        from scipy.special import log_ndtr
+
+        shortfall = self.code.n * math.log(2) - self._length * mean - math.log(self._uses) / 2
+        return float(log_ndtr(shortfall / math.sqrt(self._length * variance + 1e-290)))
+
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        return self._log_tail(*information.bsc_moments(self.code.c, crossover))
+
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        table = information.unfaded(self.code.constellation, self.code.c)
+        return self._log_tail(*table.moments(snrs))
+
+
+class RandomCodingUnion(Limit):
+    """An upper bound on the ML error rate of a plain random code, and so of the best code."""
+
+    kind = "RCU upper bound"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(np.unique(self.code.points)) < len(self.code.points):
+            raise ValueError(
+                "the RCU bound needs distinct constellation points, to count ties. "
+                "GallagerBound takes repeated ones."
+            )
+
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        return rcu.log_bsc(self.code.n, bits, crossover)
+
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        return rcu.log_gaussian(self.code, self._length, snrs)
+
+
+class MetaConverse(Limit):
+    """A lower bound on the error rate of every code that uses these two points, or the BSC."""
+
+    kind = "meta-converse lower bound"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.code.c > 1 and not isinstance(self.channel, BSC):
+            raise ValueError(
+                f"the converse needs binary inputs (c=1) or the BSC, not c={self.code.c}: with "
+                "more points, a code that favours some of them can beat the same formula"
+            )
+
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        return converse.log_bsc(self.code.n, bits, crossover)
+
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        along = snrs.log_value + math.log(2) * self.code.is_complex  # half the noise lies across
+        return converse.log_antipodal(self.code.n, self._length, Nodes(along, snrs.chance))
+
+
+class Outage(Yardstick):
+    """The chance that one fade takes the capacity below the rate: the limit of long codes."""
+
+    kind = "outage approximation"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        geometry.check_size("outage", self.code)
+        if isinstance(self.channel, AWGN | BSC) or self.channel.coherence < self._length:
+            raise ValueError(
+                f"outage needs one fade a frame: a fading channel with a coherence of at least "
+                f"{self._length} symbols, not {self.channel.label}"
+            )
+
+    def _log(self, levels: Floats) -> Floats:
+        log_power, chance = fading_averages.fades(self.channel)
+        needed = _threshold(self.code, self.code.n * math.log(2) / self._length)
+        weaker = np.searchsorted(log_power, needed - levels * fading_averages.NATS_PER_DB)
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(np.append(0, np.minimum(np.cumsum(chance), 1))[weaker]))[()]
+
+
+@dataclass(frozen=True)
+class Limits(Frame):
+    """Yardsticks for any code of `code.n` bits in this many symbols of its constellation.
+
+    The code's tree, hash and schedule play no part, and the receiver knows h. `normal`, `rcu`,
+    `converse` and `outage` are called and plotted like `UpperBound`, and have its `log10`.
+
+    Args:
+        passes, symbols: How much of the stream is sent. Give one.
+
+    >>> from spinal import AWGN, SpinalCode
+    >>> limits = Limits(SpinalCode(n=64, k=4, c=1), AWGN(), symbols=128)
+    >>> [f"{curve(ebn0_db=3):.0e}" for curve in (limits.converse, limits.normal, limits.rcu)]
+    ['1e-05', '6e-05', '1e-04']
+    """
+
+    def capacity(
+        self,
+        snr_db: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
+    ) -> Floats:
+        """Bits a symbol with equally likely points, averaged over the fades."""
+        levels = self._levels(Noise(snr_db, sigma, crossover, ebn0_db))
+        return information.constellation_capacity(self.code, self.channel, levels)
+
+    @functools.cached_property
+    def normal(self) -> Yardstick:
+        """The normal approximation of the best code's error rate, with its half-log term."""
+        return NormalApproximation(self.code, self.channel, symbols=self._length)
+
+    @functools.cached_property
+    def rcu(self) -> Yardstick:
+        """The random-coding union bound: some code errs at most this often."""
+        return RandomCodingUnion(self.code, self.channel, symbols=self._length)
+
+    @functools.cached_property
+    def converse(self) -> Yardstick:
+        """The meta-converse: every code errs at least this often. For c=1 and the BSC."""
+        return MetaConverse(self.code, self.channel, symbols=self._length)
+
+    @functools.cached_property
+    def outage(self) -> Yardstick:
+        """For one fade a frame, an approximation: the chance of a capacity below the rate."""
+        return Outage(self.code, self.channel, symbols=self._length)
+
+    def plot(self, curve: str, *where: Axes | ArrayLike | None, **options: Any) -> Axes:
+        """Draw "normal", "rcu", "converse" or "outage". The rest is as in `UpperBound.plot`."""
+        chosen: Yardstick = getattr(self, _checks.choice("curve", curve, CURVES))
+        return chosen.plot(*where, **options)
