@@ -15,7 +15,6 @@ from .code import SpinalCode
 from .crc import CRC, crc_for
 from .decoders import (
     BeamDecoder,
-    Caller,
     Decoder,
     attempted,
     caller_for,
@@ -25,7 +24,7 @@ from .decoders import (
     noise_of,
     received,
 )
-from .extending import accepts
+from .extending import Caller, accepts
 from .schedules import MAX_SYMBOLS
 
 

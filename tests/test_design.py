@@ -99,3 +99,10 @@ def test_a_tree_that_the_beam_holds_whole_gets_the_schedule_for_ml():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         design_schedule(**{"code": PAPER, "channel": AWGN(), "symbols": 8, "snr_db": 3} | options)
+
+
+def test_a_design_leaves_the_last_result_alone():
+    code = SpinalCode(16, 2, 4)
+    mine = spinal.simulate(code, AWGN(), 3, 5, 10, rng=1)
+    spinal.design_schedule(code, AWGN(), 3, 5, decoder=BeamDecoder(code, 4), frames=200, rng=1)
+    assert spinal.last_result() is mine

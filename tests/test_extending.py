@@ -252,8 +252,8 @@ def test_a_decoder_that_cannot_follow_the_key_is_refused():
             return spinal.MLDecoder(PAPER).decode(y, h)
 
     changed = Codebook(PAPER)
-    changed.limit = [5]
-    for decoder, why in (Fixed(PAPER), "one fixed key"), (changed, "lose the limit"):
+    changed.spare = {"for": PAPER}
+    for decoder, why in (Fixed(PAPER), "one fixed key"), (changed, "lose the spare"):
         with pytest.raises(ValueError, match=f"{why}.*ensemble=False"):
             run(decoder=decoder)
         assert run(decoder=decoder, ensemble=False).errors == run(ensemble=False).errors

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -137,7 +138,8 @@ def test_a_file_system_without_modes_or_syncing(monkeypatch):
 @pytest.mark.parametrize("number", [errno.EINVAL, errno.ENOLCK, errno.EIO, 524])
 def test_only_contention_means_in_use(number, monkeypatch):
     monkeypatch.setattr("fcntl.lockf", failing(number))
-    assert run(checkpoint="c.json") == spinal.load("c.json")
+    with pytest.warns(UserWarning, match="cannot lock .*c.json.lock"):
+        assert run(checkpoint="c.json") == spinal.load("c.json")
     monkeypatch.setattr("fcntl.lockf", failing(errno.EAGAIN))
     with pytest.raises(OSError, match="in use"):
         run(checkpoint="c.json")
@@ -166,3 +168,25 @@ def test_a_point_over_budget_leaves_the_others_to_run(workers):
         )
     others = spinal.last_result().points[-2:]
     assert others == spinal.simulate(code, RAYLEIGH, 8, [20, 30], **options).points
+
+
+def test_a_pool_that_is_shut_down_ends_the_run_and_keeps_the_work():
+    gate = threading.Event()
+
+    class Pool(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, *call):
+            self.submitted += 1
+            if self.submitted == 4:  # from here on tasks stay queued
+                super().submit(gate.wait, 60)
+                threading.Timer(0.5, self.shutdown, [False], {"cancel_futures": True}).start()
+            return super().submit(*call)
+
+    with Pool(1) as pool:
+        with pytest.raises(RuntimeError, match=r"shut ?down"):
+            spinal.simulate(
+                PAPER, spinal.Rayleigh(), 6, 5, 1e12, executor=pool, checkpoint="c.json"
+            )
+        gate.set()
+    assert spinal.load("c.json").frames == spinal.last_result().frames > 0

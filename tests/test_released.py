@@ -56,6 +56,7 @@ def test_a_pickled_result_opens_whole(name, saved, tmp_path):
     assert (result + released.runs()[name](frames=64, rng=2)).frames[0] == 192
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("name", "saved"), RESULTS)
 def test_a_checkpoint_resumes(name, saved, tmp_path):
     path, run = tmp_path / "c.json", released.runs()[name]

@@ -1,6 +1,16 @@
 """Argument checks. Every message names the argument, its value and what is allowed."""
 
-from .arrays import Bits, Floats, array_within, bits, finite_array, numeric_array, whole_array
+from .arrays import (
+    Bits,
+    Floats,
+    array_within,
+    bits,
+    finite_array,
+    numeric_array,
+    rows_are_frames,
+    warn_if_column,
+    whole_array,
+)
 from .messages import show, warn
 from .scalars import assign, choice, exactly_one, flag, generator, instance, integer, real
 
@@ -19,7 +29,9 @@ __all__ = [
     "integer",
     "numeric_array",
     "real",
+    "rows_are_frames",
     "show",
     "warn",
+    "warn_if_column",
     "whole_array",
 ]

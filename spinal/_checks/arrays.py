@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .messages import show
+from .messages import show, warn
 
 Floats = NDArray[np.float64]
 Bits = NDArray[np.uint8]
+
+_rows_are_frames = contextvars.ContextVar("rows_are_frames", default=False)
 
 
 def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> NDArray[Any]:
@@ -75,3 +80,23 @@ def bits(name: str, value: object, count: int | None = None) -> Bits:
     if (other := (array != 0) & (array != 1)).any():
         raise ValueError(f"{name} must hold only 0 and 1, not {array[other][0]}")
     return np.ascontiguousarray(array, np.uint8)
+
+
+@contextlib.contextmanager
+def rows_are_frames() -> Iterator[None]:
+    """While the library itself hands out batches, a column is meant."""
+    token = _rows_are_frames.set(True)
+    try:
+        yield
+    finally:
+        _rows_are_frames.reset(token)
+
+
+def warn_if_column(name: str, shape: tuple[int, ...]) -> None:
+    """MATLAB and data frames hold one frame's symbols as a column."""
+    if len(shape) > 1 and shape[-1] == 1 < shape[-2] and not _rows_are_frames.get():
+        warn(
+            f"{name} has shape {shape}, so each row is taken as a frame of one symbol. If a column "
+            f"holds the symbols of one frame, pass {name}[..., 0]; to keep this reading, pass "
+            f"{name}[..., None, :]."
+        )

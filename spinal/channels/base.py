@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from abc import ABC
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._records import Law
-from ..extending import Extensible, Saved, describe, overridden
+from ..extending import Description, Extensible, Saved, describe, overridden, owned
 
 Seed = (
     int
@@ -117,7 +118,19 @@ class Channel(Extensible, ABC):
 
     def stand_in(self) -> Channel:
         """This channel as it is now, in a form that a result file can hold."""
-        return SavedChannel(describe(self), float(self.omega)) if self.is_users else self
+        return SavedChannel(description_of(self), float(self.omega)) if self.is_users else self
+
+
+def description_of(channel: Channel) -> Description:
+    """With a fingerprint, for which a copy is tried. The odd length and noise miss any cache."""
+
+    def use(fresh: Channel) -> None:
+        for dtype in float, complex, int:
+            with contextlib.suppress(Exception):
+                fresh.transmit(np.ones((3, 23), dtype), 0.123, rng=np.random.default_rng(0))
+                return
+
+    return describe(channel, use=use)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,11 +179,13 @@ class Link:
         if "rng" in kwargs:
             raise TypeError("a link draws from the rng that was given to open")
         self._rng.asked.clear()
-        return self.channel.transmit(x, *args, **kwargs, rng=self._rng)
+        guard = owned if self.channel.is_users else lambda value: value
+        return guard(self.channel.transmit(guard(x), *args, **kwargs, rng=self._rng))
 
 
 def continued(memory: Memory, x: NDArray[Any]) -> int:
     """How many symbols went before this burst, which must be of the same frames."""
+    _checks.warn_if_column("x", x.shape)
     frames = x.shape[:-1], "complex" if x.dtype.kind == "c" else "real"
     if memory.setdefault("frames", frames) != frames:
         raise ValueError(

@@ -12,8 +12,7 @@ from .. import _checks
 from .._checks import Floats
 from .._records import Law
 from ..code import MAX_C
-from ..extending import describe
-from .base import Channel, SavedChannel, Seed
+from .base import Channel, SavedChannel, Seed, description_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class BSC(Channel):
         return super().beyond_theory if self.is_users else ""
 
     def stand_in(self) -> Channel:
-        return SavedBSC(describe(self)) if self.is_users else self
+        return SavedBSC(description_of(self)) if self.is_users else self
 
     def transmit(
         self, x: ArrayLike, crossover: float, *, c: int = 1, rng: Seed = None

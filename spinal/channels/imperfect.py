@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -63,8 +62,10 @@ class ImperfectCSI(Channel):
         rng = _checks.generator(rng)
         blocks = Blocks(self.memory(rng), x, self.coherence)
         inner = self.channel
-        send = functools.partial(transmitted, inner) if inner.is_users else inner.transmit
-        y, h = send(x, sigma, rng=rng)
+        if inner.is_users:
+            y, h = transmitted(inner, x.copy(), sigma, rng=rng)
+        else:
+            y, h = inner.transmit(x, sigma, rng=rng)
         error = unit_noise(rng, blocks.fresh, x)
         error *= math.sqrt(self.error * self.omega)
         return y, blocks.spread(error) + (1 if h is None else h)

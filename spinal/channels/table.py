@@ -60,6 +60,21 @@ class Table:
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def matches(self, other: Table) -> bool:
+        """Whether the two are one law, but for the rounding that differs between SciPy versions."""
+        if self.name.partition(" [")[0] != other.name.partition(" [")[0]:
+            return False
+        if len(self.amplitudes) == len(self.chances) or len(other.amplitudes) == len(other.chances):
+            pairs = (self.amplitudes, other.amplitudes), (self.chances, other.chances)
+            return all(len(a) == len(b) and np.allclose(a, b, 1e-6, 0) for a, b in pairs)
+        # The cells may be cut otherwise, so the distribution functions are compared.
+        edges = np.union1d(self.amplitudes, other.amplitudes)
+        ours, theirs = (
+            np.interp(edges, law.amplitudes, np.cumsum([0, *law.chances])) for law in (self, other)
+        )
+        same_cells = len(self.chances) == len(other.chances)
+        return np.allclose(ours, theirs, 1e-6 if same_cells else 1e-3, 1e-29)
+
     @functools.cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats]:
         """The low end, the width and the chance of each cell that has any."""

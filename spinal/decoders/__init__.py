@@ -5,7 +5,7 @@ from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
 from .ml import MLDecoder
 from .posterior import completed, noise_of
-from .probing import Caller, caller_for, check_candidates, check_follows_key, settings_made_later
+from .probing import caller_for, check_candidates, copying_caller_for
 from .received import received
 from .soft import SoftDecision
 from .stopping import attempted, max_undetected_for
@@ -14,7 +14,6 @@ __all__ = [
     "BUILT_IN",
     "AdaptiveDecoder",
     "BeamDecoder",
-    "Caller",
     "Candidates",
     "Decoder",
     "MLDecoder",
@@ -23,13 +22,12 @@ __all__ = [
     "attempted",
     "caller_for",
     "check_candidates",
-    "check_follows_key",
     "completed",
+    "copying_caller_for",
     "decoder_for",
     "max_undetected_for",
     "noise_of",
     "received",
-    "settings_made_later",
 ]
 
 # Result files and the command line know these by their class names and fields.

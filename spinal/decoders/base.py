@@ -15,7 +15,8 @@ from .._checks import Bits, Floats
 from .._records import Search, SoftSearch
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
-from ..extending import Description, Extensible, Saved, accepts, describe, overridden
+from ..encoder import Encoder
+from ..extending import Description, Extensible, Saved, decoded, describe, overridden
 from .posterior import fine_soft_search, noise_of, weigh
 from .received import received
 from .soft import SoftDecision
@@ -76,7 +77,7 @@ class Decoder(Extensible, ABC):
         if not self.is_users:
             return self
         exact = overridden(self, "exact") and bool(self.exact)
-        description = describe(self, skipped=_UNDESCRIBED)
+        description = describe(self, _UNDESCRIBED, _use)
         return SavedDecoder(description, self.code, exact, self.metric)
 
     @property
@@ -119,7 +120,7 @@ class Decoder(Extensible, ABC):
         count = _checks.integer("count", count, 1, self.max_candidates)
         y, h = received(self.code, self.metric, y, h)
         searches = type(self).core_search is not Decoder.core_search
-        bits = self._run(y, h, count) if searches else self._own_message(y, h, {})
+        bits = self._run(y, h, count) if searches else decoded(self, y, h)
         return self.costed(bits, y, h)
 
     def soft_decode(
@@ -146,7 +147,7 @@ class Decoder(Extensible, ABC):
         soft_search = fine_soft_search(self.code) if self.is_users else self.core_weighing
         bits = None
         if soft_search.follows:
-            bits = self._own_message(y, h, {"sigma": sigma, "crossover": crossover})
+            bits = decoded(self, y, h, sigma=sigma, crossover=crossover)
         llr = np.empty((*y.shape[:-1], self.code.n))
         found = weigh(self, soft_search, y, h, noise, bits=bits, llr=llr)
         return SoftDecision(
@@ -159,23 +160,6 @@ class Decoder(Extensible, ABC):
             capped=found.doubt > soft_search.doubt * (1 + 1e-5),
             width=found.width.astype(np.int64),
         )
-
-    def _own_message(self, y: NDArray[Any], h: NDArray[Any] | None, noise: dict[str, Any]) -> Bits:
-        """(..., 1, n) bits from a method that may be a user's, told the noise if it asks."""
-        listing = overridden(self, "candidates") and not overridden(self, "decode")
-        method = self.candidates if listing else self.decode
-        options = {k: v for k, v in noise.items() if v is not None and accepts(method, k)}
-        if listing:
-            answer = self.candidates(y.copy(), h, count=1, **options)[0][..., 0, :]
-        else:
-            answer = self.decode(y.copy(), h, **options)
-        bits = _checks.bits(f"the message from {type(self).__name__}", answer, self.code.n)
-        if bits.shape[:-1] != y.shape[:-1]:
-            raise ValueError(
-                f"for y of shape {y.shape}, {type(self).__name__} must give one message for each "
-                f"frame, not bits of shape {bits.shape}"
-            )
-        return bits[..., None, :].copy()
 
     def costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
         """Messages of shape (..., count, n) with their costs, given validated y and h."""
@@ -213,6 +197,17 @@ class Decoder(Extensible, ABC):
             "decoder, spinal.BeamDecoder(code), or spinal.AdaptiveDecoder(code), or raise "
             "max_nodes. For the ML error rate at any length, use spinal.ensemble_fer."
         )
+
+
+def _use(decoder: Decoder) -> None:
+    """Decode one frame, as a batch or alone. The odd length and noise miss any cache."""
+    code = decoder.code
+    y = Encoder(code, threads=1).encode(np.ones(code.n), symbols=4 * code.segments + 7)
+    known = {"crossover": 0.0123} if decoder.metric == "hamming" else {"sigma": 0.0123}
+    try:
+        decoded(decoder, y[None], np.ones_like(y[None]), 1, **known)
+    except Exception:
+        decoded(decoder, y, np.ones_like(y), 1, **known)
 
 
 def _set(decoder: Decoder, name: str, value: object) -> None:

@@ -31,7 +31,7 @@ def received(
     if (
         metric != "hamming"
         and core.is_plain(y, code.is_complex, finite)
-        and y.shape[-1] <= MAX_SYMBOLS
+        and 1 < y.shape[-1] <= MAX_SYMBOLS
         and (h is None or (core.is_plain(h, code.is_complex, finite) and h.shape == y.shape))
     ):
         return y, h
@@ -40,6 +40,7 @@ def received(
         raise ValueError(
             f"y must have up to {MAX_SYMBOLS} symbols on its last axis, not shape {values.shape}"
         )
+    _checks.warn_if_column("y", values.shape)
     if code.is_complex and values.dtype.kind != "c" and values.size and code.points.imag.any():
         _checks.warn(
             "y is real, but the code's symbols are complex, so every Q part is taken as 0. "

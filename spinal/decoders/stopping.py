@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._records import SoftSearch
-from ..extending import overridden
+from ..extending import Caller, overridden
 from .base import Decoder
 from .posterior import MIN_CHANCE, Posterior, fine_soft_search, weigh
-from .probing import Caller
 
 
 def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int) -> float | None:

@@ -1,16 +1,29 @@
-"""Users' own channels, decoders and schedules: how they are noticed, described and called."""
+"""Users' own channels, decoders and schedules. The library handles them here and nowhere else.
 
-from .calling import blamed, transmitted
+- `overrides` notices which methods a user wrote.
+- `description` and `fingerprints` say what a result keeps of the object.
+- `copying` gives a decoder another key. It reads the object through `snapshots`.
+- `calling` runs the user's methods, and checks what they return.
+"""
+
+from .calling import Caller, blamed, decoded, owned, transmitted
+from .copying import OR_ONE_KEY, Comparison, detached
 from .description import Description, Saved, describe
 from .overrides import Extensible, accepts, overridden
 
 __all__ = [
+    "OR_ONE_KEY",
+    "Caller",
+    "Comparison",
     "Description",
     "Extensible",
     "Saved",
     "accepts",
     "blamed",
+    "decoded",
     "describe",
+    "detached",
     "overridden",
+    "owned",
     "transmitted",
 ]

@@ -1,15 +1,26 @@
-"""Calling methods that may be a user's, and checking what they return."""
+"""Calling a user's methods. They get arrays of their own, and what they return is copied."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import os
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._checks import Bits
+from .overrides import accepts, overridden
+
+# A method may write to an array that its object or its class keeps, so threads take turns in it.
+_locks: weakref.WeakKeyDictionary[type, threading.RLock] = weakref.WeakKeyDictionary()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_locks.clear)
 
 
 @contextlib.contextmanager
@@ -29,13 +40,35 @@ def blamed(value: object, method: str) -> Iterator[None]:
         raise
 
 
+def owned(answer: Any) -> Any:
+    """`answer` with its arrays copied, since a method may write to them again."""
+    if isinstance(answer, tuple):
+        return tuple(map(owned, answer))
+    if isinstance(answer, list):
+        return list(map(owned, answer))
+    if isinstance(answer, np.ndarray):
+        return answer.copy()
+    return np.asarray(answer).copy() if hasattr(answer, "__array__") else answer
+
+
+def called(value: Any, method: str, *args: Any, **options: Any) -> Any:
+    """The answer of a method that may be a user's. It must be free to overwrite `args`."""
+    with _checks.rows_are_frames():
+        if not value.is_users:
+            return getattr(value, method)(*args, **options)
+        with blamed(value, method), _locks.setdefault(type(value), threading.RLock()):
+            return owned(getattr(value, method)(*args, **options))
+
+
 def transmitted(
     channel: Any, x: NDArray[Any], level: float, **options: Any
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """Finite, contiguous y and h of the shape and kind of `x`. `level` is sigma or crossover."""
+    """Finite, contiguous y and h of the shape and kind of `x`. `level` is sigma or crossover.
+
+    The channel may overwrite `x`.
+    """
     name, shape, is_complex = f"{type(channel).__name__}.transmit", x.shape, x.dtype.kind == "c"
-    with blamed(channel, "transmit"):
-        answer = channel.transmit(x, level, **options)
+    answer = called(channel, "transmit", x, level, **options)
     if not isinstance(answer, tuple | list) or len(answer) != 2:
         raise TypeError(
             f"{name} must return the pair (y, h), with h=None for gains of 1, not "
@@ -62,3 +95,51 @@ def transmitted(
             f"not {h.shape}"
         )
     return y, np.require(h if h.shape == shape else np.broadcast_to(h, shape), dtype, ["C", "A"])
+
+
+def decoded(
+    decoder: Any, y: NDArray[Any], h: NDArray[Any] | None, count: int = 1, **known: Any
+) -> Bits:
+    """(..., count, n) bits. The decoder is told those of `known` that it has arguments for."""
+    listing = count > 1 or (overridden(decoder, "candidates") and not overridden(decoder, "decode"))
+    method, n = "candidates" if listing else "decode", decoder.code.n
+    function, name = getattr(decoder, method), f"{type(decoder).__name__}.{method}"
+    options = {k: owned(v) for k, v in known.items() if v is not None and accepts(function, k)}
+    answer = called(
+        decoder, method, *owned((y, h)), **options, **{"count": count} if listing else {}
+    )
+    if listing and isinstance(answer, tuple):
+        answer = answer[0]
+    bits = _checks.bits(f"the message from {name}", answer, n)
+    shape = (*y.shape[:-1], count, n) if listing else (*y.shape[:-1], n)
+    if bits.shape != shape:
+        raise ValueError(
+            f"for y of shape {y.shape}, {name} must give one message for each frame, as bits of "
+            f"shape {shape}, not {bits.shape}"
+        )
+    return bits.reshape(*y.shape[:-1], count, n)
+
+
+@dataclass(frozen=True)
+class Caller:
+    """A decoder, and what is known of how to call it and to copy it for another code."""
+
+    decoder: Any
+    batched: bool = True  # whether it takes rows of frames, or one frame at a time
+    copier: Callable[[Any, Any], Any] | None = None
+
+    def for_code(self, code: Any) -> Caller:
+        if self.copier is None:
+            return replace(self, decoder=replace(self.decoder, code=code))
+        return replace(self, decoder=self.copier(self.decoder, code))
+
+    def messages(
+        self, y: NDArray[Any], h: NDArray[Any] | None, count: int = 1, **known: float
+    ) -> Bits:
+        """(frames, count, n) bits for rows of frames."""
+        if self.batched:
+            return decoded(self.decoder, y, h, count, **known)
+        frames = zip(y, [None] * len(y) if h is None else h, strict=True)
+        return np.array(
+            [decoded(self.decoder, row, gains, count, **known) for row, gains in frames]
+        )

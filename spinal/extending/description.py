@@ -9,13 +9,15 @@ import hashlib
 import inspect
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .fingerprints import Fingerprint, caveat, fingerprint, other_content
 from .overrides import ours, overridden
+from .snapshots import is_scalar
 
 MAX_DEPTH = 6  # of objects within objects that a description follows
 MAX_LISTED = 64  # items or characters that it spells out; of more it keeps a digest
@@ -28,25 +30,56 @@ class Description:
     name: str
     label: str
     parameters: Mapping[str, Any] = dataclasses.field(hash=False)
+    fingerprint: Fingerprint | None = dataclasses.field(default=None, compare=False)
+
+    def other_content(self, other: Description) -> list[str]:
+        """The parts beyond `parameters` in which the two objects differ."""
+        return other_content(self.fingerprint, other.fingerprint)
+
+    def caveat(self, other: Description) -> str:
+        """Why the two may behave differently all the same, if they may."""
+        return caveat(self.name, self.fingerprint, other.fingerprint)
 
 
-def describe(value: Any, skipped: tuple[str, ...] = ()) -> Description:
-    """Its label is the user's own, or else its name and its simple parameters."""
+def describe(
+    value: Any, skipped: tuple[str, ...] = (), use: Callable[[Any], object] | None = None
+) -> Description:
+    """Given a way to `use` such an object, the description includes a fingerprint."""
     parameters = {
         name: _plain(item, MAX_DEPTH)
         for name, item in _parameters(value).items()
         if name not in skipped
     }
-    name = type(value).__name__
+
+    def spelled_out(name: str) -> bool:
+        return name in skipped or (name in parameters and _is_simple(getattr(value, name, None)))
+
+    return Description(
+        type(value).__name__,
+        " ".join(_label(value, parameters).split()),
+        parameters,
+        fingerprint(value, spelled_out, use) if use else None,
+    )
+
+
+def _is_simple(value: object) -> bool:
+    """Whether `_plain` loses nothing of this value."""
+    if type(value) in (list, tuple):
+        return all(is_scalar(item) for item in value)  # type: ignore[attr-defined]
+    return is_scalar(value) or (type(value) is np.ndarray and value.dtype != object)
+
+
+def _label(value: Any, parameters: dict[str, Any]) -> str:
+    """The user's own, or else the object's name and its simple parameters."""
     if overridden(value, "label"):
-        return Description(name, " ".join(str(value.label).split()), parameters)
+        return str(value.label)
     usual = {"omega": 1, "coherence": 1, "depth": 1, "max_nodes": 10**9, "method": "pruned"}
     shown = [
         f"{key}={item:g}" if isinstance(item, float) else f"{key}={item}"
         for key, item in parameters.items()
         if isinstance(item, int | float | str) and usual.get(key) != item and len(str(item)) < 30
     ]
-    return Description(name, " ".join(f"{name} {', '.join(shown[:4])}".split()), parameters)
+    return f"{type(value).__name__} {', '.join(shown[:4])}"
 
 
 def _parameters(value: Any) -> dict[str, Any]:
@@ -156,7 +189,8 @@ class Saved:
         if not hasattr(other, "stand_in"):
             return NotImplemented
         other = other.stand_in()
-        return type(other) is type(self) and vars(other) == vars(self)
+        same = type(other) is type(self) and vars(other) == vars(self)
+        return same and not self.description.other_content(other.description)
 
     def __hash__(self) -> int:
         return hash(self.description)

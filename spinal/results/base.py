@@ -193,6 +193,7 @@ class Result(ABC, Generic[E, T]):
         for other in results:
             if difference := self.differences(other):
                 raise ValueError(f"cannot merge results of different experiments: {difference}")
+            schema.warn_of_caveats(self.experiment, other.experiment)
             points = pooled(points, other.by_name(), self.experiment.hamming)
         return replace(
             self,

@@ -82,7 +82,7 @@ _held: set[tuple[int, Path]] = set()
 _guard = threading.Lock()
 
 
-def _try_lock(descriptor: int) -> bool:
+def _try_lock(descriptor: int, lock: Path) -> bool:
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -93,15 +93,20 @@ def _try_lock(descriptor: int) -> bool:
 
             fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
+        if error.errno in _CONTENTION:
+            return False
         # Some cluster file systems have no locks. Saves are atomic all the same.
-        return error.errno not in _CONTENTION
+        _checks.warn(
+            f"cannot lock {lock} ({error.strerror}), so nothing keeps a second run off this file. "
+            "If two runs share it, the last save wins and the other's work is lost."
+        )
     return True
 
 
 def _acquire(lock: Path) -> int | None:
     for tries_left in range(100, -1, -1):
         descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        if not _try_lock(descriptor):
+        if not _try_lock(descriptor, lock):
             os.close(descriptor)
             break
         # The last holder may have removed the file between the two steps. On a file system

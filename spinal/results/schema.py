@@ -16,6 +16,7 @@ from ..channels.table import Table
 from ..code import SpinalCode
 from ..decoders.base import METRICS, SavedDecoder
 from ..extending import Description, Saved
+from ..extending.fingerprints import is_fingerprint
 from ..noise import axis_name
 from ..schedules import SavedSchedule
 from .experiments import SIMULATED_SNR, Experiment
@@ -40,6 +41,8 @@ _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
     "decoder": {"exact": attrgetter("exact"), "metric": attrgetter("metric")},
     "schedule": {"subpasses": attrgetter("listed")},
 }
+_DESCRIBED = ("name", "label", "parameters")
+_FINGERPRINT = "(fingerprint)"  # among the parameters, where release 0.2.0 takes any key
 _UNSAVED = ("code", "threads")  # of a decoder
 # An exact decoder's answers do not depend on these.
 _HARMLESS = ("decoder.max_nodes", "decoder.method")
@@ -64,7 +67,10 @@ def _typed_to_json(role: str, value: Any) -> Json:
     """A subclass that changes nothing which matters is saved as its built-in base."""
     if isinstance(value, Saved):
         own = {key: read(value) for key, read in _USERS[role].items()}
-        return {"type": "user", **vars(value.description), **own}
+        name, label, parameters = (getattr(value.description, key) for key in _DESCRIBED)
+        if value.description.fingerprint:
+            parameters = {**parameters, _FINGERPRINT: value.description.fingerprint}
+        return {"type": "user", "name": name, "label": label, "parameters": parameters, **own}
     kind = next(kind for kind in type(value).__mro__ if kind in _TYPES[role])
     saved = {name: getattr(value, name) for name in _saved_fields(kind)}
     if "law" in saved:
@@ -91,11 +97,13 @@ def _typed_from_json(role: str, value: object, **extra: Any) -> Any:
 
 def _users_from_json(role: str, value: object, code: Any = None) -> Any:
     """Nothing of the user's is imported or run: the result gets a stand-in."""
-    saved = members(role, value, ["type", *_saved_fields(Description), *_USERS[role]])
+    saved = members(role, value, ["type", *_DESCRIBED, *_USERS[role]])
     name, label = (" ".join(_checks.instance(k, saved[k], str).split()) for k in ("name", "label"))
-    description = Description(
-        name, label, _checks.instance("parameters", saved["parameters"], dict)
-    )
+    parameters = dict(_checks.instance("parameters", saved["parameters"], dict))
+    fingerprint = parameters.pop(_FINGERPRINT, None)
+    if fingerprint is not None and not is_fingerprint(fingerprint):
+        raise ValueError(f"{name} has a damaged fingerprint: {_checks.show(fingerprint)}")
+    description = Description(name, label, parameters, fingerprint)
     if role == "schedule":
         return SavedSchedule(description, _checks.instance("subpasses", saved["subpasses"], list))  # type: ignore[arg-type]
     if role == "decoder":
@@ -154,20 +162,46 @@ def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
 
 
 def _differing(name: str, ours: Any, theirs: Any) -> Iterator[str]:
-    if isinstance(ours, dict) and isinstance(theirs, dict):
+    if name.endswith("channel.law") and "parameters" not in name:
+        if not Table(**ours).matches(Table(**theirs)):
+            yield f"{name} is {Table(**ours)} against another, {Table(**theirs)}"
+    elif isinstance(ours, dict) and isinstance(theirs, dict):
         keys = ours | theirs if ours.get("type") == theirs.get("type") else ["type"]
         for key in keys:
-            if key != "label" or ours.get("type") != "user":
+            if key != _FINGERPRINT and (key != "label" or ours.get("type") != "user"):
                 yield from _differing(f"{name}.{key}".lstrip("."), ours.get(key), theirs.get(key))
     elif ours != theirs and name not in _HARMLESS:
-        yield f"{name} is {_checks.show(ours)} against {_checks.show(theirs)}"
+        yield f"{name:.100} is {_checks.show(ours)} against {_checks.show(theirs)}"
 
 
 def differences(ours: Experiment, theirs: Experiment) -> str:
     """What sets two experiments apart, or nothing if their counts may be added."""
     if ours.kind != theirs.kind:
         return f"kind is {ours.kind!r} against {theirs.kind!r}"
-    return "; ".join(_differing("", experiment_to_json(ours), experiment_to_json(theirs)))
+    if found := "; ".join(_differing("", experiment_to_json(ours), experiment_to_json(theirs))):
+        return found
+    parts = [f"{a.name}.{part}" for a, b in _users(ours, theirs) for part in a.other_content(b)]
+    more = f", as have {len(parts) - 1} more parts" * (len(parts) > 1)
+    return f"{parts[0]} has other content{more}" if parts else ""
+
+
+def _users(ours: Experiment, theirs: Experiment) -> Iterator[tuple[Description, Description]]:
+    """The users' objects of two experiments that are otherwise the same."""
+    for pair in zip(ours.stand_ins.values(), theirs.stand_ins.values(), strict=True):
+        while isinstance(pair[0], channels.ImperfectCSI):
+            pair = pair[0].channel, pair[1].channel
+        if isinstance(pair[0], Saved):
+            yield pair[0].description, pair[1].description
+
+
+def warn_of_caveats(ours: Experiment, theirs: Experiment) -> None:
+    """For counts that are about to be added, though they may not belong together."""
+    for a, b in _users(ours, theirs):
+        if caveat := a.caveat(b):
+            _checks.warn(
+                f"{caveat}. If it behaves differently now, these counts mix two experiments: "
+                "start a new checkpoint, and do not merge."
+            )
 
 
 def point_to_json(experiment: Experiment, point: Point[Any]) -> Json:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from ..results import files
+from ..results import files, schema
 from ..results.base import Result
 from ..results.loading import ResultFileError, load
 from . import signals
@@ -36,8 +36,10 @@ class Checkpoint:
         if difference:
             raise ResultFileError(
                 f"checkpoint {self.path} is from a different experiment, and was left as it is: "
-                f"in the file, {difference} in this call"
+                f"from the file to this call, {difference}"
             )
+        if saved.points:
+            schema.warn_of_caveats(saved.experiment, fresh.experiment)
         label = saved.label if fresh.label is None else fresh.label
         return replace(fresh, points=saved.points, seed=saved.seed, label=label)
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from .. import _version
 from .._runtime import core, thread_count
-from ..decoders import Caller, completed
+from ..decoders import completed
+from ..extending import Caller
 from ..results.experiments import Decoded
 from ..results.tallies import Tally
 from .frame_stream import FrameStream

@@ -89,8 +89,14 @@ class Pool(Backend):
         return Task(chunk, self._executor.submit(Chunk.__call__, chunk))
 
     def poll(self, task: Task) -> Outcome | None:
-        done = concurrent.futures.wait([task.future], timeout=POLL_SECONDS).done
-        return task.future.result() if done else None
+        # `wait` never sees a future that was cancelled while it was queued.
+        concurrent.futures.wait([task.future], timeout=POLL_SECONDS)
+        if task.future.cancelled():
+            raise RuntimeError(
+                "the executor was shut down, or its tasks were cancelled, during the run; "
+                "the work so far is in spinal.last_result()"
+            )
+        return task.future.result() if task.future.done() else None
 
     def drop(self, task: Task) -> None:
         task.future.cancel()

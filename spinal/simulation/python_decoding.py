@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..crc import CRC
-from ..decoders import Caller, attempted, caller_for, check_follows_key, settings_made_later
+from ..decoders import attempted, caller_for, copying_caller_for
+from ..extending import Caller
 from ..results.experiments import Decoded
 from .frame_stream import FrameStream
 
@@ -24,13 +24,8 @@ def prepared(stream: FrameStream) -> Caller | None:
     if not experiment.decoder.is_users:
         _ = experiment.decoder.core_search  # refuses a class that has no way to decode
         return None
-    later = settings_made_later(experiment.decoder) if experiment.ensemble else ()
-    caller = replace(
-        caller_for(experiment.decoder, experiment.symbols, **stream.noise), later=later
-    )
-    if experiment.ensemble:
-        check_follows_key(caller, experiment.symbols, **stream.noise)
-    return caller
+    prepare = copying_caller_for if experiment.ensemble else caller_for
+    return prepare(experiment.decoder, experiment.symbols, **stream.noise)  # type: ignore[arg-type]
 
 
 def decoded_in_python(
@@ -52,7 +47,9 @@ def decoded_in_python(
     used, found = np.zeros(count, np.int32), np.empty_like(sent)
     # Only frames that share a key can go to the decoder together.
     for rows in np.arange(count).reshape((count, 1) if stream.source.ensemble else (1, count)):
-        keyed = caller.for_key(int(batch.keys[rows[0]])) if stream.source.ensemble else caller
+        keyed = caller
+        if stream.source.ensemble:
+            keyed = caller.for_code(code.with_key(int(batch.keys[rows[0]])))
         for symbols in [batch.y.shape[1]] if attempts is None else attempts.tolist():
             y, gains = batch.y[rows, :symbols], h[rows, :symbols]
             if max_undetected:

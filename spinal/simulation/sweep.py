@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import numbers
 import secrets
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -31,6 +33,7 @@ from .run import OnPoint, Run
 R = TypeVar("R", bound=Result[Any, Any])
 
 _last: Result[Any, Any] | None = None
+_recorded = contextvars.ContextVar("recorded", default=True)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -44,6 +47,18 @@ class Interrupted(KeyboardInterrupt):
 def last_result() -> Any:
     """The latest run's result, even if Ctrl-C or an error cut it short. None before any run."""
     return _last
+
+
+@contextlib.contextmanager
+def unrecorded() -> Iterator[None]:
+    """Runs that the library makes for itself leave `last_result` alone, even on Ctrl-C."""
+    token = _recorded.set(False)
+    try:
+        yield
+    except Interrupted:
+        raise KeyboardInterrupt from None
+    finally:
+        _recorded.reset(token)
 
 
 @dataclass(frozen=True)
@@ -123,7 +138,8 @@ def sweep(
     start: Result[Any, Any] = kind(
         experiment, (), seed, options.label, by_ebn0=noise.ebn0_db is not None
     )
-    caller = prepared(FrameStream(experiment, next(iter(levels.values()), 0.0), 0))
+    noisiest = (max if experiment.hamming else min)(levels.values(), default=0.0)
+    caller = prepared(FrameStream(experiment, noisiest, 0))
 
     with checkpoints.opened(options.checkpoint) as checkpoint:
         if checkpoint:
@@ -153,7 +169,8 @@ def sweep(
                 run.sweep(levels, options.on_point)
             finally:
                 result: R = run.result(levels)
-                _last = result
+                if _recorded.get():
+                    _last = result
             if checkpoint:
                 checkpoint.save(run.result())
         except BaseException as error:

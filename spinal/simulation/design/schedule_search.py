@@ -18,14 +18,17 @@ from ..._records import Search
 from ..._runtime import thread_count
 from ...channels import Channel, Seed, check_link
 from ...code import SpinalCode, symbols_by_segment
-from ...decoders import AdaptiveDecoder, Caller, Decoder, SearchBudgetError, settings_made_later
+from ...decoders import AdaptiveDecoder, Decoder, SearchBudgetError, copying_caller_for
+from ...extending import Caller
 from ...noise import Noise, axis_name
 from ...results.experiments import SIMULATED_SNR, FixedExperiment
 from ...results.points import MAX_FRAMES
 from ...schedules import Listed
 from ...theory.allocation import interleaved
 from ..fixed import simulate
+from ..frame_stream import FrameStream
 from ..progress import Bar
+from ..sweep import unrecorded
 from . import error_model
 from .error_model import Counts
 
@@ -114,11 +117,11 @@ def _leader(entries: list[_Entry]) -> _Entry:
 
 
 def _race(
-    entries: list[_Entry], decoder: Decoder, frames: int, deadline: float, bar: Bar, **run: Any
+    entries: list[_Entry], caller: Caller, frames: int, deadline: float, bar: Bar, **run: Any
 ) -> Listed:
     """Give all the same frames, in ever longer rounds, and drop those that fall behind."""
     done, began = 0, time.monotonic()
-    later = settings_made_later(decoder) if decoder.is_users else ()
+    decoder = caller.decoder
     while len(entries) > 1 and done < frames and _leader(entries).errors < ENOUGH_ERRORS:
         more, survivors = min(max(FIRST_FRAMES, done // 2), frames - done), []
         for entry in entries:
@@ -128,7 +131,7 @@ def _race(
             with contextlib.suppress(SearchBudgetError):
                 result = simulate(
                     code,
-                    decoder=Caller(decoder, later=later).for_code(code).decoder,
+                    decoder=caller.for_code(code).decoder,
                     frames=more,
                     first_frame=done,
                     max_seconds=max(seconds, 0.1),
@@ -192,7 +195,7 @@ def design_schedule(
         raise ValueError(f"n / k must be at most {MAX_SEGMENTS} to design, not {code.segments}")
     symbols = code.length(passes=passes, symbols=symbols, least=1)
     decoder = AdaptiveDecoder(code) if decoder is None else decoder
-    FixedExperiment(code, channel, symbols, decoder, True, False)  # checks that they go together
+    experiment = FixedExperiment(code, channel, symbols, decoder, True, False)
     noise = Noise(snr_db, sigma, crossover, ebn0_db)
     levels = noise.levels(code, channel, symbols, SIMULATED_SNR)
     if levels.size != 1:
@@ -202,7 +205,13 @@ def design_schedule(
     thread_count(threads)
     generator = _checks.generator(rng)
 
-    with contextlib.closing(Bar(progress, "design")) as bar:
+    caller = Caller(experiment.decoder)
+    if hasattr(decoder, "made_with"):
+        other = replace(code, schedule=Listed(2 * code.order(passes=1)[: 2**20][::-1].tolist()))
+        known = FrameStream(experiment, levels.item(), 0).noise
+        caller = copying_caller_for(experiment.decoder, symbols, other, **known)
+
+    with contextlib.closing(Bar(progress, "design")) as bar, unrecorded():
         proposals, samples = [], error_model.densities(code, channel, levels.item(), generator)
         for counts in _proposals(decoder, symbols, samples, began + MODEL_SHARE * seconds):
             proposals.append(counts)
@@ -211,7 +220,7 @@ def design_schedule(
         schedules = dict.fromkeys(Listed(interleaved(counts).tolist()) for counts in proposals)
         return _race(
             list(map(_Entry, schedules)),
-            decoder,
+            caller,
             frames,
             began + seconds,
             bar,
