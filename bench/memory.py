@@ -18,6 +18,10 @@ JOBS = {
         f"spinal.BeamDecoder({CODE}(16384, 4, 6), SIZE // 4096).decode(numpy.ones(16384))",
         (256 * 4096, 2560 * 4096),
     ),
+    "Fading, by measured gains of 8 bytes": (
+        "spinal.Fading(numpy.random.default_rng(1).rayleigh(size=SIZE))",
+        (10**7, 2 * 10**7),
+    ),
     "ensemble_fer, by grid steps in a nat (n=256)": (
         f"spinal.ensemble_fer({CODE}(256, 4, 6), spinal.AWGN(), 4, 6, frames=64, step=1 / SIZE)",
         (10, 200),

@@ -2,10 +2,25 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PAPER, RAYLEIGH, Z, assert_binomial, case_id, cases, channels, codes, link_of
+from scipy import stats
+from support import (
+    ALPHA,
+    PAPER,
+    RAYLEIGH,
+    Z,
+    assert_binomial,
+    case_id,
+    cases,
+    channels,
+    codes,
+    link_of,
+)
 
 import spinal
 from spinal import SpinalCode, ensemble_fer
+from spinal.results.tallies import EnsembleTally
+from spinal.simulation.ensemble.proposal import proposal_for
+from spinal.simulation.rules import Rules
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 GRID_ERROR = 0.002  # what docs/theory.md states for the default step
@@ -126,3 +141,34 @@ def test_says_when_the_budget_ended_it(ax):
     assert "stderr" in repr(result)
     assert np.array_equal(result.plot(ax).containers[0].lines[0].get_ydata(), result.fer)
     assert ensemble_fer(PAPER, RAYLEIGH, 6, 10, frames=1, rng=1).interval() == ([0], [1])
+
+
+@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
+def test_intervals_cover_where_several_blocks_must_fade_at_once():
+    code, channel = spinal.SpinalCode(64, 4, 4, schedule=[15]), spinal.Rayleigh(coherence=12)
+    true, runs = 1.4e-7, 30  # known to 3%
+    results = [
+        spinal.ensemble_fer(code, channel, 48, 30, rtol=0.15, step=0.4, rng=seed)
+        for seed in range(runs)
+    ]
+    low, high = np.hstack([result.interval() for result in results])
+    assert ((low < true) & (true < high)).sum() >= stats.binom.ppf(ALPHA, runs, 0.95)
+    pooled = spinal.merge(results)
+    assert abs(pooled.fer / true - 1) < Z * pooled.relative_error + 0.03
+    assert pooled.frames < 2500 * runs
+
+
+@pytest.mark.parametrize("constellation", ["uniform", "gaussian", "qam"])
+def test_the_outage_tilts_agree_with_counting(constellation):
+    code = spinal.SpinalCode(16, 4, 4, constellation=constellation, schedule=spinal.PassByPass(5))
+    channel = spinal.Nakagami(2, coherence=5)
+    true = spinal.ensemble_fer(code, channel, 2, 9, rtol=0.015, rng=1)
+    assert proposal_for(true.experiment, 9).family_chance[8:].sum() > 0.2
+    counted = spinal.simulate(code, channel, 2, 9, max_errors=4000, rng=1)
+    assert abs(true.fer - counted.fer) < Z * true.fer * np.hypot(0.015, counted.errors**-0.5)
+
+
+def test_rtol_does_not_end_a_point_that_a_few_frames_carry():
+    rules = Rules(10**6, rtol=0.15)
+    assert rules.reason(EnsembleTally(5000, -20, 10.0, 1.5)) is None
+    assert rules.reason(EnsembleTally(5000, -20, 100.0, 15.0)) == "rtol"

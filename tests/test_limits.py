@@ -267,3 +267,20 @@ def test_shapes_axes_and_labels(ax):
 def test_what_is_not_covered_is_refused(code, channel, name, reason):
     with pytest.raises(ValueError, match=reason):
         getattr(Limits(code, channel, symbols=24), name)(3)
+
+
+@pytest.mark.parametrize(("n", "symbols"), [(1, 1), (8, 8), (10, 8)])
+@pytest.mark.parametrize(("K", "coherence"), [(None, 1), (0, 1), (100, 1), (100, 8), (1e4, 8)])
+def test_uncoded_bits_never_beat_the_converse_and_nearly_meet_it(n, symbols, K, coherence):
+    snr_db, power, chance = np.array([-5, 3, 9, 12, 15, 17, 20, 23]), np.ones(1), np.ones(1)
+    if K is not None:
+        power = np.exp(np.linspace(-30, 4, 10**5))
+        chance = stats.ncx2.pdf(power * (2 * K + 2), 2, 2 * K + 1e-9) * power
+        chance /= chance.sum()
+    flip = stats.norm.sf(np.sqrt(np.outer(10 ** (snr_db / 10), power)))
+    if coherence == 1:
+        flip, chance = (flip @ chance)[:, None], np.ones(1)
+    uncoded = -np.expm1(symbols * np.log1p(-flip) - (n - symbols) * math.log(2)) @ chance
+    channel = AWGN() if K is None else Rician(K, coherence=coherence)
+    share = Limits(plain_code(n, 1), channel, symbols).converse(snr_db) / uncoded
+    assert ((share > 0.9) & (share <= 1 + 1e-9)).all()

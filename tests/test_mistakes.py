@@ -1,5 +1,6 @@
 """Likely mistakes get a warning, and ordinary ways to say a thing are understood."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -102,3 +103,18 @@ def test_a_level_in_single_precision_merges_with_its_twin():
     by_sigma = [run(None, sigma=kind(23.3), rng=i) for i, kind in enumerate([float, np.float32])]
     assert sum(by_sigma).frames.tolist() == [4000]
     assert len(single + run([0.1, 17.3])) == 4  # one seed's frames of two streams
+
+
+def test_imperfect_gains_are_warned_of_where_they_matter():
+    channel = spinal.ImperfectCSI(spinal.Rayleigh(), 0.01)
+    qam, plain = spinal.SpinalCode(24, 3, 6, constellation="qam"), spinal.SpinalCode(8, 2, 8)
+    centred = spinal.SpinalCode(8, 2, 8, constellation=plain.points - plain.points.mean())
+    with pytest.warns(UserWarning, match="max_undetected=0.001 may not hold: at 30 dB"):
+        spinal.simulate_rateless(qam, channel, [0, 30], 9, max_undetected=1e-3)
+    with pytest.warns(UserWarning, match=r"mean of 127.5.*points - code.points.mean\(\)"):
+        offset = spinal.simulate(plain, channel, 6, 20, 10**5, rng=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        spinal.simulate_rateless(qam, channel, 5, 9, max_undetected=1e-3)
+        spinal.simulate_rateless(qam, channel, 30, 9, crc=16)
+        assert spinal.simulate(centred, channel, 6, 20, 10**5, rng=1).errors < offset.errors / 3

@@ -62,5 +62,9 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
     path, run = tmp_path / "c.json", released.runs()[name]
     path.write_text(json.dumps(saved["checkpoint"]))
     resumed = run(frames=256, checkpoint=path)
-    assert resumed.points == run(frames=256, rng=1).points
+    (tmp_path / "old.json").write_text(json.dumps(saved["checkpoint"]))
+    both = spinal.load(tmp_path / "old.json") + run(frames=128, first_frame=128, rng=1)
+    assert resumed.fer == pytest.approx(both.fer)
+    if name != "ensemble":  # whose samples may differ from release to release
+        assert resumed.points == run(frames=256, rng=1).points
     assert spinal.load(path) == resumed

@@ -25,6 +25,8 @@ class Fading(FadingChannel):
     Args:
         law: A frozen SciPy distribution of the amplitude, or an array of measured gains, each
             of them equally likely. Complex gains count by their magnitudes.
+        unit: What `law` gives: "amplitude" (the default), "power", or "db" for 10 log10 of the
+            power. It must be given for a pandas column whose name speaks of dB or power.
 
     >>> from scipy import stats
     >>> Fading(stats.weibull_min(1.5), coherence=4).label
@@ -35,8 +37,10 @@ class Fading(FadingChannel):
     omega: float = 1.0
     coherence: int = 1
 
-    def __init__(self, law: Any, omega: float = 1.0, coherence: int = 1) -> None:
-        _checks.assign(self, law=law, omega=omega, coherence=coherence)
+    def __init__(
+        self, law: Any, omega: float = 1.0, coherence: int = 1, *, unit: str | None = None
+    ) -> None:
+        _checks.assign(self, law=tabulated(law, unit), omega=omega, coherence=coherence)
         self.__post_init__()
 
     def __post_init__(self) -> None:

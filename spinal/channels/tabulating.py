@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
 from ..extending import blamed
+from . import measurements
 from .table import MAX_CELLS, Table
 
 RAREST = 1e-30  # fades rarer than this count as h = 0
@@ -21,16 +21,22 @@ WEAKEST = 1e-16  # as do those below this share of the root mean square
 STEP = 0.02  # of a cell near the median, in the log odds of lying below it
 NARROWEST = 1e-4  # relative width below which a cell is not split
 MAX_ATOMS = 10**6
+TAIL_NOISE = 1e-14
 
 Chances = Callable[[Floats, Floats], Floats]
 
 
-def tabulated(law: Any) -> Table:
-    """The table of a law of the amplitude, scaled to unit mean square."""
+def tabulated(law: Any, unit: str | None = None) -> Table:
+    """The table of a law of gains in this unit, scaled to unit mean square."""
+    given = None if unit is None else _checks.choice("unit", unit, measurements.UNITS)
+    unit = given or "amplitude"
     if isinstance(law, Table):
+        if unit != "amplitude":
+            raise ValueError(f"the law of a Fading holds amplitudes, so unit cannot be {unit!r}")
         return law
     if not (hasattr(law, "cdf") and hasattr(law, "support")):
-        return _measured(law)
+        rising = measurements.ordered(law, given)
+        return _atoms(f"{len(rising)} gains", lambda: measurements.distinct(rising, unit))
     if getattr(law, "numargs", 0):
         raise TypeError(
             f"law must be frozen with its shape, as in scipy.stats.{law.name}({law.shapes})"
@@ -43,18 +49,19 @@ def tabulated(law: Any) -> Table:
             raise ValueError(
                 f"law must be one distribution with valid parameters, not {_name(law)}"
             )
-        if ends[0] < 0:
+        if ends[0] < 0 and unit != "db":
             raise ValueError(
-                f"law must be that of an amplitude, which is never negative, but the support of "
-                f"{_name(law)} starts at {ends[0]:g}. Give a distribution of your own a=0."
+                f"law must be that of an amplitude or a power, which is never negative, but the "
+                f"support of {_name(law)} starts at {ends[0]:g}. Give a distribution of your own "
+                'a=0, and a law in dB unit="db".'
             )
         kinds = {kind.__name__ for kind in type(getattr(law, "dist", law)).__mro__}
         if kinds & {"rv_discrete", "DiscreteDistribution"}:
-            return _discrete(law, *ends)
-        return _continuous(law, *ends)
+            return _discrete(law, ends[0], ends[1], unit)
+        return _continuous(law, measurements.amplitudes(ends, unit), unit)
 
 
-def _name(law: Any) -> str:
+def _name(law: Any, unit: str = "amplitude") -> str:
     def text(value: Any) -> str:
         return f"{value:g}" if isinstance(value, int | float) else _checks.show(value)
 
@@ -62,62 +69,62 @@ def _name(law: Any) -> str:
     name = getattr(family, "name", None)
     if name in (None, "Distribution"):
         name = type(family).__name__
+    unseen = "loc" if unit == "db" else "scale"  # it changes only the mean power
     arguments = [*map(text, getattr(law, "args", ()))]
-    arguments += [f"{k}={text(v)}" for k, v in getattr(law, "kwds", {}).items() if k != "scale"]
-    return f"{name}({', '.join(arguments)})"
+    arguments += [f"{k}={text(v)}" for k, v in getattr(law, "kwds", {}).items() if k != unseen]
+    return f"{name}({', '.join(arguments)})" + {"power": " of power", "db": " of dB"}.get(unit, "")
 
 
-def _measured(gains: ArrayLike) -> Table:
-    if callable(gains) or isinstance(gains, str):
-        raise TypeError(
-            "law must be a frozen SciPy distribution, such as scipy.stats.weibull_min(1.5), or an "
-            f"array of measured gains, not {_checks.show(gains)}"
-        )
-    values = _checks.finite_array("law", gains, allow_complex=True)
-    if not values.size or not values.ndim:
-        raise ValueError(f"law must hold one or more measured gains, not {_checks.show(gains)}")
-    if values.dtype.kind != "c" and values.min() < 0:
-        raise ValueError(
-            f"law must hold amplitudes, which are never negative, not {values.min():g}. For "
-            "gains in dB, pass 10 ** (dB / 20)."
-        )
-    distinct, counts = np.unique(abs(values), return_counts=True)
-    return _atoms(f"{values.size} gains", distinct.astype(float), counts / values.size)
-
-
-def _discrete(law: Any, low: float, high: float) -> Table:
+def _discrete(law: Any, low: float, high: float, unit: str) -> Table:
     listed = getattr(getattr(law, "dist", law), "xk", None)
     if listed is None:
-        values = low + np.arange(min(high - low + 1, MAX_ATOMS))
-        chance = law.pmf(values)
+        if not math.isfinite(low):
+            raise ValueError(f"a discrete law must have a lowest value, unlike {_name(law)}")
+        steps = np.arange(min(np.round(high - low) + 1, MAX_ATOMS))
+        if hasattr(law, "dist"):  # a `loc` would round the values off the integers
+            shapes = {name: value for name, value in law.kwds.items() if name != "loc"}
+            unshifted = law.dist(*law.args[: law.dist.numargs], **shapes)
+        else:
+            unshifted = law
+        values, chance = low + steps, unshifted.pmf(unshifted.support()[0] + steps)
     else:
         values, chance = listed + (low - listed.min()), getattr(law, "dist", law).pk
     values, chance = values[chance > 0].astype(float), chance[chance > 0]
-    power = chance * values**2
+    gains = measurements.amplitudes(values - values.max(initial=low) * (unit == "db"), unit)
+    power = chance * gains**2
     cut_off = listed is None and power[values > low + MAX_ATOMS / 2].sum() > 1e-3 * power.sum()
     if cut_off or not abs(chance.sum() - 1) < 1e-6:
         raise ValueError(
             f"law must have a finite mean square within {MAX_ATOMS} values, unlike {_name(law)}"
         )
-    return _atoms(_name(law), values, chance)
+    return _atoms(_name(law, unit), lambda: [(gains, chance)])
 
 
-def _atoms(name: str, values: Floats, chance: Floats) -> Table:
-    """Too many values are pooled in narrow bins, each at its own root mean square."""
-    if not values[-1]:
+def _atoms(name: str, pieces: Callable[[], Iterable[tuple[Floats, Floats]]]) -> Table:
+    """`pieces` gives the rising amplitudes and their chances, as often as it is called.
+
+    Too many values are pooled in narrow bins, each at its own root mean square.
+    """
+    tops, counts = zip(*((values[-1], len(values)) for values, _ in pieces()), strict=True)
+    if not (top := tops[-1]):
         raise ValueError("law must have some power, but all its gains are zero")
-    values = values / values[-1]
-    values[values < WEAKEST * math.sqrt(chance @ values**2)] = 0
-    if len(values) > MAX_CELLS:
+    weakest = WEAKEST * math.sqrt(sum(chance @ (values / top) ** 2 for values, chance in pieces()))
+    scaled = ((np.where(v / top < weakest, 0, v / top), chance) for v, chance in pieces())
+    if sum(counts) <= MAX_CELLS:
+        values, chance = map(np.concatenate, zip(*scaled, strict=True))
+        return _scaled(name, values, chance, own=True)
+    span, bins, sums = 0.0, np.arange(MAX_CELLS), np.zeros((2, MAX_CELLS))
+    for values, chance in scaled:
         logs = np.log(np.where(values > 0, values, 1))
-        bins = np.floor(logs / max(-logs.min(), 1e-9) * (MAX_CELLS - 3))
-        which = np.unique(np.where(values > 0, bins, -np.inf), return_inverse=True)[1]
-        power, chance = (
-            np.bincount(which, chance * values**2),
-            np.bincount(which, chance).astype(float),
-        )
-        values = np.sqrt(power / chance)
-    return _scaled(name, values, chance, own=True)
+        span = span or (max(-logs.min(), 1e-9) if values[-1] else 0)
+        which = np.floor(logs / (span or 1) * (MAX_CELLS - 3)).astype(int) + MAX_CELLS - 1
+        which = np.append(bins, which * (values > 0))
+        for total, terms in zip(sums, (chance * values**2, chance), strict=True):
+            total[:] = np.bincount(
+                which, np.append(total, terms)
+            )  # in one order, however it is cut
+    power, chance = sums[:, sums[1] > 0]
+    return _scaled(name, np.sqrt(power / chance), chance, own=True)
 
 
 def _scaled(name: str, amplitudes: Floats, chance: Floats, *, own: bool) -> Table:
@@ -131,9 +138,19 @@ def _scaled(name: str, amplitudes: Floats, chance: Floats, *, own: bool) -> Tabl
     return Table(name, tuple(amplitudes.tolist()), tuple(chance.tolist()))
 
 
-def _by_distribution(law: Any) -> tuple[Floats, Chances]:
-    """Octaves that cover the law, and each cell's chance from its nearer tail."""
-    cdf, sf = law.cdf, getattr(law, "sf", None) or law.ccdf
+def _by_distribution(law: Any, unit: str, noise: float = 0) -> tuple[Floats, Chances]:
+    """Octaves that cover the law, and each cell's chance from its nearer tail.
+
+    The upper tail counts as ended where its chance falls to `noise`.
+    """
+
+    def cdf(amplitude: Any) -> Any:
+        return law.cdf(measurements.in_unit(amplitude, unit))
+
+    def sf(amplitude: Any) -> Any:
+        chance = (getattr(law, "sf", None) or law.ccdf)(measurements.in_unit(amplitude, unit))
+        return np.fmax(chance - noise, 0) if noise else chance
+
     low = high = 0
     while low > -400 and cdf(2.0**low) > RAREST:
         low -= 4
@@ -151,40 +168,49 @@ def _by_distribution(law: Any) -> tuple[Floats, Chances]:
     return np.ldexp(1.0, np.arange(low, high + 1)), chances
 
 
-def _by_density(law: Any) -> tuple[Floats, Chances]:
+def _by_density(law: Any, unit: str) -> tuple[Floats, Chances]:
     """For a law that gives only its density, which SciPy integrates slowly and not in the tails."""
     nodes, weights = np.polynomial.legendre.leggauss(5)
 
     def chances(left: Floats, right: Floats) -> Floats:
         half = (right - left) / 2
         x = (left + half)[:, None] + half[:, None] * nodes
-        density = law.pdf(x)
+        slope = {"amplitude": 1, "power": 2 * x, "db": 20 / math.log(10) / x}[unit]
+        density = law.pdf(measurements.in_unit(x, unit)) * slope
         return np.asarray(np.where(np.isfinite(density), density, 0) @ weights * half)
 
     return np.ldexp(1 + np.arange(16) / 16, np.arange(-120, 100)[:, None]).ravel(), chances
 
 
-def _continuous(law: Any, start: float, stop: float) -> Table:
+def _continuous(law: Any, ends: Floats, unit: str) -> Table:
     from scipy.stats import rv_continuous
 
     law = law() if isinstance(law, rv_continuous) else law
-    family = type(getattr(law, "dist", None))
-    density_only = getattr(family, "_cdf", None) is rv_continuous._cdf
-    grid, chances = (_by_density if density_only else _by_distribution)(law)
-    grid = np.unique(np.clip(np.concatenate([[start], grid]), start, stop))
-    if math.isfinite(stop) and density_only:
-        grid = np.union1d(grid, np.linspace(start, stop, 33))
-
-    def safe(left: Floats, right: Floats) -> Floats:
-        with blamed(getattr(law, "dist", law), "pdf" if density_only else "cdf"):
-            return np.asarray(np.fmax(chances(left, right), 0))
-
-    name = _name(law)
+    family, name = type(getattr(law, "dist", None)), _name(law, unit)
     own = not family.__module__.startswith("scipy.") or "histogram" in name
-    for coarseness in 1.5 ** np.arange(8):
-        if cells := _refined(grid, safe, coarseness, name):
-            return _scaled(name, *cells, own=own)
-    raise ValueError(f"law must fit {MAX_CELLS} cells, but {name} spreads too widely or unevenly")
+
+    def table(method: str, grid: Floats, chances: Chances) -> Table:
+        def safe(left: Floats, right: Floats) -> Floats:
+            with blamed(getattr(law, "dist", law), method):
+                return np.asarray(np.fmax(chances(left, right), 0))
+
+        grid = np.unique(np.clip(np.append(ends[0], grid), *ends))
+        if math.isfinite(ends[1]) and method == "pdf":
+            grid = np.union1d(grid, np.linspace(ends[0], ends[1], 33))
+        for coarseness in 1.5 ** np.arange(8):
+            if cells := _refined(grid, safe, coarseness, name):
+                return _scaled(name, *cells, own=own)
+        raise ValueError(
+            f"law must fit {MAX_CELLS} cells, but {name} spreads too widely or unevenly"
+        )
+
+    if getattr(family, "_cdf", None) is rv_continuous._cdf:
+        return table("pdf", *_by_density(law, unit))
+    try:
+        return table("cdf", *_by_distribution(law, unit))
+    except ValueError:
+        # A tail that is computed as 1 - cdf ends in rounding noise, which passes for huge gains.
+        return table("cdf", *_by_distribution(law, unit, TAIL_NOISE))
 
 
 def _refined(

@@ -45,7 +45,10 @@ def link_from(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
         passes = passes and 1
     code = spinal.SpinalCode(**given(options, "n k c v hash key constellation"), schedule=schedule)
     values = given(options, "m K omega coherence doppler")
-    values |= {} if options.law is None else {"law": law_from(options.law)}
+    if options.law is not None:
+        values["law"] = law_from(options.law, options.law_unit, options.law_column)
+    elif given(options, "law_unit law_column"):
+        raise ValueError("--law-unit and --law-column need --law")
     name = options.channel or (
         "fading" if options.law else "clarke" if "doppler" in values else "rayleigh"
     )

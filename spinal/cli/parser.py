@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from .._version import __version__
+from ..channels.measurements import UNITS
 from ..code import HASHES
 from ..constellations import NAMES
 from ..theory.limits import CURVES
@@ -78,6 +79,8 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     add("-m", "--m", type=float, help="Nakagami shape")
     add("-K", "--K", type=float, help="Rician factor")
     add("--law", help="SciPy law as in weibull_min:1.5, or a file of gains; implies fading")
+    add("--law-unit", type=str.lower, choices=UNITS, help="what --law gives (amplitude)")
+    add("--law-column", metavar="NAME", help="the gains' header, number from 1, or .mat variable")
     add("--doppler", type=float, help="cycles a symbol (0.01); implies clarke")
     add("--csi-error", type=float, help="variance of the receiver's error in h, over omega")
     add("--omega", type=float, help="mean square of h (1)")

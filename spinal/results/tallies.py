@@ -13,6 +13,11 @@ T = TypeVar("T", bound="Tally")
 Histogram = Counter[int]
 
 
+# An estimate's standard error is trusted once its sum is this many times its largest term, and
+# is shared among so many frames in effect.
+LEAST_TOTAL, LEAST_EFFECTIVE_FRAMES = 24, 100
+
+
 @dataclass(frozen=True)
 class Tally:
     frames: int = 0
@@ -109,6 +114,12 @@ class EnsembleTally(Tally):
             return math.inf
         spread = max(0.0, self.squares / self.total / self.total * self.frames - 1)
         return math.sqrt(spread / (self.frames - 1))
+
+    @property
+    def settled(self) -> float:
+        """Below 1 while a few frames carry the sum, so that rarer ones may yet be missing."""
+        effective = self.total**2 / self.squares if self.total else 0
+        return min(self.total / LEAST_TOTAL, effective / LEAST_EFFECTIVE_FRAMES)
 
     def contradiction(self, experiment: Experiment) -> str | None:
         # The largest estimate is scaled into (1/2, 1].

@@ -41,6 +41,7 @@ class Rules:
             and self.rtol is not None
             and tally.frames >= MIN_FRAMES_FOR_RTOL
             and tally.relative_error <= self.rtol
+            and tally.settled >= 1
         ):
             return "rtol"
         return "frames" if tally.frames >= self.frames else None
@@ -52,5 +53,5 @@ class Rules:
             shares.append(tally.failures / self.max_errors)
         if isinstance(tally, EnsembleTally) and self.rtol is not None:
             accuracy = (self.rtol / max(tally.relative_error, self.rtol)) ** 2
-            shares.append(min(accuracy, tally.frames / MIN_FRAMES_FOR_RTOL))
+            shares.append(min(accuracy, tally.settled, tally.frames / MIN_FRAMES_FOR_RTOL))
         return min(1.0, max(shares))

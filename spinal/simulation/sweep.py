@@ -21,6 +21,7 @@ from ..results.files import PathLike
 from ..results.points import MAX_FRAMES, MAX_POINTS, MAX_SEED, level_name
 from ..results.tallies import Tally
 from . import checkpoint as checkpoints
+from .cautions import warn_of_imperfect_gains
 from .chunks import Chunk
 from .cluster import Cluster
 from .executors import Backend, Local, Pool
@@ -138,6 +139,7 @@ def sweep(
     start: Result[Any, Any] = kind(
         experiment, (), seed, options.label, by_ebn0=noise.ebn0_db is not None
     )
+    warn_of_imperfect_gains(experiment, levels.values())
     noisiest = (max if experiment.hamming else min)(levels.values(), default=0.0)
     caller = prepared(FrameStream(experiment, noisiest, 0))
 

@@ -51,6 +51,7 @@ def estimate(source, uint64_t first, Py_ssize_t frames, *, proposal, double step
     squared, chance = np.zeros((2, distances + 16), np.float32)
     squared[:distances] = proposal.squared_distance / plan.unit ** 2
     chance[:distances] = proposal.distance_chance
+    mean = (plan.points.mean() - plan.centre) / plan.unit
     out = np.empty(frames)
     job.source = source_from(source)
     job.proposal = Proposal(
@@ -61,12 +62,16 @@ def estimate(source, uint64_t first, Py_ssize_t frames, *, proposal, double step
         components=len(proposal.z_grid),
         z_grid=<const double*>address(proposal.z_grid),
         component_chance=<const double*>address(proposal.component_chance),
+        classes=proposal.block_class[len(proposal.block_class) - 1],
         component_log_weight=<const double*>address(proposal.component_log_weight),
         nodes=len(proposal.node_power),
         node_power=<const double*>address(proposal.node_power),
         node_below=<const double*>address(proposal.node_below),
         block_class=<const int32_t*>address(proposal.block_class),
         deep_chance=proposal.deep_chance,
+        outage_rho=<const double*>address(proposal.outage_rho),
+        mean_point=[mean.real, mean.imag],
+        resolved=0.5 ** (plan.code.c * (2 - plan.code.two_dimensional)),
         distances=distances,
         squared_distance=<const float*>address(squared),
         distance_chance=<const float*>address(chance),

@@ -13,7 +13,9 @@ cdef enum:
     DEEP_FADES = 4  # this family only deepens a few fades
     TRUE_LAW = 5
     GALLAGER_TILTS = 2  # families after those, which tilt every symbol by Gallager's rho below 1
-    FAMILIES = 6 + GALLAGER_TILTS
+    FIRST_OUTAGE = 6 + GALLAGER_TILTS
+    OUTAGE_TILTS = 3  # the last families, which tilt the fade of every block, and its noise
+    FAMILIES = FIRST_OUTAGE + OUTAGE_TILTS
     SLOPES = 5  # values of s, from 4/8 to 8/8, at which E exp(-s excess) is kept
 
 cdef struct TiltedPoint:
@@ -30,7 +32,10 @@ cdef struct Proposal:
     # Tilted fading is a mixture of laws exp(-z h^2) p(h) over a grid of z.
     Py_ssize_t components
     const double* z_grid
-    const double* component_chance  # a row per class of block; row 0 is for deep fades
+    # Row 0 is for deep fades. Then come a row for each class of block, for the first families
+    # together and for each outage family.
+    const double* component_chance
+    Py_ssize_t classes
     const double* component_log_weight  # the log of the chance over M(z)
     # A tabulated law's powers, and a row for each component of their tilted distribution function.
     Py_ssize_t nodes
@@ -38,11 +43,18 @@ cdef struct Proposal:
     const double* node_below
     const int32_t* block_class  # by the number of tilted symbols in the block
     double deep_chance
+    const double* outage_rho
+    double[2] mean_point
+    double resolved  # the inverse of the SNR at which neighbouring points come apart
     Py_ssize_t distances
     const float* squared_distance  # rising, in the code's units, and padded
     const float* distance_chance
     double mean_squared_distance
     double crossover
+
+cdef struct NoiseLaw:
+    double[2] mean
+    double precision
 
 cdef struct Sample:
     # One frame. Noise has unit variance per dimension, and amplitudes are scaled to it.
@@ -216,6 +228,35 @@ cdef double gallager_log_density(
     return total
 
 
+cdef inline NoiseLaw outage_noise(
+    const Code* code, const Proposal* proposal, Py_ssize_t family, const Sample* sample,
+    Py_ssize_t slot,
+) noexcept nogil:
+    """Gallager's law for Gaussian input. It yields to the true law as the points come apart."""
+    cdef double amplitude = sample.amplitude[slot]
+    cdef double snr = amplitude * amplitude * proposal.mean_squared_distance
+    snr /= 2 + 2 * code.two_dimensional
+    cdef double rho = proposal.outage_rho[family - FIRST_OUTAGE]
+    rho /= 1 + (snr * proposal.resolved) * (snr * proposal.resolved)
+    cdef double pull = rho / (1 + rho + snr)
+    cdef NoiseLaw law
+    law.precision = 1 / (1 + rho) + pull
+    pull *= amplitude / law.precision
+    law.mean[0] = pull * (proposal.mean_point[0] - code.real[sample.index[slot]])
+    law.mean[1] = pull * (proposal.mean_point[1] - code.imag[sample.index[slot]])
+    return law
+
+
+cdef inline void tilt_noise(NoiseLaw law, Sample* sample, Py_ssize_t slot) noexcept nogil:
+    sample.noise_real[slot] = law.mean[0] + sample.noise_real[slot] / sqrt(law.precision)
+    sample.noise_imag[slot] = law.mean[1] + sample.noise_imag[slot] / sqrt(law.precision)
+
+
+cdef inline double noise_log_ratio(NoiseLaw law, int axis, double noise) noexcept nogil:
+    cdef double miss = noise - law.mean[axis]
+    return (log(law.precision) + noise * noise - law.precision * miss * miss) / 2
+
+
 cdef float fill_excess(const Code* code, Sample* sample, Py_ssize_t slot) noexcept nogil:
     """Each point's cost minus the sent point's, in nats. Returns the lowest."""
     cdef uint32_t sent = sample.index[slot]
@@ -290,10 +331,13 @@ cdef bint draw_sample(
         end = min(begin + source.fading.coherence, code.symbols)
         count = 0
         row = -1
-        if family < TILTS and next_uniform(state) < ldexp(1, -family):
+        if family >= FIRST_OUTAGE or family < TILTS and next_uniform(state) < ldexp(1, -family):
             for t in range(begin, end):
                 count += code.order[t] >= level
             row = proposal.block_class[count] if count else -1
+            if count and family >= FIRST_OUTAGE:
+                row += (1 + family - FIRST_OUTAGE) * proposal.classes
+                count = 0
         elif family == DEEP_FADES and next_uniform(state) < proposal.deep_chance:
             row = 0
         component = 0 if row < 0 else next_choice(
@@ -304,16 +348,49 @@ cdef bint draw_sample(
             slot = code.slot[t]
             sample.block[slot] = block
             sample.amplitude[slot] = sqrt(sample.fade[block]) / max(source.noise, <float>1e-30)
-            if family > TRUE_LAW and code.order[t] >= level:
+            if TRUE_LAW < family < FIRST_OUTAGE and code.order[t] >= level:
                 draw_gallager_tilted(state, code, proposal, family - TRUE_LAW - 1, sample, slot)
             else:
                 draw_symbol(state, source, proposal, sample, slot, count and code.order[t] >= level)
+            if family >= FIRST_OUTAGE and code.order[t] >= level:
+                tilt_noise(outage_noise(code, proposal, family, sample, slot), sample, slot)
             weigh_symbol(code, proposal, sample, slot)
             if halted(worker, (8 << code.c) + proposal.distances + 1024):
                 return False
         begin = end
         block += 1
     return True
+
+
+cdef double outage_log_density(
+    const Code* code, const Proposal* proposal, Py_ssize_t family, Py_ssize_t blocks, Sample* sample
+) noexcept nogil:
+    """The log of one outage family's density over the true law's."""
+    cdef const double* level_chance = proposal.level_chance + (family - TRUE_LAW) * code.levels
+    cdef Py_ssize_t level, slot, block, rows = (1 + family - FIRST_OUTAGE) * proposal.classes
+    cdef double suffix = 0, total = -INFINITY
+    cdef int32_t before, after
+    cdef NoiseLaw law
+    memset(sample.tilted, 0, blocks * sizeof(int32_t))
+    memset(sample.block_ratio, 0, blocks * sizeof(double))
+    for level in range(code.levels - 1, -1, -1):
+        for slot in range(code.first[level], code.first[level] + code.count[level]):
+            block = sample.block[slot]
+            before = proposal.block_class[sample.tilted[block]]
+            sample.tilted[block] += 1
+            after = proposal.block_class[sample.tilted[block]]
+            if after != before:
+                suffix -= sample.block_ratio[block]
+                sample.block_ratio[block] = fade_log_ratio(
+                    proposal, rows + after, sample.fade[block]
+                )
+                suffix += sample.block_ratio[block]
+            law = outage_noise(code, proposal, family, sample, slot)
+            suffix += noise_log_ratio(law, 0, sample.noise_real[slot])
+            if code.two_dimensional:
+                suffix += noise_log_ratio(law, 1, sample.noise_imag[slot])
+        total = log_add(total, log(level_chance[level]) + suffix)
+    return total
 
 
 cdef double log_density(
@@ -358,6 +435,13 @@ cdef double log_density(
             )
     if proposal.family_chance[DEEP_FADES] == 0:
         return total
+    for i in range(FIRST_OUTAGE, FAMILIES):
+        if proposal.family_chance[i]:
+            total = log_add(
+                total,
+                log(proposal.family_chance[i])
+                + outage_log_density(code, proposal, i, blocks, sample),
+            )
     for block in range(blocks):
         deep += log_blend(proposal.deep_chance, fade_log_ratio(proposal, 0, sample.fade[block]))
     return log_add(total, log(proposal.family_chance[DEEP_FADES]) + deep)

@@ -40,7 +40,7 @@ def absent(code: SpinalCode) -> GallagerTilts:
     return GallagerTilts(
         np.zeros(FAMILIES),
         np.zeros(0, np.intp),
-        np.zeros((0, code.segments)),
+        np.zeros((FAMILIES, code.segments)),
         np.zeros(0),
         np.zeros(0),
     )

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CURVES = ("normal", "rcu", "converse", "outage")
+QUADRATURE_ERROR = 5e-4  # relative; under fading, as much again for each 20 nats of depth
 
 
 def _threshold(code: SpinalCode, nats: float) -> float:
@@ -81,6 +82,10 @@ class Limit(Yardstick):
     def _fades(self) -> Nodes:
         return (fading_averages.fades if self._one_fade else information.smooth_fades)(self.channel)
 
+    def _refined(self, log_snrs: Floats) -> Floats:
+        """The places of the table below, given those that serve most curves."""
+        return log_snrs
+
     @functools.cached_property
     def _unfaded(self) -> fading_averages.LogFunction:
         """The log of the value on AWGN by log SNR, from a table that is finest in the waterfall."""
@@ -93,7 +98,7 @@ class Limit(Yardstick):
         width = min(1.0, 2 / math.sqrt(self.code.n))
         low, high = np.arcsinh(np.array([-16, max(table.high - centre, 0) + 1]) / width)
         x = centre + width * np.sinh(np.linspace(low, high, int((high - low) * 6)))
-        x = np.append(x, x[-1] + [1, 2, 4, 8, 250])
+        x = self._refined(np.append(x, x[-1] + [1, 2, 4, 8, 250]))
         logs = np.array([self._log_gaussian(Nodes(np.array([at]), np.ones(1))) for at in x])
         # In standard deviations of a normal law, a waterfall is nearly a straight line.
         line = PchipInterpolator(x, ndtri_exp(np.minimum.accumulate(np.clip(logs, -1e9, -1e-12))))
@@ -163,6 +168,20 @@ class MetaConverse(Limit):
                 f"the converse needs binary inputs (c=1) or the BSC, not c={self.code.c}: with "
                 "more points, a code that favours some of them can beat the same formula"
             )
+
+    def _log_at(self, level: float) -> float:
+        """The bound can be tight, so it gives up what its quadratures may err by."""
+        value = super()._log_at(level)
+        if isinstance(self.channel, BSC):
+            return value
+        depth = 0 if isinstance(self.channel, AWGN) else -value / 20
+        return value - QUADRATURE_ERROR * (depth - math.expm1(value))
+
+    def _refined(self, log_snrs: Floats) -> Floats:
+        """At rate 1 uncoded bits come close to the bound, which then costs little to tabulate."""
+        if self.code.n != self._length:
+            return log_snrs
+        return np.concatenate([log_snrs[log_snrs < 0], np.arange(1, 160) / 16, [12, 16, 250]])
 
     def _log_bsc(self, bits: int, crossover: float) -> float:
         return converse.log_bsc(self.code.n, bits, crossover)

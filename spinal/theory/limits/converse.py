@@ -15,6 +15,7 @@ from ..._checks import Floats
 from ..fading_averages import Nodes, log_binomial, log_sum
 
 NEGLIGIBLE = 1e-14
+FEW_FLIPS = 1e-4  # in a frame, on average
 
 
 def _log_miss(log_p: Floats, log_q: Floats, n: int) -> float:
@@ -51,6 +52,33 @@ def _losses(snrs: Nodes) -> tuple[Floats, Floats]:
 
 def log_antipodal(n: int, symbols: int, snrs: Nodes) -> float:
     """For two points in real Gaussian noise, where each symbol's SNR is drawn from `snrs`."""
+    if n != symbols:
+        return _log_best_test(n, symbols, snrs)
+    # At rate 1 the test's miss is what two nearly equal sums differ by, which no grid resolves.
+    log_flip = _log_flip(snrs)
+    simple = _log_uncoded_less_pairs(symbols, log_flip)
+    if math.log(symbols) + log_flip < math.log(FEW_FLIPS):
+        return simple
+    return max(simple, _log_best_test(n, symbols, snrs))
+
+
+def _log_flip(snrs: Nodes) -> float:
+    """The chance that a symbol arrives with the wrong sign."""
+    from scipy.special import log_ndtr
+
+    roots = np.exp(np.minimum(snrs.log_value, 600) / 2)
+    return float(log_sum(np.log(snrs.chance) + log_ndtr(-roots), 0))
+
+
+def _log_uncoded_less_pairs(symbols: int, log_flip: float) -> float:
+    """The chance of exactly one wrong sign, which is a lower bound at rate 1.
+
+    It follows from the test's dual at a posterior of 1/2; docs/yardsticks.md has the steps.
+    """
+    return math.log(symbols) + log_flip + (symbols - 1) * math.log1p(-math.exp(log_flip))
+
+
+def _log_best_test(n: int, symbols: int, snrs: Nodes) -> float:
     from scipy import fft, optimize
 
     loss, log_q = _losses(snrs)
