@@ -18,7 +18,7 @@ from jobs import Job
 
 import spinal
 
-ROUNDS = 41  # at most: a job has ten seconds, or three rounds
+ROUNDS, SECONDS = 41, 5  # at most for a job, which has three rounds in any case
 TAILED = spinal.SpinalCode(256, 4, 6, schedule=spinal.PassByPass(tail=8))
 JOBS: dict[str, Callable[[], Job]] = {
     "MLDecoder, a batch": jobs.ml_decoding,
@@ -26,6 +26,7 @@ JOBS: dict[str, Callable[[], Job]] = {
     "Receiver, feed and decode": jobs.receiving,
     "beam": jobs.beam_decoding,
     "beam, gaussian c=8": lambda: jobs.beam_decoding(c=8, constellation="gaussian", frames=200),
+    "beam, soft": jobs.soft_decoding,
     "simulate at 0 dB": lambda: jobs.simulation(0, frames=500_000),
     "ensemble_fer to 6%, 6 to 7 dB": lambda: jobs.true_rate(
         TAILED, spinal.AWGN(), 4, [6, 6.5, 7], rtol=0.06
@@ -75,7 +76,7 @@ def main(other: str, *words: str) -> None:
             if words and not any(word in name for word in words):
                 continue
             rates, began = [], time.monotonic()
-            while len(rates) < ROUNDS and (len(rates) < 3 or time.monotonic() < began + 10):
+            while len(rates) < ROUNDS and (len(rates) < 3 or time.monotonic() < began + SECONDS):
                 rates.append([rate_of(side, name) for side in (ours, theirs)])
             a, b = np.array(rates).T
             print(

@@ -114,6 +114,12 @@ def beam_decoding(
     return Job(lambda: spinal.BeamDecoder(code, width, threads=1).decode(y), frames)
 
 
+def soft_decoding(frames: int = 200) -> Job:
+    y, _ = received(LONG, 4, frames, spinal.AWGN())
+    sigma, beam = spinal.noise_sigma(LONG, spinal.AWGN(), 10), spinal.BeamDecoder(LONG, threads=1)
+    return Job(lambda: beam.soft_decode(y, sigma=sigma), frames)
+
+
 def receiving(frames: int = 200) -> Job:
     """Each call feeds a burst of 4 symbols and decodes, up to 3 passes."""
     code = spinal.SpinalCode(n=64, k=4, c=6)

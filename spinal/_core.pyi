@@ -3,7 +3,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ._records import Search, SoftSearch, Source
+from ._records import Memory, Search, SoftSearch, Source
 
 class OverBudget(Exception): ...
 
@@ -47,6 +47,7 @@ def weigh(
     llrs: NDArray[np.float64] | None,
     attempt: bool,
     threads: int,
+    memory: Memory | None = None,
 ) -> NDArray[np.float64]: ...
 def codebook(plan: Plan) -> tuple[NDArray[np.float32], NDArray[np.uint8]]: ...
 def look_up(
@@ -74,7 +75,7 @@ def simulate(
     attempts: NDArray[np.int32] | None = None,
     wanted: int = 1,
     soft: SoftSearch | None = None,
-) -> tuple[NDArray[np.uint8], Any]: ...
+) -> tuple[NDArray[np.uint8], Any, NDArray[np.uint8] | None]: ...
 def transmitted(
     source: Source, first: int, frames: int
 ) -> tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[Any]]: ...

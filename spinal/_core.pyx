@@ -10,7 +10,7 @@ from libc.math cimport (
     INFINITY, M_LN2, NAN, exp, expm1, fabs, floor, ldexp, log, log1p, nextafterf, sqrt,
 )
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
-from libc.stdlib cimport calloc, free, qsort
+from libc.stdlib cimport calloc, free, qsort, realloc
 from libc.string cimport memcmp, memcpy, memmove, memset
 
 import numpy as np
@@ -40,7 +40,11 @@ include "kernels/search/decode.pxi"
 include "kernels/posterior/mass.pxi"
 include "kernels/posterior/marginal.pxi"
 include "kernels/posterior/posterior.pxi"
+include "kernels/posterior/levels.pxi"
+include "kernels/posterior/narrow.pxi"
+include "kernels/posterior/wide.pxi"
 include "kernels/posterior/adaptive.pxi"
+include "kernels/posterior/attempts.pxi"
 include "kernels/posterior/llr.pxi"
 include "kernels/posterior/soft.pxi"
 

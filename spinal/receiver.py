@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
 from ._checks import Bits
+from ._records import Memory
 from ._runtime import core
 from .code import SpinalCode
 from .crc import CRC, crc_for
@@ -126,9 +127,8 @@ class Receiver:
 
     def reset(self) -> None:
         """Forget the symbols, ready for the next frame."""
-        self._y: list[NDArray[Any]] = [np.empty(0)]
-        self._h: list[NDArray[Any]] = [np.empty(0)]
-        self._symbols = 0
+        self._heard: NDArray[Any] = np.empty((2, 0), self.code.points.dtype)  # y and h, with room
+        self._symbols, self._memory = 0, Memory()
 
     def feed(self, y: ArrayLike, h: ArrayLike | None = None) -> None:
         """Take the next symbol or symbols of the stream, and their gains (None is 1)."""
@@ -140,16 +140,20 @@ class Receiver:
                 f"a frame has up to {MAX_SYMBOLS} symbols, not {self.symbols + len(y)}"
             )
         y, h = received(self.code, self.decoder.metric, y, h)
-        self._y.append(y.copy())
-        self._h.append(np.ones(len(y)) if h is None else h.copy())
-        self._symbols += len(y)
+        start, stop = self._symbols, self._symbols + len(y)
+        if stop > self._heard.shape[1]:
+            self._heard = np.concatenate([self._heard, np.zeros((2, stop + 256))], 1)
+        self._heard[0, start:stop], self._heard[1, start:stop] = y, 1 if h is None else h
+        self._symbols = stop
 
     def decode(self) -> Attempt:
         """Decode all the symbols so far.
 
         A receiver that knows the noise only guesses while the symbols are too few to succeed.
+        After `AdaptiveDecoder` has failed at some cost, it searches only narrowly until enough
+        information has arrived to give it a new chance.
         """
-        y, h = np.concatenate(self._y), np.concatenate(self._h)
+        y, h = self._heard[:, : self._symbols]
         confidence, sure = None, True
         if self._weighs:
             weighed = attempted(
@@ -159,6 +163,7 @@ class Receiver:
                 self._known,
                 count=self.candidates,
                 max_undetected=self.max_undetected,
+                memory=self._memory,
             )
             bits, cost = self.decoder.costed(weighed.bits[0], y, h)
             confidence = float(weighed.confidence[0])

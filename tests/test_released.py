@@ -8,6 +8,7 @@ import importlib
 import json
 import pickle
 
+import numpy as np
 import pytest
 import released
 from support import DATA
@@ -22,7 +23,7 @@ RESULTS = [
 ]
 
 # Every public name and member that came after the latest release.
-ADDED = {}
+ADDED = {"SimulationResult": ["capped"], "RatelessResult": ["capped"]}
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release["version"])
@@ -43,6 +44,7 @@ def test_the_public_surface_is_the_listed_one():
     } == {name: set(members) - inherited for name, members in listed.items()}
 
 
+@pytest.mark.filterwarnings("ignore:these counts come from two versions")
 @pytest.mark.parametrize(("name", "saved"), RESULTS)
 def test_a_pickled_result_opens_whole(name, saved, tmp_path):
     result = pickle.loads(base64.b64decode(saved["pickle"]))
@@ -61,6 +63,12 @@ def test_a_pickled_result_opens_whole(name, saved, tmp_path):
 def test_a_checkpoint_resumes(name, saved, tmp_path):
     path, run = tmp_path / "c.json", released.runs()[name]
     path.write_text(json.dumps(saved["checkpoint"]))
+    if name in ("adaptive", "confidence"):
+        with pytest.warns(UserWarning, match="two versions of the adaptive search"):
+            resumed = run(frames=256, checkpoint=path)
+        assert np.isnan(resumed.capped).all()
+        assert (spinal.load(path), resumed.frames[0]) == (resumed, 256)
+        return
     resumed = run(frames=256, checkpoint=path)
     (tmp_path / "old.json").write_text(json.dumps(saved["checkpoint"]))
     both = spinal.load(tmp_path / "old.json") + run(frames=128, first_frame=128, rng=1)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Bits, Floats
-from .._records import SoftSearch
+from .._records import Memory, SoftSearch
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
 from .coarse_points import coarse_points
@@ -115,14 +115,17 @@ def weigh(
     llr: Floats | None = None,
     max_undetected: float | None = None,
     attempt: bool = False,
+    memory: Memory | None = None,
 ) -> Posterior:
     """Search for the `count` best messages, or follow `bits`, and fill in any `llr`.
 
     The frames come validated. In an `attempt`, more symbols can follow, so a frame that is
-    unlikely to succeed gets a narrower search.
+    unlikely to succeed gets a narrower search, and a `memory` links the attempts on one frame.
     """
     (*batch, symbols), n = y.shape, decoder.code.n
     bits = np.empty((*batch, count, n), np.uint8) if bits is None else np.ascontiguousarray(bits)
+    if memory:
+        memory.reserve(symbols)
     summary = core.weigh(
         plan(decoder.code, symbols, decoder.metric == "hamming"),
         y.reshape(math.prod(batch), symbols),
@@ -132,7 +135,10 @@ def weigh(
         bits=bits.reshape(-1, count, n),
         llrs=llr,
         attempt=attempt,
-        threads=thread_count(decoder.threads),
+        threads=thread_count(decoder.threads) if math.prod(batch) > 1 else 1,
+        memory=memory,
     )
+    if memory:
+        memory.known = symbols
     summary[:, :3] = np.exp(np.minimum(summary[:, :3], 0))
     return Posterior(bits, *(column.reshape(batch)[()] for column in summary.T))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._records import SoftSearch
+from .._records import Memory, SoftSearch
 from ..extending import Caller, overridden
 from .base import Decoder
 from .posterior import MIN_CHANCE, Posterior, fine_soft_search, weigh
@@ -41,6 +41,7 @@ def attempted(
     count: int = 1,
     max_undetected: float | None = None,
     last: bool = False,
+    memory: Memory | None = None,
 ) -> Posterior:
     """Decode and weigh rows of frames. Unless it is the `last` attempt, hopeless ones get a guess.
 
@@ -52,8 +53,8 @@ def attempted(
     soft_search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
     options: dict[str, Any] = {"max_undetected": max_undetected, "attempt": not last}
     if not soft_search.follows:
-        return weigh(decoder, soft_search, y, h, noise, count=count, **options)
-    guess = weigh(decoder, SoftSearch(width=1), y, h, noise, **options)
+        return weigh(decoder, soft_search, y, h, noise, count=count, memory=memory, **options)
+    guess = weigh(decoder, SoftSearch(width=1), y, h, noise, memory=memory, **options)
     if (rows := guess.hopeless == 0).any():
         bits = caller.messages(y[rows], h[rows], 1, **known)
         found = weigh(decoder, soft_search, y[rows], h[rows], noise[rows], bits=bits, **options)

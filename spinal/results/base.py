@@ -18,6 +18,7 @@ from .._checks import Floats
 from .._version import STREAM_VERSION, __version__
 from ..channels import Channel
 from ..code import SpinalCode
+from ..decoders import AdaptiveDecoder
 from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
 from ..plotting.curves import Curve, code_in_words, link_facts
 from . import files, schema, tables
@@ -29,7 +30,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = "spinal-result"
-FORMAT_VERSION = 2  # the newest; a file gets the oldest that can express it
+FORMAT_VERSION = 3  # the newest; a file gets the oldest that can express it
+TWO_SEARCHES = (
+    "these counts come from two versions of the adaptive search, that of spinal 0.2.0 and this "
+    "one. Their error rates agree, but single frames may not, and the first had no `capped`."
+)
 
 E = TypeVar("E", bound=Experiment)
 T = TypeVar("T", bound=Tally)
@@ -168,9 +173,10 @@ class Result(ABC, Generic[E, T]):
     def save(self, path: files.PathLike) -> None:
         """Write JSON that `spinal.load` reads. The old file survives any failure."""
         experiment = schema.experiment_to_json(self.experiment)
+        points = [schema.point_to_json(self.experiment, point) for point in self.points]
         head = {
             "format": FORMAT,
-            "version": schema.version_for(experiment),
+            "version": schema.version_for(experiment, points),
             "written_by": f"spinal {__version__}",
             "stream_version": self.stream_version,
             "kind": self.experiment.kind,
@@ -180,11 +186,8 @@ class Result(ABC, Generic[E, T]):
             "experiment": experiment,
         }
         lines = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
-        points = ",".join(
-            "\n  " + json.dumps(schema.point_to_json(self.experiment, point), allow_nan=False)
-            for point in self.points
-        )
-        files.write_atomically(path, f'{{\n{lines} "points": [{points}\n ]\n}}\n')
+        rows = ",".join("\n  " + json.dumps(point, allow_nan=False) for point in points)
+        files.write_atomically(path, f'{{\n{lines} "points": [{rows}\n ]\n}}\n')
 
     def merge(self: R, *others: R | Iterable[R]) -> R:
         """Pool independent runs of one experiment. Overlapping random streams are refused."""
@@ -195,6 +198,8 @@ class Result(ABC, Generic[E, T]):
                 raise ValueError(f"cannot merge results of different experiments: {difference}")
             schema.warn_of_caveats(self.experiment, other.experiment)
             points = pooled(points, other.by_name(), self.experiment.hamming)
+        if {each._by_first_search for each in [self, *results] if each.points} == {True, False}:
+            _checks.warn(TWO_SEARCHES)
         return replace(
             self,
             points=tuple(sorted(points.values(), key=lambda point: point.level)),
@@ -245,6 +250,20 @@ class Result(ABC, Generic[E, T]):
     def levels(self) -> Floats:
         """`snr_db`, or `crossover` on the BSC."""
         return np.array([point.level for point in self.points], float)
+
+    @property
+    def _is_adaptive(self) -> bool:
+        return isinstance(self.experiment.stand_ins.get("decoder"), AdaptiveDecoder)
+
+    @property
+    def _by_first_search(self) -> bool:
+        """Whether the adaptive decoder of release 0.2.0 counted any of the frames."""
+        return self._is_adaptive and bool((self._counts("watched") < self.frames).any())
+
+    def _capped(self) -> NDArray[Any]:
+        if not self._by_first_search:
+            return self._counts("capped")
+        return np.where(self._counts("watched") < self.frames, np.nan, self._counts("capped"))
 
     def _as_run(self, name: str) -> Any:
         return self.experiment.stand_ins[name]
@@ -302,6 +321,8 @@ class Result(ABC, Generic[E, T]):
     def table(self) -> dict[str, list[Any]]:
         """The columns that are printed."""
         columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
+        if self._is_adaptive and (not self.points or self._counts("watched").any()):
+            columns["capped"] = self._capped()
         columns = {"ebn0_db": self.ebn0_db} | columns if self.by_ebn0 else columns
         return {name: values.tolist() for name, values in columns.items()} | {
             "stopped": self.stopped

@@ -25,6 +25,15 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         return self._counts("errors")
 
     @property
+    def capped(self) -> NDArray[Any]:
+        """Frames on which `AdaptiveDecoder` ended with more doubt than it aims for.
+
+        Where these are many beside `errors`, the curve is the decoder's and not the code's. It is
+        0 for other decoders, and NaN for counts of spinal 0.2.0.
+        """
+        return self._capped()
+
+    @property
     def bit_errors(self) -> NDArray[np.int64]:
         self._need_bit_errors()
         return self._counts("bit_errors")

@@ -45,6 +45,15 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return self._counts("given_up")
 
     @property
+    def capped(self) -> NDArray[Any]:
+        """Frames whose last attempt `AdaptiveDecoder` ended with more doubt than it aims for.
+
+        Where these are many beside `errors`, the curve is the decoder's and not the code's. It is
+        0 for other decoders, and NaN for counts of spinal 0.2.0.
+        """
+        return self._capped()
+
+    @property
     def undetected(self) -> NDArray[np.int64]:
         """Frames in which the receiver accepted a wrong message."""
         return self.errors - self.given_up

@@ -34,6 +34,7 @@ _VERSION_1_TYPES = {
     *("AWGN", "Rayleigh", "Nakagami", "Rician", "BSC"),
     *("MLDecoder", "BeamDecoder", "PassByPass", "Strided", "Listed"),
 }
+_WATCHED = {"capped", "watched"}  # keys of version 3, which only the adaptive decoder's points have
 _OPTIONAL = {"max_undetected"}  # keys of version 2, which are left out unless they are set
 # What is saved of a user's object, beside its description.
 _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
@@ -144,8 +145,10 @@ def experiment_to_json(experiment: Experiment) -> Json:
     return out | {role: _typed_to_json(role, one) for role, one in experiment.stand_ins.items()}
 
 
-def version_for(experiment: Json) -> int:
-    """The oldest format version that can hold this experiment."""
+def version_for(experiment: Json, points: list[Json]) -> int:
+    """The oldest format version that can hold this result."""
+    if any(point.keys() & _WATCHED for point in points):
+        return 3
     parts = [experiment["code"]["schedule"], experiment["channel"], experiment.get("decoder")]
     old_types = all(part["type"] in _VERSION_1_TYPES for part in parts if part)
     return 1 if old_types and not _OPTIONAL & experiment.keys() else 2
@@ -204,12 +207,21 @@ def warn_of_caveats(ours: Experiment, theirs: Experiment) -> None:
             )
 
 
+def _counts(tally: Tally) -> Json:
+    counts = {field.name: getattr(tally, field.name) for field in fields(tally)}
+    return {
+        name: value
+        for name, value in counts.items()
+        if counts.get("watched") or name not in _WATCHED
+    }
+
+
 def point_to_json(experiment: Experiment, point: Point[Any]) -> Json:
     counts = {
         name: {str(key): value[key] for key in sorted(value)}
         if isinstance(value, Counter)
         else value
-        for name, value in vars(point.tally).items()
+        for name, value in _counts(point.tally).items()
     }
     return {
         axis_name(experiment.channel): point.level,
@@ -246,6 +258,8 @@ def _range_from_json(value: object) -> Frames:
 
 def point_from_json(experiment: Experiment, kind: type[Tally], value: object) -> Point[Any]:
     axis, defaults = axis_name(experiment.channel), vars(kind())
+    if not (isinstance(value, dict) and value.keys() & _WATCHED):
+        defaults = _counts(kind())
     saved = members("a point", value, [axis, *defaults, "stopped", "ranges"])
     level = _checks.real(axis, saved[axis], *((0, 0.5) if experiment.hamming else SIMULATED_SNR))
     counts: Json = {name: _counts_from_json(name, saved[name], d) for name, d in defaults.items()}

@@ -15,7 +15,7 @@ Histogram = Counter[int]
 
 # An estimate's standard error is trusted once its sum is this many times its largest term, and
 # is shared among so many frames in effect.
-LEAST_TOTAL, LEAST_EFFECTIVE_FRAMES = 24, 100
+LEAST_TOTAL, LEAST_EFFECTIVE_FRAMES = 40, 200
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,9 @@ class Tally:
     frames: int = 0
 
     def __add__(self: T, other: T) -> T:
-        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+        return type(self)(
+            **{f.name: getattr(self, f.name) + getattr(other, f.name) for f in fields(self)}
+        )
 
     @property
     def failures(self) -> int:
@@ -41,8 +43,19 @@ class Tally:
         return None
 
 
+@dataclass(frozen=True, kw_only=True)
+class DecodedTally(Tally):
+    capped: int = 0
+    watched: int = 0  # frames whose search could say so: the adaptive one's, after release 0.2.0
+
+    def contradiction(self, experiment: Experiment) -> str | None:
+        if not self.capped <= self.watched <= self.frames:
+            return f"{self.capped} capped among {self.watched} watched of {self.frames} frames"
+        return super().contradiction(experiment)
+
+
 @dataclass(frozen=True)
-class ErrorTally(Tally):
+class ErrorTally(DecodedTally):
     errors: int = 0
     bit_errors: int = 0
     first_error: Histogram = field(default_factory=Counter)  # frames, by first wrong segment
@@ -62,7 +75,7 @@ class ErrorTally(Tally):
 
 
 @dataclass(frozen=True)
-class RatelessTally(Tally):
+class RatelessTally(DecodedTally):
     # Frames, by the number of symbols at which the receiver stopped.
     delivered: Histogram = field(default_factory=Counter)
     undetected: Histogram = field(default_factory=Counter)
@@ -77,7 +90,7 @@ class RatelessTally(Tally):
             return f"{outcomes} outcomes for {self.frames} frames"
         if not all(1 <= used <= experiment.symbols for used in self.delivered + self.undetected):
             return f"a frame's symbols lie outside 1 to {experiment.symbols}"
-        return None
+        return super().contradiction(experiment)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import _checks
 from ..results import files, schema
-from ..results.base import Result
+from ..results.base import TWO_SEARCHES, Result
 from ..results.loading import ResultFileError, load
 from . import signals
 
@@ -38,6 +38,8 @@ class Checkpoint:
                 f"checkpoint {self.path} is from a different experiment, and was left as it is: "
                 f"from the file to this call, {difference}"
             )
+        if saved._by_first_search:
+            _checks.warn(f"checkpoint {self.path} resumes, but {TWO_SEARCHES}")
         if saved.points:
             schema.warn_of_caveats(saved.experiment, fresh.experiment)
         label = saved.label if fresh.label is None else fresh.label

@@ -82,18 +82,22 @@ class Chunk:
 
     def decode(
         self, max_undetected: float | None = None, **options: Any
-    ) -> tuple[NDArray[np.uint8], Any]:
-        """Each frame's outcome (0 for success) and details, up to the last error wanted."""
+    ) -> tuple[NDArray[np.uint8], Any, dict[str, Any]]:
+        """Each frame's outcome (0 for success) and details, up to the last error wanted, and
+        the counts of capped frames for a tally.
+        """
         stream, parts, left = self.stream, [], self.errors_left or math.inf
         for start, count in stream.batches(self.start, self.frames, thread_count(self.threads)):
             parts.append(self._decode_batch(stream, start, count, max_undetected, **options))
             if (left := left - int(np.count_nonzero(parts[-1][0]))) <= 0:
                 break
-        outcome, details = parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
-        if self.errors_left is None or left > 0:
-            return outcome, details
-        end = np.flatnonzero(outcome)[self.errors_left - 1] + 1
-        return outcome[:end], None if details is None else details[:end]
+        columns = parts[0] if len(parts) == 1 else tuple(map(_joined, zip(*parts, strict=True)))
+        end = None
+        if self.errors_left is not None and left <= 0:
+            end = np.flatnonzero(columns[0])[self.errors_left - 1] + 1
+        details, capped = (None if column is None else column[:end] for column in columns[1:])
+        counts = {} if capped is None else {"capped": int(capped.sum()), "watched": len(capped)}
+        return columns[0][:end], details, counts
 
     def _decode_batch(
         self,
@@ -102,9 +106,10 @@ class Chunk:
         count: int,
         max_undetected: float | None,
         **options: Any,
-    ) -> tuple[NDArray[np.uint8], Any]:
+    ) -> tuple[NDArray[np.uint8], Any, Any]:
         if self.caller:
-            return decoded_in_python(self.caller, stream, start, count, max_undetected, **options)
+            found = decoded_in_python(self.caller, stream, start, count, max_undetected, **options)
+            return *found, None
         experiment: Decoded = self.experiment
         decoder, threads = experiment.decoder, thread_count(self.threads)
         if max_undetected or decoder.core_search.weighs:

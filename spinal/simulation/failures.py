@@ -113,7 +113,7 @@ def _failures(template: Chunk, point: Point[Any]) -> Iterator[FailedFrame]:
     for seed, start, stop in point.ranges:
         while start < stop:
             chunk = replace(template, seed=seed, start=start, frames=min(size, stop - start))
-            outcome, used = chunk.decode(**options)
+            outcome, used, _ = chunk.decode(**options)
             for at in np.flatnonzero(outcome).tolist():
                 batch = chunk.stream.batch(start + at, 1)
                 heard = slice(None if used is None else used[at])

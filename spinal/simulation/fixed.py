@@ -28,12 +28,14 @@ FASTER_THAN_ML = (
 
 
 def measure(chunk: Chunk) -> list[Tally]:
-    wrong, details = chunk.decode(detail=chunk.experiment.bit_errors)
+    wrong, details, capped = chunk.decode(detail=chunk.experiment.bit_errors)
     errors = int(np.count_nonzero(wrong))
     if details is None:
-        return [ErrorTally(len(wrong), errors)]
+        return [ErrorTally(len(wrong), errors, **capped)]
     bits, segment = details[wrong > 0].T
-    return [ErrorTally(len(wrong), errors, int(bits.sum(dtype=np.int64)), histogram(segment))]
+    return [
+        ErrorTally(len(wrong), errors, int(bits.sum(dtype=np.int64)), histogram(segment), **capped)
+    ]
 
 
 def simulate(

@@ -33,9 +33,9 @@ def options(experiment: RatelessExperiment) -> dict[str, Any]:
 
 
 def measure(chunk: Chunk) -> list[Tally]:
-    outcome, used = chunk.decode(**options(chunk.experiment))
+    outcome, used, capped = chunk.decode(**options(chunk.experiment))
     delivered, undetected = histogram(used[outcome == 0]), histogram(used[outcome == 1])
-    return [RatelessTally(len(outcome), delivered, undetected, int((outcome == 2).sum()))]
+    return [RatelessTally(len(outcome), delivered, undetected, int((outcome == 2).sum()), **capped)]
 
 
 def simulate_rateless(

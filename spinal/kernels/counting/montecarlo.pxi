@@ -1,8 +1,8 @@
 # Monte Carlo: draw frames, decode them and record each one's outcome.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/crc, search/tree,
-#   search/decode, posterior/mass, posterior/posterior, posterior/adaptive, channel/frames,
-#   counting/verdict
+#   search/decode, posterior/mass, posterior/posterior, posterior/narrow, posterior/adaptive,
+#   posterior/attempts, channel/frames, counting/verdict
 
 cdef enum:
     DELIVERED
@@ -18,6 +18,7 @@ cdef struct Simulation:
     Py_ssize_t group  # frames in a work item
     const int32_t* attempts  # rateless: the symbol counts at which to decode
     uint8_t* outcome
+    uint8_t* capped  # whether a frame's last search was, or NULL
     int32_t* detail  # bit errors and first wrong segment, or symbols used
 
 cdef struct Workspace:
@@ -27,6 +28,7 @@ cdef struct Workspace:
     uint32_t* paths
     int32_t* count
     Posterior posterior
+    Pacing pacing
 
 
 cdef bint open_workspace(Worker* worker, const Simulation* job, Workspace* space) noexcept nogil:
@@ -48,8 +50,10 @@ cdef bint open_lane(
     cdef double noise = with_rounding(job.source.noise, code.radius)
     if code.mapping == HAMMING:
         noise = ldexp(job.source.flip_chance, -64)
+    space.pacing = Pacing(0, 0, 0)
     return not job.soft.width or open_posterior(
-        worker, &space.posterior, &job.soft, tree, noise
+        worker, &space.posterior, &job.soft, tree, noise,
+        job.attempts != NULL and is_paced(&job.soft),
     )
 
 
@@ -60,22 +64,27 @@ cdef Py_ssize_t search_lane(
     """Decode the first `symbols` symbols, and return the number of paths to consider."""
     cdef const SoftSearch* soft = &job.soft
     cdef Posterior* posterior = &space.posterior
-    cdef Py_ssize_t width = soft.width
-    if not width:
+    if not soft.width:
         return find_paths(worker, tree, &job.settings, NULL, space.sent, verdict_only, space.paths)
     if not take_symbols(worker, posterior, symbols):
         return 0
+    cdef Allowance allowed = whole_allowance(posterior)
     if symbols < tree.code.symbols:
-        width = attempt_width(posterior)
-    if not width:
+        allowed = attempt_allowance(posterior, &space.pacing)
+    elif verdict_only and not soft.max_undetected:
+        allowed.sent = space.sent
+    if not allowed.width:
+        posterior.capped = False
         halted(worker, tree.code.levels)
         return 0
     if soft.follows and not find_paths(
         worker, tree, &job.settings, NULL, space.sent, False, space.paths
     ):
         return 0
-    if not weigh_tree(worker, posterior, width, job.settings.wanted, space.paths):
+    if weigh_tree(worker, posterior, &allowed, job.settings.wanted, space.paths) != AT_THE_LEAVES:
         return 0
+    if allowed.attempt:
+        remember_attempt(posterior, &allowed, &space.pacing)
     if soft.max_undetected and log_risk(posterior) > log_of(soft.max_undetected):
         return 0
     return job.settings.wanted
@@ -173,6 +182,8 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
                     # The decoder has used, and may have moved, the competitor search's memory.
                     if not open_competitor_search(worker, &job.source, &space.frames, &search):
                         return
+            if job.capped != NULL:
+                job.capped[frame + lane] = space.posterior.capped
         frame += LANES
 
 
@@ -187,7 +198,7 @@ def simulate(
     source, uint64_t first, Py_ssize_t frames, *, search, int threads, bint detail=False,
     attempts=None, Py_ssize_t wanted=1, soft=None,
 ):
-    """Each frame's outcome, and its details.
+    """Each frame's outcome, its details, and whether an adaptive search ended capped on it.
 
     With `attempts` (rising int32 symbol counts that end at the plan's length) the link
     is rateless: the outcome is 0 delivered, 1 undetected or 2 given up, and the detail
@@ -209,5 +220,7 @@ def simulate(
     job.attempts = <const int32_t*>address(attempts)
     job.outcome = <uint8_t*>address(outcome)
     job.detail = <int32_t*>address(details)
+    capped = np.zeros(frames, np.uint8) if is_paced(&job.soft) else None
+    job.capped = <uint8_t*>address(capped)
     run(simulate_task, &job, share_out(&job, threads), threads)
-    return outcome, details
+    return outcome, details, capped

@@ -20,6 +20,12 @@ cdef struct CoarsePoints:
     const float* imag  # NULL on a line
     float step  # between the points of a single, evenly spaced scale; or 0
 
+cdef struct Information:
+    # What one symbol says, in nats.
+    double own  # -log of its marginal
+    double cost  # the mean cost of the sent point given the symbol, if asked for
+    double variance  # of that cost
+
 cdef struct Received:
     float[LANES] real
     float[LANES] imag
@@ -162,9 +168,26 @@ cdef uint32_t listed_mean(
     return count
 
 
+cdef void add_moments(
+    const vf* costs, uint32_t count, float sharpness, vf least, Information* out
+) noexcept nogil:
+    cdef vf nats, weight, total = fsplat(0), first = fsplat(0), second = fsplat(0)
+    cdef uint32_t i
+    cdef int lane
+    for i in range(count):
+        nats = flower((costs[i] - least) * sharpness, fsplat(60))
+        weight = exponential(-nats)
+        total, first, second = total + weight, first + weight * nats, second + weight * nats * nats
+    first = first / total
+    second = fhigher(second / total - first * first, fsplat(0))
+    for lane in range(LANES):
+        out[lane].cost += <double>sharpness * flane(least, lane) + flane(first, lane)
+        out[lane].variance += flane(second, lane)
+
+
 cdef bint add_self_information(
     Worker* worker, const CoarsePoints* coarse, const Received* symbols, float sharpness,
-    double* information,
+    bint moments, Information* out,
 ) noexcept nogil:
     """Add -log of each lane's marginal. False if the work was called off."""
     cdef vf* costs = <vf*>scratch(worker, FOR_BEAM, coarse.first[1] * sizeof(vf))
@@ -173,11 +196,13 @@ cdef bint add_self_information(
     cdef int lane
     if costs == NULL:
         return False
-    if coarse.step:
+    if coarse.step and not moments:
         terms = even_mean(coarse, symbols, sharpness, &least, &mean)
     else:
         terms = listed_mean(coarse, symbols, sharpness, costs, &least, &mean)
+    if moments:
+        add_moments(costs, terms, sharpness, least, out)
     mean = logarithm(mean)
     for lane in range(LANES):
-        information[lane] += <double>sharpness * flane(least, lane) - flane(mean, lane)
+        out[lane].own += <double>sharpness * flane(least, lane) - flane(mean, lane)
     return not halted(worker, 4 * LANES * terms)

@@ -20,10 +20,9 @@ cdef double add_masses(double a, double b) noexcept nogil:
     return high + log_of(1 + flane(exponential(fsplat(low - high)), 0))
 
 
-cdef double log_share(
-    const float* costs, Py_ssize_t count, float least, float sharpness
+cdef inline double log_sum(
+    const float* costs, Py_ssize_t count, float least, float sharpness, bint rough
 ) noexcept nogil:
-    """The log of the sum of exp(-sharpness (cost - least)), where `least` is the lowest cost."""
     cdef vf[PARTIAL_SUMS] sums
     cdef float[PARTIAL_SUMS] parts
     cdef Py_ssize_t block, i, at
@@ -38,7 +37,8 @@ cdef double log_share(
         for i from block <= i < min(block + MASS_BLOCK, count) by PARTIAL_SUMS:
             for u in range(PARTIAL_SUMS // LANES):
                 at = i + u * LANES
-                term = exponential((fsplat(least) - fload(costs + at)) * sharpness)
+                term = (fsplat(least) - fload(costs + at)) * sharpness
+                term = rough_exponential(term) if rough else exponential(term)
                 if at + LANES > count:
                     term = fselect(
                         uless(lane_numbers() + <uint32_t>at, usplat(count)), term, fsplat(0)
@@ -49,6 +49,20 @@ cdef double log_share(
         for u in range(4):
             total += (parts[u] + parts[u + 4]) + (parts[u + 8] + parts[u + 12])
     return log_of(total)
+
+
+cdef double log_share(
+    const float* costs, Py_ssize_t count, float least, float sharpness
+) noexcept nogil:
+    """The log of the sum of exp(-sharpness (cost - least)), where `least` is the lowest cost."""
+    return log_sum(costs, count, least, sharpness, False)
+
+
+cdef double rough_log_share(
+    const float* costs, Py_ssize_t count, float least, float sharpness
+) noexcept nogil:
+    """The same to 4%, for decisions and for sums that are only estimates."""
+    return log_sum(costs, count, least, sharpness, True)
 
 
 cdef double log_mass(const float* costs, Py_ssize_t count, float sharpness) noexcept nogil:

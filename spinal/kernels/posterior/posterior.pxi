@@ -4,8 +4,8 @@
 # each level. Averaged over the code, that is the mass of all the leaves below it, so a
 # node that is dropped still counts. All masses are logarithms.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/cost, search/tree,
-#   posterior/mass, posterior/marginal
+# Uses: simd/lanes, runtime/workers, code/plan, search/cost, search/tree, posterior/mass,
+#   posterior/marginal
 
 cdef struct SoftSearch:
     Py_ssize_t width  # the most nodes kept on a level; 0 if nothing is weighed
@@ -17,6 +17,8 @@ cdef struct SoftSearch:
 
 cdef struct Level:
     double bias  # what a node gains here, before its branch cost
+    double gain  # the mean of what the sent path gains, given the symbols; see `foreseen`
+    double variance
     double margin  # nodes are kept down to this far below the best
     # The kept nodes. Their costs are less `least`, the cost of the best.
     size_t at
@@ -28,6 +30,8 @@ cdef struct Level:
     double dropped
     double heaviest
     bint full  # so that no margin would keep more
+    bint sampled  # `dropped` is an estimate from some of those nodes
+    float cut  # if so, the cost above which they lie, not less `least`
     # The largest of these up to this level, apart for full levels and for the others.
     double open_heaviest
     double open_dropped
@@ -42,9 +46,13 @@ cdef struct Posterior:
     float sharpness  # nats for each unit of cost
     double noise_mean  # of the sent symbol's cost, in nats
     double noise_variance
-    double hamming_information
+    Information hamming  # of any symbol on the BSC
+    bint foreseen  # the levels have their gains and variances
     Py_ssize_t symbols  # taken in so far
-    double[LANES] information  # of the vector of symbols that the last one was in
+    Information[LANES] ahead  # of a vector of symbols, from number `found` on
+    Py_ssize_t found
+    Information* saved  # of each symbol, if the caller keeps that between attempts; or NULL
+    Py_ssize_t known  # symbols that are saved
     Level* levels  # from -1, the root
     float* spare  # a value for each level
     char* kept
@@ -53,6 +61,7 @@ cdef struct Posterior:
     double dropped
     double merging
     bint exact  # nothing was dropped
+    bint capped  # the search gave up, or ran out of width, with more doubt than it aims for
 
 
 cdef SoftSearch soft_search_from(record) except *:
@@ -75,9 +84,12 @@ cdef void set_noise(Posterior* posterior, const Code* code, double noise) noexce
         posterior.sharpness = max(log_of((1 - noise) / noise), 1e-30)
         posterior.noise_mean = posterior.sharpness * code.c * noise
         posterior.noise_variance = posterior.noise_mean * posterior.sharpness * (1 - noise)
-        posterior.hamming_information = code.c * (M_LN2 - add_masses(0, -posterior.sharpness))
+        posterior.hamming = Information(
+            code.c * (M_LN2 - add_masses(0, -posterior.sharpness)), posterior.noise_mean,
+            posterior.noise_variance,
+        )
     else:
-        posterior.hamming_information = 0
+        posterior.hamming = Information(0, 0, 0)
         posterior.sharpness = min(max(0.5 / (noise * noise), 1e-30), 1e30)
         posterior.noise_mean = posterior.noise_variance = 0.5 * (1 + code.two_dimensional)
 
@@ -87,21 +99,31 @@ cdef inline double with_rounding(double noise, double size) noexcept nogil:
     return max(noise, 2 * FLT_EPSILON * size)
 
 
+cdef void forget_symbols(Posterior* posterior, bint foreseen) noexcept nogil:
+    cdef Level* level
+    cdef Py_ssize_t at
+    posterior.symbols, posterior.found, posterior.foreseen = 0, -LANES, foreseen
+    for at in range(posterior.tree.code.levels):
+        level = posterior.levels + at
+        level.bias = level.gain = -posterior.tree.code.k * M_LN2
+        level.variance = 0
+
+
 cdef bint open_posterior(
-    Worker* worker, Posterior* posterior, const SoftSearch* settings, const Tree* tree, double noise
+    Worker* worker, Posterior* posterior, const SoftSearch* settings, const Tree* tree,
+    double noise, bint foreseen,
 ) noexcept nogil:
     """Start on a frame, with no symbols."""
     cdef const Code* code = tree.code
-    cdef Py_ssize_t level, words = (code.levels + 1) * sizeof(Level) // 4
+    cdef Py_ssize_t words = (code.levels + 1) * sizeof(Level) // 4
     cdef char* memory = scratch(worker, FOR_LEVELS, room(words) + room(code.levels))
     if memory == NULL:
         return False
-    posterior.settings, posterior.tree, posterior.symbols = settings, tree, 0
+    posterior.settings, posterior.tree, posterior.saved, posterior.known = settings, tree, NULL, 0
     posterior.levels = <Level*>carve(&memory, words) + 1
     posterior.spare = <float*>carve(&memory, code.levels)
     set_noise(posterior, code, noise)
-    for level in range(code.levels):
-        posterior.levels[level].bias = -code.k * M_LN2
+    forget_symbols(posterior, foreseen)
     return True
 
 
@@ -116,13 +138,14 @@ cdef bint find_self_information(Worker* worker, Posterior* posterior) noexcept n
         symbols.real[lane] = signal.real[at]
         symbols.imag[lane] = signal.imag[at] if code.two_dimensional else 0
         symbols.gain[lane] = signal.gain[at]
-        posterior.information[lane] = posterior.hamming_information
+        posterior.ahead[lane] = posterior.hamming
+    posterior.found = posterior.symbols
     for axis in range(posterior.settings.axes):
         if axis:
             symbols.real = symbols.imag
         if not add_self_information(
             worker, posterior.settings.coarse + axis, &symbols, posterior.sharpness,
-            posterior.information,
+            posterior.foreseen, posterior.ahead,
         ):
             return False
     return True
@@ -132,39 +155,23 @@ cdef bint take_symbols(Worker* worker, Posterior* posterior, Py_ssize_t symbols)
     """Take in the stream up to `symbols`. Each marginal is found once."""
     cdef const int32_t* order = posterior.tree.code.order
     cdef Py_ssize_t t
+    cdef const Information* symbol
+    cdef Level* level
     for t in range(posterior.symbols, symbols):
-        if t % LANES == 0 and not find_self_information(worker, posterior):
+        if t < posterior.known:
+            symbol = posterior.saved + t
+        elif t < posterior.found + LANES or find_self_information(worker, posterior):
+            symbol = &posterior.ahead[t - posterior.found]
+            if posterior.saved != NULL:
+                posterior.saved[t] = symbol[0]
+        else:
             return False
-        posterior.levels[order[t]].bias += posterior.information[t % LANES]
+        level = posterior.levels + order[t]
+        level.bias += symbol.own
+        level.gain += symbol.own - symbol.cost
+        level.variance += symbol.variance
         posterior.symbols = t + 1
     return True
-
-
-cdef Py_ssize_t attempt_width(const Posterior* posterior) noexcept nogil:
-    """The width that a frame deserves when more symbols can follow; 0 if it is hopeless.
-
-    The paths that leave the sent one on any level have, together, the mass that it had
-    there. If it then loses five nats even with kind noise, no decoder is likely to find it.
-    """
-    cdef const SoftSearch* settings = posterior.settings
-    cdef Py_ssize_t level, symbols = 0
-    cdef double bias = 0, noise = 0, variance = 0, lacking
-    for level in range(posterior.tree.code.levels - 1, -1, -1):
-        symbols += posterior.tree.signal.count[level]
-        bias += posterior.levels[level].bias
-        noise, variance = symbols * posterior.noise_mean, symbols * posterior.noise_variance
-        if bias - max(noise - 2.5 * sqrt(variance), 0) < -5:
-            return 0
-    # A search that widens gets less room as the noise that it needs becomes less likely.
-    # It also needs about a deviation to spare, to get through the dips on the way.
-    lacking = noise + sqrt(variance) - bias
-    if settings.max_undetected:
-        lacking -= log_of(settings.max_undetected)
-    if lacking <= 0 or not settings.doubt:
-        return settings.width
-    return max(min(settings.width, 16), <Py_ssize_t>(
-        settings.width * flane(exponential(fsplat(-lacking * lacking / (2 * variance + 16))), 0)
-    ))
 
 
 cdef inline Py_ssize_t kept_stride(Py_ssize_t count) noexcept nogil:
@@ -211,6 +218,15 @@ cdef double log_doubt(const Posterior* posterior) noexcept nogil:
     return lost - competing_mass(posterior) + log_risk(posterior)
 
 
+cdef inline bint refused_anyway(const Posterior* posterior) noexcept nogil:
+    """Whether the other leaves alone make the message too risky, so that no width can help."""
+    cdef double leaves = posterior.levels[posterior.tree.code.levels - 1].dropped
+    cdef double limit = posterior.settings.max_undetected
+    return limit > 0 and leaves - posterior.message > max(
+        log_of(limit / (1 - limit)), posterior.dropped - posterior.message
+    )
+
+
 cdef void trace_path(Posterior* posterior, uint32_t leaf, uint32_t* path) noexcept nogil:
     """Write a leaf's segments, and make it the path that the levels follow."""
     cdef Level* above
@@ -233,9 +249,12 @@ cdef bint weigh_merging(Worker* worker, Posterior* posterior) noexcept nogil:
     cdef Level* level
     cdef const float* costs
     cdef float* light
+    cdef vf cost
     cdef Py_ssize_t i, at, count
     cdef double gain, rejoining = -INFINITY, slack = INFINITY
     cdef float limit
+    if posterior.exact:
+        return True
     for at in range(code.levels - 1, -1, -1):
         level = posterior.levels + at
         level.twins = -INFINITY
@@ -254,10 +273,11 @@ cdef bint weigh_merging(Worker* worker, Posterior* posterior) noexcept nogil:
             return False
         costs = kept_nodes(posterior, level - 1).cost
         limit = costs[(level - 1).followed] + slack / posterior.sharpness
-        count = 0
-        for i in range((level - 1).count):
-            light[count] = costs[i]
-            count += costs[i] >= limit and i != (level - 1).followed
+        count = (level - 1).count
+        for i from 0 <= i < count by LANES:
+            cost = fload(costs + i)
+            fstore(light + i, fselect(fless(cost, fsplat(limit)), fsplat(INFINITY), cost))
+        light[(level - 1).followed] = INFINITY
         level.twins = gain + (level - 1).best + log_mass(light, count, posterior.sharpness)
         posterior.spare[at] = -add_masses(-posterior.spare[at], level.twins - posterior.message)
     posterior.merging = posterior.message + log_mass(posterior.spare, code.levels, 1)

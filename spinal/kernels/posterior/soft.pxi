@@ -1,7 +1,8 @@
 # Decoding the caller's frames, with the posterior of each answer.
 #
 # Uses: runtime/workers, code/plan, code/hashes, search/tree, search/ml, search/decode,
-#   posterior/mass, posterior/posterior, posterior/adaptive, posterior/llr
+#   posterior/mass, posterior/marginal, posterior/posterior, posterior/narrow,
+#   posterior/adaptive, posterior/attempts, posterior/llr
 
 cdef enum:
     SUMMARY_COLUMNS = 6
@@ -11,6 +12,9 @@ cdef struct SoftDecoding:
     SoftSearch settings
     const double* noise  # each frame's sigma or crossover
     bint attempt  # more symbols will come, so that a hopeless frame needs no wide search
+    Pacing* pacing  # of a receiver's one frame, or NULL
+    Information* saved
+    Py_ssize_t known
     double* llrs  # or NULL
     double* summary  # for each frame: a row of SUMMARY_COLUMNS; see `weigh`
 
@@ -52,11 +56,13 @@ cdef void soft_task(Worker* worker, const void* data, Py_ssize_t item) noexcept 
     cdef const SoftDecoding* job = <const SoftDecoding*>data
     cdef const Decoding* frames = &job.decoding
     cdef const Code* code = frames.code
-    cdef Py_ssize_t frame, width, wanted = frames.settings.wanted
+    cdef Py_ssize_t frame, wanted = frames.settings.wanted
     cdef vu[MAX_KEY_WORDS] key
     cdef GivenFrame given
     cdef Tree tree
     cdef Posterior posterior
+    cdef Allowance allowed
+    cdef Pacing fresh = Pacing(0, 0, 0)
     cdef uint8_t* bits
     cdef uint32_t* paths = open_given(worker, frames, key, &tree)
     if paths == NULL:
@@ -66,19 +72,23 @@ cdef void soft_task(Worker* worker, const void* data, Py_ssize_t item) noexcept 
         bits = frames.bits + frame * wanted * code.levels * code.k
         if job.settings.follows:
             read_bits(bits, code.levels, code.k, paths)
-        if not (
-            open_posterior(
-                worker, &posterior, &job.settings, &tree,
-                signal_noise(&tree, &given, job.noise[frame]),
-            )
-            and take_symbols(worker, &posterior, code.symbols)
+        if not open_posterior(
+            worker, &posterior, &job.settings, &tree, signal_noise(&tree, &given, job.noise[frame]),
+            job.attempt and is_paced(&job.settings),
         ):
             return
-        width = attempt_width(&posterior) if job.attempt else job.settings.width
-        if not weigh_tree(worker, &posterior, max(1, width), wanted, paths):
+        posterior.saved, posterior.known = job.saved, job.known
+        if not take_symbols(worker, &posterior, code.symbols):
             return
+        allowed = whole_allowance(&posterior)
+        if job.attempt:
+            allowed = attempt_allowance(&posterior, job.pacing if job.pacing != NULL else &fresh)
+        if weigh_tree(worker, &posterior, &allowed, wanted, paths) != AT_THE_LEAVES:
+            return
+        if job.pacing != NULL:
+            remember_attempt(&posterior, &allowed, job.pacing)
         write_bits(paths, wanted * code.levels, code.k, bits)
-        summarise(&posterior, not width, job.summary + SUMMARY_COLUMNS * frame)
+        summarise(&posterior, not allowed.width, job.summary + SUMMARY_COLUMNS * frame)
         if job.llrs != NULL and not write_llrs(
             worker, &posterior, paths, job.llrs + frame * code.levels * code.k
         ):
@@ -86,19 +96,24 @@ cdef void soft_task(Worker* worker, const void* data, Py_ssize_t item) noexcept 
 
 
 def weigh(
-    Plan plan not None, y, h, noise, soft, *, bits, llrs, bint attempt, int threads
+    Plan plan not None, y, h, noise, soft, *, bits, llrs, bint attempt, int threads, memory=None
 ):
     """Fill in `bits` (frames, wanted, n), unless the search follows them, and any `llrs`.
 
     Returns a row for each frame: the logs of the chances that its first message is right,
     that it is wrong and that the sent one was dropped; the most nodes kept on a level;
     whether none was dropped; and whether an `attempt` was hopeless.
+    A `memory` of earlier attempts is for one frame.
     """
     cdef SoftDecoding job
     summary = np.empty((len(y), SUMMARY_COLUMNS))
     job.settings = soft_search_from(soft)
     job.noise = <const double*>address(noise)
     job.attempt = attempt
+    job.pacing, job.saved, job.known = NULL, NULL, 0
+    if memory is not None:
+        job.pacing = <Pacing*>address(memory.pacing)
+        job.saved, job.known = <Information*>address(memory.information), memory.known
     job.llrs = <double*>address(llrs)
     job.summary = <double*>address(summary)
     run(soft_task, &job, share_frames(&job.decoding, plan, y, h, bits, threads), threads)

@@ -22,6 +22,17 @@ static int cpu_has_avx512(void) {
     return CPU_HAS("avx512f") && CPU_HAS("avx512dq") && CPU_HAS("avx512vl") && CPU_HAS("avx512bw");
 }
 
+/* A wide search touches many megabytes once, and small pages would double its time. */
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+static void prefer_large_pages(char *memory, size_t size) {
+#ifdef MADV_HUGEPAGE
+    size_t offset = (size_t)memory % 4096;
+    if (size >= (size_t)8 << 20) madvise(memory - offset, size + offset, MADV_HUGEPAGE);
+#endif
+}
+
 typedef volatile Py_ssize_t shared_count;
 
 #ifdef _WIN32

@@ -11,6 +11,7 @@ cdef extern from "kernels/runtime/system.h" nogil:
     bint cpu_has_avx512()
     Py_ssize_t claim(shared_count* counter)
     void pause_briefly()
+    void prefer_large_pages(char* memory, size_t size)
     bint signal_raised()
 
 cdef enum:
@@ -57,19 +58,23 @@ cdef inline char* aligned(char* memory) noexcept nogil:
 
 cdef char* scratch(Worker* worker, int buffer, size_t size) noexcept nogil:
     """An aligned buffer that keeps its contents as it grows, or NULL."""
-    cdef char* fresh
-    if size > worker.size[buffer] or worker.memory[buffer] == NULL:
-        size = max(size, worker.size[buffer] + worker.size[buffer] // 2)
-        fresh = <char*>calloc(size + ALIGNMENT, 1)
-        if fresh == NULL:
-            halt(worker, OUT_OF_MEMORY)
-            return NULL
-        if worker.memory[buffer] != NULL:
-            memcpy(aligned(fresh), aligned(worker.memory[buffer]), worker.size[buffer])
-            free(worker.memory[buffer])
-        worker.memory[buffer] = fresh
-        worker.size[buffer] = size
-    return aligned(worker.memory[buffer])
+    cdef char* old = worker.memory[buffer]
+    cdef size_t offset = aligned(old) - old, kept = worker.size[buffer]
+    if size <= kept and old != NULL:
+        return old + offset
+    size = max(size, kept + kept // 2)
+    # A large block grows without a copy, and its pages take memory only once they are used.
+    cdef char* fresh = <char*>(
+        calloc(size + ALIGNMENT, 1) if old == NULL else realloc(old, size + ALIGNMENT)
+    )
+    if fresh == NULL:
+        halt(worker, OUT_OF_MEMORY)
+        return NULL
+    prefer_large_pages(fresh, size + ALIGNMENT)
+    if aligned(fresh) != fresh + offset:
+        memmove(aligned(fresh), fresh + offset, kept)
+    worker.memory[buffer], worker.size[buffer] = fresh, size
+    return aligned(fresh)
 
 
 cdef inline size_t room(Py_ssize_t words) noexcept nogil:

@@ -5,6 +5,10 @@
 #
 # Uses: simd/lanes, runtime/workers, code/plan, search/tree, search/select, search/sieve
 
+cdef enum:
+    LEAST_BOUNDED = 512  # children on a level, below which a greedy path costs more than it saves
+    REACH = 24  # levels from the end at which one may be tried
+
 cdef struct Beam:
     Py_ssize_t width
     int depth
@@ -41,39 +45,49 @@ cdef inline void score_subtrees(
         fstore(scores + i, lowest_by_lane(costs + i, leaves, subtrees))
 
 
-cdef inline void keep_subtrees(
-    bint wide, const Nodes* grown, Py_ssize_t subtrees, Py_ssize_t leaves,
-    uint32_t* chosen, Py_ssize_t kept, Nodes* beam,
-) noexcept nogil:
-    cdef Py_ssize_t i, leaf, at
-    cdef vu index
-    ustore(chosen + kept, usplat(0))
-    for leaf in range(leaves):
-        for i from 0 <= i < kept by LANES:
-            index = uload(chosen + i) + <uint32_t>(leaf * subtrees)
-            at = leaf * kept + i
-            ustore(beam.low + at, ugather(grown.low, index))
-            fstore(beam.cost + at, fgather(grown.cost, index))
-            if wide:
-                ustore(beam.high + at, ugather(grown.high, index))
-
-
-cdef inline void rebase(float* costs, Py_ssize_t count) noexcept nogil:
+cdef inline float rebase(float* costs, Py_ssize_t count) noexcept nogil:
     """Only differences matter, and small sums keep them precise along long codes."""
     cdef float least = lowest(costs, count)
     cdef Py_ssize_t i
     for i from 0 <= i < count by LANES:
         fstore(costs + i, fload(costs + i) - least)
+    return least
+
+
+cdef float greedy_cost(
+    Worker* worker, const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count,
+    Nodes* grown,
+) noexcept nogil:
+    """The cost of the leaf that the cheapest node reaches by always taking its cheapest child."""
+    cdef uint32_t[LANES] low, high
+    cdef float[LANES] cost
+    cdef Nodes best = Nodes(&low[0], &high[0], &cost[0])
+    cdef Py_ssize_t at
+    while True:
+        fstore(cost, fsplat(lowest(nodes.cost, count)))
+        if level == tree.code.levels:
+            return cost[0]
+        at = 0
+        while nodes.cost[at] > cost[0]:
+            at += 1
+        ustore(low, usplat(nodes.low[at]))
+        ustore(high, usplat(nodes.high[at]))
+        if not expand(worker, tree, level, &best, 1, grown):
+            return INFINITY
+        level, nodes, count = level + 1, grown, 1 << tree.code.k
 
 
 cdef Py_ssize_t beam_search(
     Worker* worker, const Tree* tree, Beam shape, Py_ssize_t wanted, uint32_t* paths,
-    const uint32_t* sent,
+    const uint32_t* sent, bint bounded=True,
 ) noexcept nogil:
     """Write up to `wanted` paths, best first, and return their number.
 
     Returns 0 if the work was called off, or as soon as the beam loses the path
     `sent` (unless NULL), since the answer can then only be wrong.
+
+    Costs only grow along a path. So if `bounded`, the last levels drop the nodes that cost more
+    than a known leaf. That changes no answer, unless the beam loses that leaf and must run again.
     """
     cdef const Code* code = tree.code
     cdef int k = code.k
@@ -82,12 +96,9 @@ cdef Py_ssize_t beam_search(
     cdef Py_ssize_t width = min(shape.width, <Py_ssize_t>1 << min(steps * k, 30))
     cdef Py_ssize_t leaves = <Py_ssize_t>1 << k * lag
     cdef Py_ssize_t most = width * leaves << k
-    cdef bint sieves = HAS_BYTE_LOOKUP and not lag and width >= LEAST_PARENTS
-    cdef Py_ssize_t sieved = width if sieves else 0
     cdef char* memory = scratch(
         worker, FOR_BEAM,
-        3 * room(width * leaves) + 7 * room(most) + room(2 * wanted)
-        + sieve_room(sieved, sieved << k),
+        3 * room(width * leaves) + growth_room(most) + room(most * (lag > 0)) + room(2 * wanted),
     )
     # Per step: the number of subtrees before it, then the index of each one kept.
     cdef uint32_t* history = <uint32_t*>scratch(
@@ -96,46 +107,55 @@ cdef Py_ssize_t beam_search(
     if memory == NULL or history == NULL:
         return 0
     cdef Nodes beam = carve_nodes(&memory, width * leaves)
-    cdef Nodes grown = carve_nodes(&memory, most)
-    cdef uint32_t* chosen = <uint32_t*>carve(&memory, most)
-    cdef float* shortlist = <float*>carve(&memory, most)
-    cdef float* spare = <float*>carve(&memory, most)
-    cdef float* scores = <float*>carve(&memory, most)
+    cdef Growth growth, scored
+    carve_growth(&memory, most, &growth)
+    scored = growth
+    scored.nodes.cost = <float*>carve(&memory, most * (lag > 0))
     cdef Ranked* ranked = <Ranked*>carve(&memory, 2 * wanted)
-    cdef Sieve sieve
-    carve_sieve(&memory, sieved, sieved << k, &sieve)
-    cdef Py_ssize_t i, level, kept, count = 1, subtrees = 1, position = 0
+    cdef Nodes grown = growth.nodes
+    cdef uint32_t* chosen = growth.chosen
+    cdef Py_ssize_t i, level, kept, count = 1, subtrees = 1, position = 0, heard = 0, symbols = 0
+    cdef float cut = INFINITY, ceiling = INFINITY, least, spent = 0
     cdef uint32_t index, before
     cdef uint32_t* record
     cdef uint32_t* path
 
+    bounded &= wanted == 1 and not lag and width << k >= LEAST_BOUNDED
+    for level in range(code.levels if bounded else 0):
+        symbols += tree.signal.count[level]
     plant_root(&beam)
-    for level in range(code.levels):
-        kept = 0
-        if sieves and level < steps and worth_sieving(tree, level, count, width):
-            kept = sieve_level(tree, level, &beam, count, &grown, width, &sieve, chosen, spare)
-            if halted(worker, (count << k) * (tree.signal.count[level] + 1)):
-                return 0
-        if not kept:
-            if not expand(worker, tree, level, &beam, count, &grown):
-                return 0
+    for level in range(code.levels - 1):
+        if bounded and count == width and cut < ceiling and level + REACH >= code.levels:
+            # Worth a try once the rest of a path, at the best one's pace, costs less than the cut.
+            least = lowest(beam.cost, count)
+            if (spent + least) * (symbols - heard) < 1.2 * (cut - least) * heard:
+                least = greedy_cost(worker, tree, level, &beam, count, &grown)
+                ceiling = min(ceiling, least * <float>1.0001 + <float>1e-30)
+        heard += tree.signal.count[level]
+        if not lag:
+            cut = ceiling
+            kept = keep_children(worker, tree, level, &beam, count, width, &cut, &growth, beam)
+        elif not expand(worker, tree, level, &beam, count, &grown):
+            return 0
+        elif level < lag:
             count <<= k
-            if level == code.levels - 1:
-                break
-            if level < lag:
-                memcpy(beam.low, grown.low, count * 4)
-                memcpy(beam.high, grown.high, count * 4)
-                memcpy(beam.cost, grown.cost, count * 4)
-                continue
-            if lag:
-                score_subtrees(grown.cost, subtrees << k, leaves, scores)
-            kept = select_cheapest(
-                scores if lag else grown.cost, subtrees << k, width, chosen, shortlist, spare
-            )
-            keep_subtrees(code.wide, &grown, subtrees << k, leaves, chosen, kept, &beam)
-        if sent != NULL:
+            memcpy(beam.low, grown.low, count * 4)
+            memcpy(beam.high, grown.high, count * 4)
+            memcpy(beam.cost, grown.cost, count * 4)
+            continue
+        else:
+            scored.count = subtrees << k
+            score_subtrees(grown.cost, scored.count, leaves, scored.nodes.cost)
+            kept = select_cheapest(&scored, width)
+            for i in range(leaves):
+                gather_nodes(
+                    code.wide, &grown, chosen, kept, i * scored.count, nodes_from(&beam, i * kept)
+                )
+        if kept <= 0:
+            return 0 if kept else beam_search(worker, tree, shape, wanted, paths, sent, False)
+        if sent != NULL and position >= 0:
             position = position_of(chosen, kept, sent[level - lag] * subtrees + position)
-            if position < 0:
+            if position < 0 and (cut < ceiling or ceiling == INFINITY):
                 return 0
         record = history + (level - lag) * (width + 1)
         record[0] = subtrees
@@ -143,9 +163,15 @@ cdef Py_ssize_t beam_search(
         subtrees = kept
         count = kept * leaves
         if level % 16 == 15:
-            rebase(beam.cost, count)
+            least = rebase(beam.cost, count)
+            spent, cut, ceiling = spent + least, cut - least, ceiling - least
 
-    kept = select_cheapest(grown.cost, count, wanted, chosen, shortlist, spare)
+    if not expand(worker, tree, code.levels - 1, &beam, count, &grown):
+        return 0
+    growth.count = count << k
+    kept = select_cheapest(&growth, wanted)
+    if ceiling < INFINITY and not grown.cost[chosen[0]] < ceiling:
+        return beam_search(worker, tree, shape, wanted, paths, sent, False)
     for i in range(kept):
         ranked[i] = Ranked(grown.cost[chosen[i]], chosen[i])
     qsort(ranked, kept, sizeof(Ranked), by_cost)

@@ -1,12 +1,13 @@
 # Choosing the cheapest nodes by a threshold. Ties go to the lower index, so the
 # choice is the same at every vector width.
 #
-# Uses: simd/lanes
+# Uses: simd/lanes, search/tree
 
 cdef enum:
     SAMPLE = 256  # costs read to guess the threshold
     PIVOTS = 16  # values that a pivot is chosen from
     FEW = 24
+    KNOTS = 4
     # Vectors compared before any is packed. A load may wait for the address of every store before
     # it, and a pack's address comes from the last comparison.
     AHEAD = 4
@@ -86,6 +87,50 @@ cdef float nth_lowest(
     return flane(pivot, 0)
 
 
+cdef float nth_within(
+    const float* values, Py_ssize_t count, Py_ssize_t rank, float limit, float span, float* spare,
+    Py_ssize_t* ties,
+) noexcept nogil:
+    """`nth_lowest` if that lies below `limit`, or else infinity. NaN must follow the values.
+
+    Their number grows smoothly over `span`, so a few counts tell where to look.
+    """
+    cdef vu[KNOTS] below
+    cdef float[KNOTS] knots
+    cdef Py_ssize_t[KNOTS] counts
+    cdef Py_ssize_t i, j, band = 0
+    cdef vf v, low, high
+    cdef vu under, lower = usplat(0)
+    cdef uint32_t bits
+    for j in range(KNOTS):
+        below[j], knots[j] = usplat(0), limit - span * <float>(j * (j + 2) / 64.0)
+    for i from 0 <= i < count by LANES:
+        v = fload(values + i)
+        for j in range(KNOTS):
+            below[j] = below[j] - fless(v, fsplat(knots[j]))
+    for j in range(KNOTS):
+        counts[j] = lane_sum(below[j])
+    if counts[0] <= rank:
+        return INFINITY
+    j = 0
+    for i in range(1, KNOTS - 1):
+        j += counts[i] > rank
+    cdef float gap = (knots[j] - knots[j + 1]) / (counts[j] - counts[j + 1] + 1)
+    cdef float centre = knots[j] - gap * (counts[j] - rank), reach = gap * (7 + rank // 128)
+    low, high = fsplat(centre - reach), fsplat(centre + reach)
+    for i from 0 <= i < count by LANES:
+        v = fload(values + i)
+        under = fless(v, low)
+        lower = lower - under
+        bits = lanes_set(fless(v, high) & ~under)
+        pack(spare + band, as_bits(v), bits)
+        band += count_lanes(bits)
+    i = rank - lane_sum(lower)
+    if 0 <= i < band:
+        return nth_lowest(spare, band, i, ties)
+    return nth_lowest(spare, keep_side(values, count, fsplat(limit), True, spare), rank, ties)
+
+
 cdef float guess_threshold(
     const float* costs, Py_ssize_t count, Py_ssize_t wanted, float* spare
 ) noexcept nogil:
@@ -137,14 +182,16 @@ cdef inline uint32_t lanes_kept(vf costs, vf limit, Py_ssize_t* ties) noexcept n
 
 
 cdef Py_ssize_t keep_cheapest(
-    uint32_t* chosen, float* shortlist, Py_ssize_t listed, Py_ssize_t wanted, float* spare
+    const Growth* growth, Py_ssize_t listed, Py_ssize_t wanted, float* cut
 ) noexcept nogil:
     """Cut a list of indices and costs down to the `wanted` cheapest, keeping their order."""
+    cdef uint32_t* chosen = growth.chosen
+    cdef float* shortlist = growth.shortlist
     cdef Py_ssize_t i, ties, kept = 0
     cdef uint32_t bits
-    cdef vf limit
-    memcpy(spare, shortlist, listed * sizeof(float))
-    limit = fsplat(nth_lowest(spare, listed, wanted - 1, &ties))
+    memcpy(growth.spare, shortlist, listed * sizeof(float))
+    cut[0] = nth_lowest(growth.spare, listed, wanted - 1, &ties)
+    cdef vf limit = fsplat(cut[0])
     fstore(shortlist + listed, fsplat(NAN))
     for i from 0 <= i < listed by LANES:
         bits = lanes_kept(fload(shortlist + i), limit, &ties)
@@ -153,18 +200,23 @@ cdef Py_ssize_t keep_cheapest(
     return kept
 
 
-cdef Py_ssize_t select_cheapest(
-    float* costs, Py_ssize_t count, Py_ssize_t wanted, uint32_t* chosen,
-    float* shortlist, float* spare,
-) noexcept nogil:
-    """Write the indices of the cheapest, in rising order, and return their number."""
-    cdef Py_ssize_t i, listed = 0
-    if count <= wanted:
-        for i from 0 <= i < count by LANES:
-            ustore(chosen + i, lane_numbers() + <uint32_t>i)
-        return count
-    cdef float limit = guess_threshold(costs, count, wanted, spare)
-    while listed < wanted:
-        listed = list_within(costs, count, limit, chosen, shortlist)
-        limit = INFINITY
-    return keep_cheapest(chosen, shortlist, listed, wanted, spare)
+cdef Py_ssize_t select_within(const Growth* growth, Py_ssize_t wanted, float* cut) noexcept nogil:
+    """Choose the `wanted` cheapest of at most `cut`, in rising order, and return their number.
+
+    If there are that many, `cut` falls to the last one's cost.
+    """
+    cdef float* costs = growth.nodes.cost
+    cdef float limit = min(guess_threshold(costs, growth.count, wanted, growth.spare), cut[0])
+    cdef Py_ssize_t listed
+    while True:
+        listed = list_within(costs, growth.count, limit, growth.chosen, growth.shortlist)
+        if listed >= wanted:
+            return keep_cheapest(growth, listed, wanted, cut)
+        if limit == cut[0]:
+            return listed
+        limit = cut[0]
+
+
+cdef inline Py_ssize_t select_cheapest(const Growth* growth, Py_ssize_t wanted) noexcept nogil:
+    cdef float cut = INFINITY
+    return select_within(growth, wanted, &cut)

@@ -9,7 +9,8 @@
 
 cdef enum:
     MAX_BOUNDS = 40  # on a level; more would lose too much to the rounding of each
-    LEAST_PARENTS = 64
+    LEAST_PARENTS = 24
+    LEAST_GUESSED = 64  # the least width for which a sample tells the threshold
     LEAST_FAN_BITS = 3  # with fewer children to a parent, too many survive
     SIEVE_STEP = 4 * LANES  # nodes, which fill a vector with a byte each
     TOGETHER = 4  # segment values whose sums stay in registers
@@ -25,7 +26,6 @@ cdef struct Bound:
     uint8_t[GROUPS] table
 
 cdef struct Sieve:
-    Nodes passed
     uint32_t* names  # the index of each passed node among the children
     uint64_t* marks  # a bit for each child that passes, by segment value and step
     # By parent. A child's sum starts so high that it runs full once the child must cost too much.
@@ -38,27 +38,18 @@ cdef inline Py_ssize_t steps_over(Py_ssize_t nodes) noexcept nogil:
     return (nodes + SIEVE_STEP - 1) // SIEVE_STEP
 
 
-cdef inline size_t sieve_room(Py_ssize_t parents, Py_ssize_t children) noexcept nogil:
-    return 4 * room(children) + 2 * room(parents) + room(children // 4)
+cdef inline void open_sieve(Sieve* sieve, const Growth* growth, Py_ssize_t parents) noexcept nogil:
+    sieve.names = growth.chosen
+    sieve.marks = <uint64_t*>growth.shortlist
+    sieve.words = <uint32_t*>growth.spare
+    sieve.start = <uint8_t*>growth.spare + room(parents)
 
 
-cdef inline void carve_sieve(
-    char** memory, Py_ssize_t parents, Py_ssize_t children, Sieve* sieve
-) noexcept nogil:
-    sieve.passed = carve_nodes(memory, children)
-    sieve.names = <uint32_t*>carve(memory, children)
-    sieve.marks = <uint64_t*>carve(memory, children // 4)
-    sieve.start = <uint8_t*>carve(memory, parents)
-    sieve.words = <uint32_t*>carve(memory, parents)
-
-
-cdef inline bint worth_sieving(
-    const Tree* tree, Py_ssize_t level, Py_ssize_t count, Py_ssize_t width
-) noexcept nogil:
+cdef inline bint worth_sieving(const Tree* tree, Py_ssize_t level, Py_ssize_t count) noexcept nogil:
     cdef const Code* code = tree.code
     return (
         HAS_BYTE_LOOKUP and code.axes != NULL and count >= LEAST_PARENTS
-        and count << code.k >= width << LEAST_FAN_BITS
+        and code.k >= LEAST_FAN_BITS
         and 0 < tree.signal.count[level] << code.two_dimensional <= MAX_BOUNDS
     )
 
@@ -88,12 +79,11 @@ cdef inline void aim_bound(Bound* bound, int bit) noexcept nogil:
 
 cdef bint set_sieve(
     const Tree* tree, Py_ssize_t level, const float* costs, Py_ssize_t count, float limit,
-    Sieve* sieve,
+    float span, Sieve* sieve,
 ) noexcept nogil:
     """Scale the tables to let through every child of at most `limit`. False if that cannot be."""
     cdef const Code* code = tree.code
     cdef const Signal* signal = &tree.signal
-    cdef float span = limit - lowest(costs, count)
     cdef int symbol, axis
     cdef Py_ssize_t i, at
     cdef vu[4] planes
@@ -198,18 +188,16 @@ cdef Py_ssize_t list_marked(const Sieve* sieve, Py_ssize_t count, int k) noexcep
 
 
 cdef Py_ssize_t sieve_children(
-    const Tree* tree, int symbols, const float* costs, Py_ssize_t count, const Nodes* grown,
+    const Tree* tree, int symbols, const float* costs, Py_ssize_t count, Nodes grown,
     const Sieve* sieve,
 ) noexcept nogil:
-    """Write the children that pass, with their indices and their parents' costs."""
-    cdef Nodes out = sieve.passed
-    cdef const uint32_t* low = grown.low
+    """Move the children that pass to the front, with their indices and their parents' costs."""
     cdef uint32_t* names = sieve.names
     cdef int k = tree.code.k
     cdef vu name, parent
-    mark_children(tree, symbols, grown, count, sieve)
+    mark_children(tree, symbols, &grown, count, sieve)
     cdef Py_ssize_t i, passed = list_marked(sieve, count, k)
-    cdef uint32_t* parents = <uint32_t*>out.cost
+    cdef uint32_t* parents = <uint32_t*>grown.cost
     ustore(names + passed, usplat(0))
     for i from 0 <= i < passed by LANES:
         name = uload(names + i)
@@ -217,20 +205,19 @@ cdef Py_ssize_t sieve_children(
         ustore(parents + i, parent)
         ustore(names + i, shift_right(name, 32 - k) * <uint32_t>count + parent)
     for i from 0 <= i < passed by LANES:
-        ustore(out.low + i, fetch_lanes(low, names + i))
-        ustore(out.cost + i, fetch_lanes(costs, parents + i))
+        ustore(grown.low + i, fetch_lanes(grown.low, names + i))
+        ustore(grown.cost + i, fetch_lanes(costs, parents + i))
     for i from 0 <= i < (passed if tree.code.wide else 0) by LANES:
-        ustore(out.high + i, fetch_lanes(grown.high, names + i))
+        ustore(grown.high + i, fetch_lanes(grown.high, names + i))
     return passed
 
 
-cdef void keep_passed(
-    bint wide, const Sieve* sieve, Py_ssize_t count, float limit, Py_ssize_t ties,
-    uint32_t* chosen, Nodes beam,
+cdef Py_ssize_t keep_passed(
+    bint wide, const Growth* growth, Py_ssize_t count, float limit, Py_ssize_t ties, Nodes out
 ) noexcept nogil:
-    cdef Nodes passed = sieve.passed
-    cdef const uint32_t* names = sieve.names
-    cdef uint32_t* marks = <uint32_t*>sieve.marks
+    cdef Nodes passed = growth.nodes
+    cdef uint32_t* names = growth.chosen
+    cdef uint32_t* marks = <uint32_t*>growth.shortlist
     cdef Py_ssize_t i, kept = 0
     cdef uint32_t bits
     cdef vu index, low, cost
@@ -242,55 +229,107 @@ cdef void keep_passed(
         order = packer_for(bits)
         index, low, cost = uload(names + i), uload(passed.low + i), uload(passed.cost + i)
         if wide:
-            pack_with(beam.high + kept, uload(passed.high + i), order)
-        pack_with(chosen + kept, index, order)
-        pack_with(beam.low + kept, low, order)
-        pack_with(beam.cost + kept, cost, order)
+            pack_with(out.high + kept, uload(passed.high + i), order)
+        pack_with(names + kept, index, order)
+        pack_with(out.low + kept, low, order)
+        pack_with(out.cost + kept, cost, order)
         kept += count_lanes(bits)
+    return kept
 
 
 cdef float guess_limit(
-    const Tree* tree, Py_ssize_t level, const Nodes* parents, Py_ssize_t count, Nodes* grown,
-    Py_ssize_t width, float* spare,
+    const Tree* tree, Py_ssize_t level, const Nodes* parents, Py_ssize_t count, Growth* growth,
+    Py_ssize_t width,
 ) noexcept nogil:
     """A cost that a few more than `width` children most likely reach, from the first of them.
 
     Only the least of each group is ranked, which loses little so far down a tail.
     """
-    cdef Py_ssize_t i, ties, total = count << tree.code.k
-    cdef Py_ssize_t size = total // width // 2, groups = max(<Py_ssize_t>32, width // 256 * 16)
+    cdef Py_ssize_t i, ties, size = growth.count // width // 2
+    cdef Py_ssize_t groups = max(<Py_ssize_t>32, width // 256 * 16)
+    cdef float* costs = growth.nodes.cost
     for i from 0 <= i < groups * size by count:
-        memcpy(grown.cost + i, parents.cost, min(count, groups * size - i) * 4)
-    add_tree_costs(tree, level, grown, groups * size)
+        memcpy(costs + i, parents.cost, min(count, groups * size - i) * 4)
+    add_tree_costs(tree, level, &growth.nodes, groups * size)
     for i from 0 <= i < groups by LANES:
-        fstore(spare + i, lowest_by_lane(grown.cost + i, size, groups))
-    cdef double expected = groups * 0.41  # of the groups hold one of the `width` cheapest
-    return nth_lowest(spare, groups, <Py_ssize_t>(expected + 0.7 * sqrt(groups)), &ties)
+        fstore(growth.spare + i, lowest_by_lane(costs + i, size, groups))
+    # So many of the groups hold one of the `width` cheapest.
+    cdef double expected = groups * (1 - exp(-1.05 * width * size / growth.count))
+    return nth_lowest(growth.spare, groups, <Py_ssize_t>(expected + 0.7 * sqrt(groups)), &ties)
 
 
 cdef Py_ssize_t sieve_level(
-    const Tree* tree, Py_ssize_t level, Nodes* beam, Py_ssize_t count, Nodes* grown,
-    Py_ssize_t width, Sieve* sieve, uint32_t* chosen, float* spare,
+    const Tree* tree, Py_ssize_t level, const Nodes* parents, Py_ssize_t count, Py_ssize_t width,
+    float* cut, Growth* growth, Nodes out,
 ) noexcept nogil:
-    """Replace the beam by its `width` cheapest children, and write their indices.
+    """`keep_children`, or -1 with the parents as they were if the plain selection is needed."""
+    cdef Py_ssize_t ties, passed
+    cdef float* costs = growth.nodes.cost
+    cdef float nth, least = lowest(parents.cost, count), above = nextafterf(cut[0], INFINITY)
+    cdef Sieve sieve
+    cdef bint guesses = width >= LEAST_GUESSED and growth.count >= 4 * width
+    if not guesses and above == INFINITY:
+        return -1
+    open_sieve(&sieve, growth, count)
+    spawn(tree, parents, count, &growth.nodes)
+    cdef float limit = above
+    if guesses and (above == INFINITY or 2 * count > width):
+        limit = min(guess_limit(tree, level, parents, count, growth, width), above)
+    while set_sieve(tree, level, parents.cost, count, limit, limit - least, &sieve):
+        passed = sieve_children(
+            tree, tree.signal.count[level], parents.cost, count, growth.nodes, &sieve
+        )
+        add_tree_costs(tree, level, &growth.nodes, passed)
+        end_with_nan(costs, passed)
+        nth = INFINITY
+        if passed >= width:
+            nth = nth_within(costs, passed, width - 1, limit, limit - least, growth.spare, &ties)
+        if nth < INFINITY:
+            cut[0] = nth
+            return keep_passed(tree.code.wide, growth, passed, nth, ties, out)
+        if limit == above:
+            return keep_passed(tree.code.wide, growth, passed, limit, 0, out)
+        # The guess was too low. This one cannot be, since `width` children lie below it.
+        limit = above
+        if passed >= width:
+            limit = min(limit, nextafterf(nth_lowest(costs, passed, width - 1, &ties), INFINITY))
+        spawn(tree, parents, count, &growth.nodes)
+    return -1
 
-    Returns their number, or 0 with the beam as it was if the plain selection is needed.
+
+cdef inline void gather_nodes(
+    bint wide, const Nodes* grown, uint32_t* chosen, Py_ssize_t kept, uint32_t offset, Nodes out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef vu index
+    ustore(chosen + kept, usplat(0))
+    for i from 0 <= i < kept by LANES:
+        index = uload(chosen + i) + offset
+        ustore(out.low + i, ugather(grown.low, index))
+        fstore(out.cost + i, fgather(grown.cost, index))
+        if wide:
+            ustore(out.high + i, ugather(grown.high, index))
+
+
+cdef Py_ssize_t keep_children(
+    Worker* worker, const Tree* tree, Py_ssize_t level, const Nodes* parents, Py_ssize_t count,
+    Py_ssize_t width, float* cut, Growth* growth, Nodes out,
+) noexcept nogil:
+    """Write the `width` cheapest children that cost at most `cut`, and choose their indices.
+
+    `out` may be the parents, or the growth's own nodes. If there are `width` of them, `cut`
+    falls to the last one's cost. Returns their number, or -1 if the work was called off.
     """
-    cdef Py_ssize_t ties, passed = 0, listed = 0
-    spawn(tree, beam, count, grown)
-    cdef float limit = guess_limit(tree, level, beam, count, grown, width, spare)
-    while listed < width:
-        if not set_sieve(tree, level, beam.cost, count, limit, sieve):
-            return 0
-        passed = sieve_children(tree, tree.signal.count[level], beam.cost, count, grown, sieve)
-        if passed < width:
-            return 0
-        add_tree_costs(tree, level, &sieve.passed, passed)
-        end_with_nan(sieve.passed.cost, passed)
-        listed = keep_side(sieve.passed.cost, passed, fsplat(limit), True, spare)
-        if listed < width:
-            # The guess was too low. This one cannot be, since `width` children lie below it.
-            limit = nextafterf(nth_lowest(sieve.passed.cost, passed, width - 1, &ties), INFINITY)
-    limit = nth_lowest(spare, listed, width - 1, &ties)
-    keep_passed(tree.code.wide, sieve, passed, limit, ties, chosen, beam[0])
-    return width
+    cdef Py_ssize_t kept = -1
+    growth.count = count << tree.code.k
+    if worth_sieving(tree, level, count):
+        kept = sieve_level(tree, level, parents, count, width, cut, growth, out)
+        if halted(worker, growth.count * (tree.signal.count[level] + 1)):
+            return -1
+    if kept >= 0:
+        return kept
+    if not expand(worker, tree, level, parents, count, &growth.nodes):
+        return -1
+    kept = select_within(growth, width, cut)
+    gather_nodes(tree.code.wide, &growth.nodes, growth.chosen, kept, 0, out)
+    return kept

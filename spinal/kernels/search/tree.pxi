@@ -2,6 +2,10 @@
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost
 
+cdef enum:
+    STAGED = 2048  # children that are hashed at once
+    PIECE = 512  # nodes whose indices are written at once
+
 cdef struct Tree:
     const Code* code
     const vu* key  # the same in every lane
@@ -12,6 +16,14 @@ cdef struct Nodes:
     uint32_t* high
     float* cost
 
+cdef struct Growth:
+    # The children of one level's kept nodes, and the room to choose among them.
+    Nodes nodes
+    Py_ssize_t count
+    uint32_t* chosen
+    float* shortlist
+    float* spare
+
 
 cdef inline Nodes carve_nodes(char** memory, Py_ssize_t count) noexcept nogil:
     cdef Nodes nodes
@@ -19,6 +31,17 @@ cdef inline Nodes carve_nodes(char** memory, Py_ssize_t count) noexcept nogil:
     nodes.high = <uint32_t*>carve(memory, count)
     nodes.cost = <float*>carve(memory, count)
     return nodes
+
+
+cdef inline size_t growth_room(Py_ssize_t children) noexcept nogil:
+    return 6 * room(children + 1)
+
+
+cdef inline void carve_growth(char** memory, Py_ssize_t children, Growth* growth) noexcept nogil:
+    growth.nodes = carve_nodes(memory, children + 1)
+    growth.chosen = <uint32_t*>carve(memory, children + 1)
+    growth.shortlist = <float*>carve(memory, children + 1)
+    growth.spare = <float*>carve(memory, children + 1)
 
 
 cdef inline Nodes nodes_from(const Nodes* nodes, Py_ssize_t index) noexcept nogil:
@@ -31,13 +54,86 @@ cdef inline void plant_root(Nodes* nodes) noexcept nogil:
     nodes.cost[0] = 0
 
 
+cdef void add_hamming_costs(
+    const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
+) noexcept nogil:
+    """All the symbols of a stream word at once. Sums of whole numbers are exact in any order."""
+    cdef Code code = tree.code[0]
+    cdef Nodes these = nodes[0]
+    cdef const float* y = tree.signal.real + code.first[level] * tree.signal.stride
+    cdef Py_ssize_t i, first, symbols = tree.signal.count[level]
+    cdef uint32_t heard, mask
+    cdef vu word
+    for first from 0 <= first < symbols by code.per_word:
+        heard = mask = 0
+        for i in range(min(<Py_ssize_t>code.per_word, symbols - first)):
+            heard |= <uint32_t>y[(first + i) * tree.signal.stride] << i * code.stride
+            mask |= ((1U << code.c) - 1) << i * code.stride
+        for i from 0 <= i < count by LANES:
+            stream_words(
+                &code, tree.key[0], these.low + i, these.high + i, first // code.per_word, &word, 1
+            )
+            word = count_ones((word ^ heard) & mask)
+            fstore(these.cost + i, fload(these.cost + i) + to_float(word))
+
+
+cdef void add_misses(
+    const float* points, const uint32_t* index, Py_ssize_t count, float y, float gain, float* sums
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef vf miss
+    for i from 0 <= i < count by LANES:
+        miss = y - as_float(fetch_lanes(points, index + i)) * gain
+        fstore(sums + i, fload(sums + i) + miss * miss)
+
+
+cdef void add_fetched_costs(
+    const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
+) noexcept nogil:
+    """`add_costs` for listed points, with the same bits, a symbol at a time.
+
+    Plain loads are twice as quick as gathers, once their indices lie in memory.
+    """
+    cdef Code code = tree.code[0]
+    cdef Signal signal = tree.signal
+    cdef uint32_t[PIECE] index
+    cdef vu[PIECE] words
+    cdef float[PIECE] sums
+    cdef Py_ssize_t first, i, s, now, at
+    cdef uint32_t shift, mask = (1U << code.c) - 1
+    for first from 0 <= first < count by PIECE:
+        now = min(<Py_ssize_t>PIECE, count - first)
+        memset(sums, 0, whole_vectors(now) * sizeof(vf))
+        for s in range(signal.count[level]):
+            shift = s % code.per_word * code.stride
+            for i from 0 <= i < (0 if shift else now) by LANES:
+                stream_words(
+                    &code, tree.key[0], nodes.low + first + i, nodes.high + first + i,
+                    s // code.per_word, words + i // LANES, 1,
+                )
+            for i from 0 <= i < now by LANES:
+                ustore(index + i, shift_right(words[i // LANES], shift) & mask)
+            at = (code.first[level] + s) * signal.stride
+            add_misses(code.real, index, now, signal.real[at], signal.gain[at], sums)
+            if code.two_dimensional:
+                add_misses(code.imag, index, now, signal.imag[at], signal.gain[at], sums)
+        for i from 0 <= i < now by LANES:
+            fstore(nodes.cost + first + i, fload(nodes.cost + first + i) + fload(sums + i))
+
+
 cdef void add_tree_costs(
     const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
 ) noexcept nogil:
     cdef Branches branches = branches_of(
         level, tree.key[0], nodes.low, nodes.high, nodes.cost, whole_vectors(count)
     )
-    add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)
+    cdef bint fetched = count > 32 and tree.signal.count[level] <= SUM_BLOCK
+    if tree.code.mapping == HAMMING:
+        add_hamming_costs(tree, level, nodes, count)
+    elif tree.code.mapping in (REAL_TABLE, COMPLEX_TABLE) and fetched:
+        add_fetched_costs(tree, level, nodes, count)
+    else:
+        add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)
 
 
 cdef void spawn(
@@ -45,7 +141,22 @@ cdef void spawn(
 ) noexcept nogil:
     """The spines of the children of at least a vector of parents, placed as by `expand`."""
     cdef Code code = tree.code[0]
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, first, m, run = STAGED >> code.k
+    cdef uint32_t[STAGED] low, high
+    if count % 1024 == 0 and run >= 64:
+        # Rows this far apart compete for one set of the cache, so each is written in long runs.
+        for first from 0 <= first < count by run:
+            for i from 0 <= i < run by LANES:
+                children(
+                    &code, tree.key, uload(parents.low + first + i),
+                    uload(parents.high + first + i), usplat(0),
+                    0, 1 << code.k, low + i, high + i, run,
+                )
+            for m in range(1 << code.k):
+                memcpy(out.low + m * count + first, low + m * run, 4 * run)
+                if code.wide:
+                    memcpy(out.high + m * count + first, high + m * run, 4 * run)
+        return
     # Backwards, so that the overrun of a part-filled vector is overwritten.
     for i from (count - 1) // LANES * LANES >= i >= 0 by LANES:
         children(
@@ -101,6 +212,22 @@ cdef bint expand(
             return False
         i += now
     return True
+
+
+cdef void expand_segment(
+    const Tree* tree, Py_ssize_t level, const Nodes* parents, Py_ssize_t count, uint32_t segment,
+    Nodes* out,
+) noexcept nogil:
+    """Only the child of each parent that has this segment."""
+    cdef Code code = tree.code[0]
+    cdef Py_ssize_t i
+    for i from 0 <= i < count by LANES:
+        children(
+            &code, tree.key, uload(parents.low + i), uload(parents.high + i), usplat(segment), 0, 1,
+            out.low + i, out.high + i, 0,
+        )
+        fstore(out.cost + i, fload(parents.cost + i))
+    add_tree_costs(tree, level, out, count)
 
 
 cdef inline bint same_path(

@@ -42,6 +42,12 @@ cdef inline vf exponential(vf x) noexcept nogil:
     )
 
 
+cdef inline vf rough_exponential(vf x) noexcept nogil:
+    """exp(x) to 4% for x up to 0, and right on average. The exponent's bits do the work."""
+    x = fhigher(x, fsplat(-60))
+    return as_float(to_int(x * <float>(2.0 ** 23 / M_LN2) + <float>(126.9425 * 2.0 ** 23)))
+
+
 cdef inline void eighth_circle(vf x, vf* cosine, vf* sine) noexcept nogil:
     """The cosine and sine of x pi / 4, for x between -1 and 1."""
     cdef vf square = x * x

@@ -291,8 +291,9 @@ OP vf rough_add(vf c, vf a, vf b) { return c + a * b; }
 OP vu fetch_lanes(const void *table, const uint32_t *index) {
     const uint32_t *t = (const uint32_t *)table;
 #if X86_LANES == 8
-    return (vu){t[index[0]], t[index[1]], t[index[2]], t[index[3]],
-                t[index[4]], t[index[5]], t[index[6]], t[index[7]]};
+#define FETCH(i) _mm256_broadcast_ss((const float *)t + index[i])
+#define PAIR(i) _mm256_blend_ps(FETCH(i), FETCH(i + 1), 0xAA)
+    return (vu)_mm256_blend_ps(_mm256_blend_ps(PAIR(0), PAIR(2), 0xCC), _mm256_blend_ps(PAIR(4), PAIR(6), 0xCC), 0xF0);
 #else
     return ugather(t, uload(index));
 #endif

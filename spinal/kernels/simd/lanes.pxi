@@ -90,11 +90,10 @@ cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
 
 
 cdef inline vu count_ones(vu x) noexcept nogil:
-    """Set bits in the low 16 bits of each lane; the high ones must be clear."""
-    x = x - (x >> 1 & 0x5555U)
-    x = (x & 0x3333U) + (x >> 2 & 0x3333U)
-    x = (x + (x >> 4)) & 0x0F0FU
-    return (x + (x >> 8)) & 0x1FU
+    """The set bits of each lane."""
+    x = x - (x >> 1 & 0x55555555U)
+    x = (x & 0x33333333U) + (x >> 2 & 0x33333333U)
+    return ((x + (x >> 4)) & 0x0F0F0F0FU) * 0x01010101U >> 24
 
 
 cdef inline vf lowest_by_lane(

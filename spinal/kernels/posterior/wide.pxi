@@ -1,0 +1,84 @@
+# One pass of a beam that keeps a node while its share of the whole posterior is large enough.
+# That share is the chance that the node is on the sent path.
+#
+# Uses: simd/lanes, runtime/workers, search/tree, search/beam, posterior/mass,
+#   posterior/posterior, posterior/levels, posterior/narrow
+
+cdef double SLACK_VARIANCE = 4  # squared nats, for what the outlook leaves out
+
+cdef struct Outlook:
+    # The log mass that the sent path is expected to end with, less what a receiver asks for.
+    double spare
+    double variance
+
+cdef struct Pass:
+    Py_ssize_t width
+    double depth  # nodes are kept down to a share of exp(-depth)
+    # The log of the chance of success below which the pass gives up. One that never does takes
+    # shares of what it holds, not of the whole.
+    double hope
+    bint last  # having given up, it still goes on to the leaves, with one node
+    const uint32_t* sent  # unless NULL, the pass ends once it has been full and has lost this path
+    # What came of it.
+    int64_t work  # parents expanded
+    Py_ssize_t widest
+    bint gave_up
+
+
+cdef inline double log_tail(double z) noexcept nogil:
+    """Roughly the log of the chance that a standard normal variate exceeds z."""
+    return -add_masses(0, z * (1.6 + 0.07 * min(z * z, 25)))
+
+
+cdef int search_widely(
+    Worker* worker, Posterior* posterior, Pass* run, Py_ssize_t wanted, uint32_t* paths
+) noexcept nogil:
+    cdef const SoftSearch* settings = posterior.settings
+    cdef Py_ssize_t at, width = run.width, place = 0, last = posterior.tree.code.levels - 1
+    cdef double held, hope, total = 0, lost = -INFINITY, gain = 0, variance = SLACK_VARIANCE
+    cdef double lead = -log_of(settings.max_undetected or 1)  # that the message must end with
+    cdef Level* level
+    cdef Growth growth
+    cdef int kept
+    if not plant_posterior(worker, posterior, INFINITY):
+        return CALLED_OFF
+    for at in range(last + 1 if posterior.foreseen else 0):
+        gain, variance = gain + posterior.levels[at].gain, variance + posterior.levels[at].variance
+    run.work, run.widest, run.gave_up = 0, 1, False
+    for at in range(last):
+        level, kept = posterior.levels + at, 0
+        run.work += (level - 1).count
+        if worth_sampling(posterior, at) and width > 1:
+            kept = keep_many(worker, posterior, at, width, total - run.depth, paths + at)
+        if not kept and grow_level(worker, posterior, at, &growth):
+            rank_level(posterior, level, lowest(growth.nodes.cost, growth.count))
+            level.margin = max(0, run.depth + min(0, level.best - total))
+            kept = keep_nodes(worker, posterior, level, &growth, width, paths + at)
+        if kept <= 0:
+            return CALLED_OFF
+        run.widest = max(run.widest, level.count)
+        if run.sent != NULL and place >= 0:
+            place = run.sent[at] * (level - 1).count + place
+            place = position_of(kept_origins(posterior, level), level.count, place)
+        if place < 0 and run.widest >= run.width:
+            return UNFINISHED
+        if width == 1 or run.depth == INFINITY and run.hope == -INFINITY:
+            continue
+        held = level.best + rough_log_share(
+            kept_nodes(posterior, level).cost, level.count, 0, posterior.sharpness
+        )
+        lost = add_masses(lost, level.dropped)
+        total = held if run.hope == -INFINITY else add_masses(held, lost)
+        hope = held - total
+        if posterior.foreseen and lost > -INFINITY:
+            gain, variance = gain - level.gain, variance - level.variance
+            hope += log_tail((lost + lead - level.best - gain) / sqrt(variance))
+        if hope < run.hope:
+            width, run.gave_up = 1, True
+            if not run.last:
+                return UNFINISHED
+    if not grow_level(worker, posterior, last, &growth):
+        return CALLED_OFF
+    rank_level(posterior, posterior.levels + last, lowest(growth.nodes.cost, growth.count))
+    weigh_leaves(posterior, &growth, wanted, paths)
+    return AT_THE_LEAVES if weigh_merging(worker, posterior) else CALLED_OFF
