@@ -66,10 +66,10 @@ def short_link() -> None:
 
 def best_receiver() -> tuple[AdaptiveDecoder, dict[str, Any]]:
     """The settings of docs/performance.md."""
-    slots = np.minimum(np.arange(1, 68), 63)
+    slots = np.minimum(np.arange(2, 69), 63)
     order = slots[np.argsort(np.arange(67) * 0.618034 % 1)]
     code = SpinalCode(256, 4, 8, constellation="gaussian", schedule=order)
-    return AdaptiveDecoder(code, max_width=4096), {"every": 4, "max_undetected": 1e-3}
+    return AdaptiveDecoder(code), {"every": 1, "max_undetected": 1e-3}
 
 
 def long_link() -> None:
@@ -175,7 +175,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "6dB": lambda: against_the_beam(6, 1000, narrower=AdaptiveDecoder(LONG, max_width=8192)),
     "short": short_link,
     "long": long_link,
-    "rate": lambda: long_rates(2000, 10),
+    "rate": lambda: long_rates(3000, 10),
     "rates": lambda: long_rates(100, 0, 5, 20),
     "design": design,
     "calibration": calibration,

@@ -24,7 +24,7 @@ JOBS: dict[str, Callable[[], Job]] = {
     "MLDecoder, a batch": jobs.ml_decoding,
     "MLDecoder, one frame": jobs.single_decoding,
     "Receiver, feed and decode": jobs.receiving,
-    "beam": jobs.beam_decoding,
+    "beam at width 256": jobs.beam_decoding,
     "beam, gaussian c=8": lambda: jobs.beam_decoding(c=8, constellation="gaussian", frames=200),
     "beam, soft": jobs.soft_decoding,
     "simulate at 0 dB": lambda: jobs.simulation(0, frames=500_000),

@@ -18,6 +18,11 @@ JOBS = {
         f"spinal.BeamDecoder({CODE}(16384, 4, 6), SIZE // 4096).decode(numpy.ones(16384))",
         (256 * 4096, 2560 * 4096),
     ),
+    "the adaptive decoder on a frame that fails, by max_width": (
+        f"code = {CODE}(256, 4, 6); spinal.AdaptiveDecoder(code, max_width=SIZE).decode("
+        "numpy.random.default_rng(1).integers(64, size=264), sigma=9)",
+        (2**12, 2**16),
+    ),
     "Fading, by measured gains of 8 bytes": (
         "spinal.Fading(numpy.random.default_rng(1).rayleigh(size=SIZE))",
         (10**7, 2 * 10**7),

@@ -26,6 +26,7 @@ include "kernels/code/encode.pxi"
 include "kernels/code/branches.pxi"
 include "kernels/code/crc.pxi"
 include "kernels/code/spectrum.pxi"
+include "kernels/code/entropy.pxi"
 
 include "kernels/search/cost.pxi"
 include "kernels/search/tree.pxi"

@@ -17,6 +17,7 @@ from .crc import CRC, crc_for
 from .decoders import (
     BeamDecoder,
     Decoder,
+    attempt_search,
     attempted,
     caller_for,
     check_candidates,
@@ -111,6 +112,7 @@ class Receiver:
                     f"{name} is for max_undetected= and for decoders that take it; "
                     f"{type(decoder).__name__} with a CRC alone does not"
                 )
+        self._soft_search = attempt_search(decoder, self.max_undetected) if self._weighs else None
         self._caller = Caller(decoder)
         if decoder.is_users:
             symbols = min(8 * code.symbols_per_pass, MAX_SYMBOLS)
@@ -164,6 +166,7 @@ class Receiver:
                 count=self.candidates,
                 max_undetected=self.max_undetected,
                 memory=self._memory,
+                soft_search=self._soft_search,
             )
             bits, cost = self.decoder.costed(weighed.bits[0], y, h)
             confidence = float(weighed.confidence[0])

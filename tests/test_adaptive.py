@@ -313,7 +313,8 @@ def test_files_hold_the_decoder_and_the_limit(tmp_path):
     link = {"code": SHORT, "channel": RAYLEIGH, "snr_db": [5, 10], "frames": 40, "rng": 1}
     result = spinal.simulate_rateless(**link, decoder=decoder, max_undetected=0.3)
     assert saved.experiment == result.experiment
-    np.testing.assert_allclose(saved.rate, result.rate, 0.03)
+    assert ((saved.interval()[0] < result.rate) & (result.rate < saved.interval()[1])).all()
+    assert np.isnan(saved.capped).all()
     (frame,) = spinal.failed_frames(result, 5)
     sigma = spinal.noise_sigma(SHORT, RAYLEIGH, 5)
     again = AdaptiveDecoder(frame.code, 0.01, 64).soft_decode(frame.y, frame.h, sigma=sigma)
@@ -419,3 +420,88 @@ def test_limits_shrink_the_default_width():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+HARD = [
+    (SpinalCode(96, 4, 6, schedule=PassByPass(3)), AWGN(), 4, {"snr_db": 4}),
+    (SpinalCode(96, 3, 8, constellation="qam", schedule=PassByPass(3)), RAYLEIGH, 2, {"snr_db": 4}),
+    (SpinalCode(96, 4, 8, v=64, constellation="gaussian"), AWGN(), 9, {"snr_db": -1}),
+    (SpinalCode(96, 4, 1, schedule=PassByPass(3)), BSC(), 8, {"crossover": 0.12}),
+]
+
+
+@pytest.mark.parametrize(("code", "channel", "passes", "level"), HARD)
+def test_on_hard_frames_it_errs_like_its_widest_beam_however_it_is_counted(
+    code, channel, passes, level
+):
+    def count(decoder, **options):
+        link = {"frames": 400, "decoder": decoder, "rng": 1} | level | options
+        return spinal.simulate(code, channel, passes, **link)
+
+    decoder = AdaptiveDecoder(code, max_width=1024)
+    verdicts, whole = count(decoder), count(decoder, bit_errors=True, threads=3)
+    assert (verdicts.errors, verdicts.capped) == (whole.errors, whole.capped)
+    assert 100 < verdicts.errors <= 1.03 * count(BeamDecoder(code, 1024)).errors
+    options = {"max_width": 1024, "metric": metric_for(channel)}
+    softs = [
+        (
+            AdaptiveDecoder(keyed, **options).soft_decode(y, h, **noise_for(code, channel, level)),
+            bits,
+        )
+        for keyed, bits, y, h in replayed(whole)
+    ]
+    assert whole.capped == sum(soft.capped for soft, _ in softs) > 50
+    assert whole.bit_errors == sum((soft.bits != bits).sum() for soft, bits in softs)
+
+
+def test_a_hopeless_frame_is_given_up_and_does_not_look_confident():
+    bits, y, h, sigma = send(LONG, AWGN(), 264, 0, 20)
+    soft = AdaptiveDecoder(LONG).soft_decode(y, h, sigma=sigma)
+    assert (soft.bits != bits).any(1).all()
+    assert soft.capped.all()
+    assert soft.width.max() <= 256
+    assert soft.confidence.max() < 0.01
+
+
+def test_a_sigma_that_is_somewhat_wrong_costs_no_frames():
+    bits, y, h, sigma = send(LONG, AWGN(), 264, 7, 300)
+    beam = (BeamDecoder(LONG, 256).decode(y, h) != bits).any(1).sum()
+    for factor in 0.7, 1.4:
+        found = AdaptiveDecoder(LONG, max_width=512).decode(y, h, sigma=sigma * factor)
+        assert (found != bits).any(1).sum() <= beam + 1
+
+
+def test_a_receiver_spaces_costly_attempts_as_the_simulator_does():
+    code, stop = SpinalCode(96, 4, 6, schedule=Strided(4)), {"max_undetected": 1e-3}
+    link = {"snr_db": 0, "frames": 12, "every": 2, "passes": 16, "rng": 1}
+    result = spinal.simulate_rateless(
+        code, AWGN(), decoder=AdaptiveDecoder(code, max_width=1024), **link, **stop
+    )
+    used = []
+    for keyed, _, y, _ in replayed(result):
+        decoder, sigma = AdaptiveDecoder(keyed, max_width=1024), spinal.noise_sigma(code, AWGN(), 0)
+        receiver = spinal.Receiver(keyed, decoder, crc=None, sigma=sigma, **stop)
+        for _ in range(2):  # nothing of the first frame may linger
+            receiver.reset()
+            while not (attempt := receiver.decode()):
+                receiver.feed(y[receiver.symbols : receiver.symbols + 2])
+            assert receiver.decode().confidence == attempt.confidence
+        used.append(attempt.symbols)
+    assert result.symbols_needed[0] == {symbols: used.count(symbols) for symbols in used}
+    beam = spinal.simulate_rateless(code, AWGN(), decoder=BeamDecoder(code, 1024), **link, **stop)
+    assert result.rate > 0.97 * beam.rate
+
+
+def test_capped_frames_are_saved_added_and_shown(tmp_path):
+    def count(decoder, **options):
+        return spinal.simulate(SHORT, AWGN(), 4, [3, 15], 50, decoder=decoder, rng=1, **options)
+
+    decoder = AdaptiveDecoder(SHORT, max_width=16)
+    result = count(decoder, checkpoint=tmp_path / "c.json")
+    assert result.capped[0] > 20 > result.capped[1] == 0
+    assert spinal.load(tmp_path / "c.json") == result
+    assert result.points == spinal.load(DATA / "v3_adaptive.json").points
+    later = count(decoder, first_frame=50)
+    assert (result + later).to_dict()["capped"] == (result.capped + later.capped).tolist()
+    assert count(decoder, max_errors=5).capped[0] < result.capped[0]
+    assert "capped" not in count(BeamDecoder(SHORT)).to_dict()

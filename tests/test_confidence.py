@@ -282,3 +282,21 @@ def test_bad_noise_is_refused(metric, noise, message):
         BeamDecoder(PAPER, metric=metric).soft_decode(np.ones((2, 8)), **noise)
     with pytest.raises(ValueError, match=message):
         AdaptiveDecoder(PAPER, metric=metric).decode(np.ones((2, 8)), **noise)
+
+
+@pytest.mark.parametrize("link", [LINKS["fading"], LINKS["qam"], LINKS["bsc"]], ids=range(3))
+def test_a_wide_beams_sampled_masses_are_calibrated_and_near_the_summed_ones(link):
+    code, channel, symbols, level = link
+    level = 0.09 if isinstance(channel, BSC) else level - 2
+    bits, y, h, noise = send(code, channel, symbols, level, 1, 1500)
+    decoder = BeamDecoder(code, 160, metric="hamming" if h is None else "euclidean")
+    soft = decoder.soft_decode(y, h, **noise)
+    assert np.array_equal(soft.bits, decoder.decode(y, h))
+    assert_calibrated(soft.risk, (soft.bits != bits).any(1))
+    frames, which = np.arange(1500), np.random.default_rng(1).integers(code.n, size=1500)
+    llr = soft.llr[frames, which]
+    assert_calibrated(expit(-abs(llr)), (llr < 0) != bits[frames, which])
+    if h is not None:
+        _, doubt, llr = weighed_beam(replace(code, v=32), y[0], h[0], 160, **noise)
+        assert abs(math.log(soft.doubt[0] / doubt)) < 0.5
+        np.testing.assert_allclose(expit(soft.llr[0]), expit(llr), atol=0.1)

@@ -259,7 +259,7 @@ def test_shapes_axes_and_labels(ax):
         (PAPER, Rayleigh(coherence=5), "rcu", "coherence=1 or one fade"),
         (plain_code(2, 1), AWGN(), "normal", "half-log"),
         (plain_code(8, 2, [0, 0, 1, 2]), AWGN(), "rcu", "distinct"),
-        (plain_code(8, 11, np.arange(2048)), AWGN(), "capacity", "up to c=10"),
+        (plain_code(8, 11, np.arange(2048)), AWGN(), "normal", "up to c=10"),
         (PAPER, spinal.Clarke(), "capacity", "Limits does not apply"),
         (PAPER, RAYLEIGH, "plot", "one of normal, rcu"),
     ],
@@ -284,3 +284,23 @@ def test_uncoded_bits_never_beat_the_converse_and_nearly_meet_it(n, symbols, K, 
     channel = AWGN() if K is None else Rician(K, coherence=coherence)
     share = Limits(plain_code(n, 1), channel, symbols).converse(snr_db) / uncoded
     assert ((share > 0.9) & (share <= 1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize(("name", "c"), [("qam", 5), ("qam", 10), ("qam", 12), ("gaussian", 8)])
+@pytest.mark.parametrize("channel", [AWGN(), RAYLEIGH], ids=["awgn", "rayleigh"])
+def test_listed_points_have_the_capacity_of_the_named_ones_however_they_are_turned(
+    name, c, channel
+):
+    named, snr_db = plain_code(8, c, name), [-200, -30, -12, 0, 9, 17, 28, 37, 50, 300]
+    listed = plain_code(8, c, 5 + named.points * (np.exp(0.4j) if name == "qam" else -3))
+    ours, theirs = (Limits(code, channel, 1).capacity(snr_db) for code in (listed, named))
+    np.testing.assert_allclose(ours, theirs, atol=2e-4, rtol=0)
+    np.testing.assert_allclose(ours, theirs, rtol=5e-3)
+
+
+def test_the_capacity_of_scattered_and_repeated_points_against_sampling():
+    points = np.random.default_rng(1).standard_t(3, (24, 2)) @ [1, 1j]
+    code, count = plain_code(8, 5, np.append(points, points[:8])), 10**5
+    density = 5 - special.logsumexp(-symbol_costs(code, AWGN(), 15, (count,)), -1) / math.log(2)
+    error = Z * density.std() / math.sqrt(count)
+    assert Limits(code, AWGN(), 1).capacity(15) == pytest.approx(density.mean(), abs=error)

@@ -64,6 +64,16 @@ EVERY_KERNEL = """
             for decoder in AdaptiveDecoder(code, max_width=300), BeamDecoder(code, 5, 2):
                 for values in vars(decoder.soft_decode(y, h, sigma=sigma)).values():
                     digest.update(values.tobytes())
+    for c, points in (6, "uniform"), (8, "gaussian"), (6, "qam"):
+        code = SpinalCode(64, 4, c, constellation=points, schedule=Strided(3))
+        wide, link = AdaptiveDecoder(code, max_width=1024), {"snr_db": 2, "frames": 9, "rng": 1}
+        show(simulate(code, AWGN(), 5, decoder=wide, bit_errors=True, **link))
+        show(simulate_rateless(code, Rayleigh(), decoder=wide, max_undetected=1e-3, **link))
+        y = Encoder(code).encode(np.ones((3, 64)), 4)
+        y = AWGN().transmit(y, sigma := noise_sigma(code, AWGN(), 3), rng=1)[0]
+        for decoder in wide, BeamDecoder(code, 40), BeamDecoder(code, 1024):
+            for values in vars(decoder.soft_decode(y, sigma=sigma)).values():
+                digest.update(values.tobytes())
     print(digest.hexdigest())
 """
 

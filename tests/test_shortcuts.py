@@ -59,6 +59,21 @@ def test_the_sieve_keeps_the_cheapest_children(k, c, name, options, width, symbo
     )
     found = spinal.BeamDecoder(code, width).candidates(y * h, h, count=width).bits
     assert np.array_equal(found, plain_beam(code, y * h, h, width))
+    assert np.array_equal(spinal.BeamDecoder(code, width).decode(y * h, h), found[0])
+
+
+@pytest.mark.parametrize("snr_db", [2, 6, 12])
+def test_a_bound_from_a_greedy_leaf_changes_no_answer(snr_db):
+    """Only a search for one message is bounded."""
+    code = spinal.SpinalCode(64, 4, 6)
+    y, _ = send(code, spinal.AWGN(), 64, snr_db, 1, 3000)
+    beam = spinal.BeamDecoder(code, 32)
+    assert np.array_equal(beam.decode(y), beam.candidates(y, count=2).bits[:, 0])
+    verdicts, whole = (
+        spinal.simulate(code, spinal.AWGN(), 4, snr_db, 3000, decoder=beam, bit_errors=b, rng=1)
+        for b in (False, True)
+    )
+    assert verdicts.errors == whole.errors
 
 
 @pytest.mark.parametrize("k", [8, 9, 12])

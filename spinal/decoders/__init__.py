@@ -8,7 +8,7 @@ from .posterior import completed, noise_of
 from .probing import caller_for, check_candidates, copying_caller_for
 from .received import received
 from .soft import SoftDecision
-from .stopping import attempted, max_undetected_for
+from .stopping import attempt_search, attempted, max_undetected_for
 
 __all__ = [
     "BUILT_IN",
@@ -19,6 +19,7 @@ __all__ = [
     "MLDecoder",
     "SearchBudgetError",
     "SoftDecision",
+    "attempt_search",
     "attempted",
     "caller_for",
     "check_candidates",

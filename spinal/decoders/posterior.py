@@ -131,7 +131,7 @@ def weigh(
         y.reshape(math.prod(batch), symbols),
         h,
         noise,
-        completed(soft_search, decoder, max_undetected),
+        soft_search if soft_search.coarse else completed(soft_search, decoder, max_undetected),
         bits=bits.reshape(-1, count, n),
         llrs=llr,
         attempt=attempt,
@@ -140,5 +140,4 @@ def weigh(
     )
     if memory:
         memory.known = symbols
-    summary[:, :3] = np.exp(np.minimum(summary[:, :3], 0))
-    return Posterior(bits, *(column.reshape(batch)[()] for column in summary.T))
+    return Posterior(bits, *summary.T.reshape(summary.shape[1], *batch))

@@ -11,7 +11,7 @@ from .. import _checks
 from .._records import Memory, SoftSearch
 from ..extending import Caller, overridden
 from .base import Decoder
-from .posterior import MIN_CHANCE, Posterior, fine_soft_search, weigh
+from .posterior import MIN_CHANCE, Posterior, completed, fine_soft_search, weigh
 
 
 def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int) -> float | None:
@@ -32,6 +32,12 @@ def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int
     return limit
 
 
+def attempt_search(decoder: Decoder, max_undetected: float | None) -> SoftSearch:
+    """How the attempts of a receiver with this decoder and limit are weighed."""
+    soft_search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
+    return completed(soft_search, decoder, max_undetected)
+
+
 def attempted(
     caller: Caller,
     y: NDArray[Any],
@@ -42,6 +48,7 @@ def attempted(
     max_undetected: float | None = None,
     last: bool = False,
     memory: Memory | None = None,
+    soft_search: SoftSearch | None = None,
 ) -> Posterior:
     """Decode and weigh rows of frames. Unless it is the `last` attempt, hopeless ones get a guess.
 
@@ -49,8 +56,8 @@ def attempted(
     """
     (level,) = known.values()
     decoder, noise = caller.decoder, np.full(len(y), level)
-    y, h = (np.require(each, complex if decoder.code.is_complex else float, "C") for each in (y, h))
-    soft_search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
+    y, h = (np.ascontiguousarray(each, decoder.code.points.dtype) for each in (y, h))
+    soft_search = soft_search or attempt_search(decoder, max_undetected)
     options: dict[str, Any] = {"max_undetected": max_undetected, "attempt": not last}
     if not soft_search.follows:
         return weigh(decoder, soft_search, y, h, noise, count=count, memory=memory, **options)

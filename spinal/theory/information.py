@@ -16,11 +16,12 @@ from .. import constellations
 from .._checks import Floats
 from ..channels import BSC, Channel
 from ..code import SpinalCode
-from . import fading_averages, geometry
+from . import fading_averages, geometry, listed_capacity
 
 RHOS = (1 + chebyshev.chebpts2(10)) / 2  # E0 / rho is smooth enough for one polynomial
 APART = 16.0  # noise deviations between points that are never mistaken for each other
 COVERED = 7.5  # how far from a point the outputs are followed
+FEW_BITS = 3  # listed points up to this c take their capacity from the tables here
 SPAN = 400.0  # the least length, in noise deviations, of a line that stands for a longer one
 
 
@@ -168,10 +169,11 @@ def constellation_capacity(code: SpinalCode, channel: Channel, levels: Floats) -
     0.4859
     """
     fading_averages.check_known_law("a constellation's capacity", code, channel)
-    geometry.check_size("a constellation's capacity", code)
     if isinstance(channel, BSC):
         return channel.capacity(levels, c=code.c)
-    table, (log_power, chance) = unfaded(code.constellation, code.c), smooth_fades(channel)
+    many = not isinstance(code.constellation, str) and code.c > FEW_BITS
+    table = (listed_capacity.unfaded if many else unfaded)(code.constellation, code.c)
+    log_power, chance = smooth_fades(channel)
     nats = [
         chance @ table.capacity(x + log_power)
         for x in np.ravel(levels) * fading_averages.NATS_PER_DB

@@ -138,6 +138,9 @@ cdef inline void children(
         for j in range(<uint32_t>begin, <uint32_t>end):
             ustore(out_low, jenkins(code.hash, low ^ key[0], base ^ j) & mask)
             out_low += stride
+    elif code.v == 32:  # whose spines need no mask
+        t = multiply_add_shift(words, low)
+        pairwise_children(k, words + 4, t, low, base, begin, end, 0xFFFFFFFFU, out_low, stride)
     elif not code.wide:
         t = multiply_add_shift(words, low)
         pairwise_children(k, words + 4, t, low, base, begin, end, mask, out_low, stride)

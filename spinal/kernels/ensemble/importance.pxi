@@ -108,21 +108,6 @@ cdef inline double nats_per_flip(double crossover) noexcept nogil:
     return min(30, log((1 - crossover) / max(crossover, 1e-300)))
 
 
-cdef inline double ordered_sum(const float* values, Py_ssize_t count) noexcept nogil:
-    """A sum whose order does not depend on the vector width."""
-    cdef double[8] parts
-    cdef Py_ssize_t i, j
-    memset(parts, 0, sizeof(parts))
-    for i in range(count // 8):
-        for j in range(8):
-            parts[j] += values[8 * i + j]
-    for i in range(count // 8 * 8, count):
-        parts[0] += values[i]
-    for j in range(1, 8):
-        parts[0] += parts[j]
-    return parts[0]
-
-
 cdef Py_ssize_t next_among(Generator* state, const double* below, Py_ssize_t count) noexcept nogil:
     """`next_choice` for many choices, given the chance of all those before each."""
     cdef double uniform = next_uniform(state)

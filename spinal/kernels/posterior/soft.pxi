@@ -50,6 +50,8 @@ cdef void summarise(const Posterior* posterior, bint hopeless, double* summary) 
         summary[3] = max(summary[3], <double>posterior.levels[at].count)
     summary[4] = posterior.exact
     summary[5] = hopeless
+    for at in range(3):
+        summary[at] = exp(min(summary[at], 0))
 
 
 cdef void soft_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
@@ -100,7 +102,7 @@ def weigh(
 ):
     """Fill in `bits` (frames, wanted, n), unless the search follows them, and any `llrs`.
 
-    Returns a row for each frame: the logs of the chances that its first message is right,
+    Returns a row for each frame: the chances that its first message is right,
     that it is wrong and that the sent one was dropped; the most nodes kept on a level;
     whether none was dropped; and whether an `attempt` was hopeless.
     A `memory` of earlier attempts is for one frame.

@@ -128,7 +128,7 @@ cdef Py_ssize_t beam_search(
         if bounded and count == width and cut < ceiling and level + REACH >= code.levels:
             # Worth a try once the rest of a path, at the best one's pace, costs less than the cut.
             least = lowest(beam.cost, count)
-            if (spent + least) * (symbols - heard) < 1.2 * (cut - least) * heard:
+            if (spent + least) * (symbols - heard) < 1.4 * (cut - least) * heard:
                 least = greedy_cost(worker, tree, level, &beam, count, &grown)
                 ceiling = min(ceiling, least * <float>1.0001 + <float>1e-30)
         heard += tree.signal.count[level]

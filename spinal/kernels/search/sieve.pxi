@@ -58,14 +58,17 @@ cdef inline void fill_table(
     const Axis* axis, float y, float gain, float scale, uint8_t* table
 ) noexcept nogil:
     """Rounding is monotonic, so no point of a group can come out closer than its ends do."""
-    cdef uint32_t[GROUPS] steps
+    cdef uint32_t[64] steps
+    cdef vu[4] planes
     cdef vf least
     cdef int i
+    memset(steps, 0, sizeof(steps))
     for i from 0 <= i < GROUPS by LANES:
         least = squared_gap(fsplat(y), fload(axis.low + i) * gain, fload(axis.high + i) * gain)
         ustore(steps + i, to_int(flower(least * scale, fsplat(255))))
-    for i in range(GROUPS):
-        table[i] = steps[i]
+    byte_planes(steps, planes)
+    planes[0] = in_word_order(planes[0])
+    memcpy(table, planes, GROUPS)
 
 
 cdef inline void aim_bound(Bound* bound, int bit) noexcept nogil:
@@ -172,17 +175,20 @@ cdef Py_ssize_t list_marked(const Sieve* sieve, Py_ssize_t count, int k) noexcep
     cdef uint32_t* names = sieve.names
     cdef const uint64_t* marks = sieve.marks
     cdef Py_ssize_t step, u, segment, passed = 0, steps = steps_over(count)
-    cdef uint64_t marked
-    cdef uint32_t bits
+    cdef uint64_t marked, following = marks[0]
     cdef vu base
+    cdef vu[4] numbers
     for segment in range(1 << k):
         base = usplat(<uint32_t>segment << 32 - k)
         for step in range(steps):
-            marked = marks[segment * steps + step]
+            # Every load comes before the stores, whose addresses it might wait for.
+            marks += 1
+            marked, following = following, marks[0]
             for u in range(4):
-                bits = marked >> u * LANES & first_lanes(LANES)
-                ustore(names + passed, packed_numbers(packer_for(bits)) + base)
-                passed += count_lanes(bits)
+                numbers[u] = packed_numbers(packer_for(marked >> u * LANES & first_lanes(LANES)))
+            for u in range(4):
+                ustore(names + passed, numbers[u] + base)
+                passed += count_lanes(marked >> u * LANES & first_lanes(LANES))
                 base = base + <uint32_t>LANES
     return passed
 
@@ -194,7 +200,7 @@ cdef Py_ssize_t sieve_children(
     """Move the children that pass to the front, with their indices and their parents' costs."""
     cdef uint32_t* names = sieve.names
     cdef int k = tree.code.k
-    cdef vu name, parent
+    cdef vu name, parent, low, cost
     mark_children(tree, symbols, &grown, count, sieve)
     cdef Py_ssize_t i, passed = list_marked(sieve, count, k)
     cdef uint32_t* parents = <uint32_t*>grown.cost
@@ -205,8 +211,9 @@ cdef Py_ssize_t sieve_children(
         ustore(parents + i, parent)
         ustore(names + i, shift_right(name, 32 - k) * <uint32_t>count + parent)
     for i from 0 <= i < passed by LANES:
-        ustore(grown.low + i, fetch_lanes(grown.low, names + i))
-        ustore(grown.cost + i, fetch_lanes(costs, parents + i))
+        low, cost = fetch_lanes(grown.low, names + i), fetch_lanes(costs, parents + i)
+        ustore(grown.low + i, low)
+        ustore(grown.cost + i, cost)
     for i from 0 <= i < (passed if tree.code.wide else 0) by LANES:
         ustore(grown.high + i, fetch_lanes(grown.high, names + i))
     return passed
@@ -255,7 +262,7 @@ cdef float guess_limit(
         fstore(growth.spare + i, lowest_by_lane(costs + i, size, groups))
     # So many of the groups hold one of the `width` cheapest.
     cdef double expected = groups * (1 - exp(-1.05 * width * size / growth.count))
-    return nth_lowest(growth.spare, groups, <Py_ssize_t>(expected + 0.7 * sqrt(groups)), &ties)
+    return nth_lowest(growth.spare, groups, <Py_ssize_t>(expected + 0.55 * sqrt(groups)), &ties)
 
 
 cdef Py_ssize_t sieve_level(

@@ -119,3 +119,18 @@ cdef inline float lowest(const float* values, Py_ssize_t count) noexcept nogil:
     for i in range(whole * LANES, count):
         result = min(result, values[i])
     return result
+
+
+cdef inline double ordered_sum(const float* values, Py_ssize_t count) noexcept nogil:
+    """A sum whose order does not depend on the vector width."""
+    cdef double[8] parts
+    cdef Py_ssize_t i, j
+    memset(parts, 0, sizeof(parts))
+    for i in range(count // 8):
+        for j in range(8):
+            parts[j] += values[8 * i + j]
+    for i in range(count // 8 * 8, count):
+        parts[0] += values[i]
+    for j in range(1, 8):
+        parts[0] += parts[j]
+    return parts[0]
