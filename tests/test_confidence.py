@@ -300,3 +300,10 @@ def test_a_wide_beams_sampled_masses_are_calibrated_and_near_the_summed_ones(lin
         _, doubt, llr = weighed_beam(replace(code, v=32), y[0], h[0], 160, **noise)
         assert abs(math.log(soft.doubt[0] / doubt)) < 0.5
         np.testing.assert_allclose(expit(soft.llr[0]), expit(llr), atol=0.1)
+
+
+def test_costs_that_tie_at_the_cut_do_not_bias_the_sampled_mass():
+    code = SpinalCode(64, 4, 1, 64, schedule=PassByPass(3))
+    bits, y, _, noise = send(code, BSC(), 128, 0.11, 1, 12_000)
+    soft = BeamDecoder(code, 64, metric="hamming").soft_decode(y, **noise)
+    assert_calibrated(soft.risk, (soft.bits != bits).any(1))

@@ -127,14 +127,16 @@ cdef bint keep_nodes(
     return True
 
 
-cdef Py_ssize_t mark_dropped(float* costs, Py_ssize_t count, const Level* level) noexcept nogil:
-    """Make the costs of the kept ones infinite, and return the number of the others.
+cdef inline float highest_kept(const Level* level) noexcept nogil:
+    """The cost, among children with high segments, which lose every tie on a full level."""
+    return nextafterf(level.cut, -INFINITY) if level.full else level.cut
 
-    These are children with high segments, which lose every tie at the cut of a full level.
-    """
+
+cdef Py_ssize_t mark_dropped(float* costs, Py_ssize_t count, float limit) noexcept nogil:
+    """Make the costs up to `limit` infinite, and return the number of the others."""
     cdef Py_ssize_t i
     cdef vu dropped, total = usplat(0)
-    cdef vf cost, cut = fsplat(nextafterf(level.cut, -INFINITY) if level.full else level.cut)
+    cdef vf cost, cut = fsplat(limit)
     fstore(costs + count, fsplat(NAN))
     for i from 0 <= i < count by LANES:
         cost = fload(costs + i)
@@ -145,15 +147,23 @@ cdef Py_ssize_t mark_dropped(float* costs, Py_ssize_t count, const Level* level)
 
 
 cdef void sample_dropped(const Posterior* posterior, Level* level, Growth* growth) noexcept nogil:
-    """Each dropped child is lighter than the cut and there are many, so a few stand for all."""
+    """Each dropped child is lighter than the cut and there are many, so a few stand for all.
+
+    Whole-number costs tie in crowds at the cut, and only some of that crowd are dropped.
+    """
     cdef const Level* above = level - 1
     cdef Nodes part, parents = kept_nodes(posterior, above)
     cdef Py_ssize_t now, taken = 0, segment = 1 << posterior.tree.code.k
     cdef float least
+    cdef float* costs = growth.nodes.cost
     cdef Py_ssize_t size = max(min(<Py_ssize_t>SAMPLE, growth.count // 8), growth.count // 64)
     level.dropped = level.heaviest = -INFINITY
     if level.count == growth.count:
         return
+    cdef double tied = 0, kept_tied = 0, dropped = growth.count - level.count
+    if level.full:
+        fstore(costs + level.count, fsplat(NAN))
+        kept_tied = level.count - count_below(costs, level.count, fsplat(level.cut))
     while taken < size:
         segment, now = segment - 1, min(size - taken, above.count)
         part = nodes_from(&growth.nodes, taken)
@@ -161,13 +171,23 @@ cdef void sample_dropped(const Posterior* posterior, Level* level, Growth* growt
         taken += now
     cdef double origin = above.best + level.bias
     level.dropped = level.heaviest = origin - <double>posterior.sharpness * level.cut
-    now = mark_dropped(growth.nodes.cost, size, level)
+    if kept_tied < 2:
+        now = mark_dropped(costs, size, highest_kept(level))
+    else:
+        fstore(costs + size, fsplat(NAN))
+        taken = size - count_below(costs, size, fsplat(level.cut))
+        now = mark_dropped(costs, size, level.cut)
+        tied = (dropped + kept_tied) * (taken - now) / max(taken, 1) - kept_tied
     if now:
-        least = lowest(growth.nodes.cost, size)
+        least = lowest(costs, size)
         level.dropped = origin - <double>posterior.sharpness * least + rough_log_share(
-            growth.nodes.cost, size, least, posterior.sharpness
+            costs, size, least, posterior.sharpness
         )
-    level.dropped += log_of(<double>(growth.count - level.count) / max(now, 1))
+    if not (now and tied > 0):
+        level.dropped += log_of(dropped / max(now, 1))
+    else:
+        level.dropped += log_of((dropped - tied) / now)
+        level.dropped = add_masses(level.dropped, level.heaviest + log_of(tied))
 
 
 cdef inline bint worth_sampling(const Posterior* posterior, Py_ssize_t at) noexcept nogil:

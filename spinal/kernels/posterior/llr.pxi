@@ -79,7 +79,7 @@ cdef bint score_sampled(
     cdef float* shares = growth.nodes.cost
     cdef float* sums = growth.spare  # by segment, in four parts that do not wait for each other
     expand_segment(posterior.tree, at, &nodes, parents, fan - 1, &growth.nodes)
-    if not mark_dropped(shares, parents, level):
+    if not mark_dropped(shares, parents, highest_kept(level)):
         memset(shares, 0, 4 * parents)
     below[level.followed] = INFINITY
     cdef float least = min(lowest(below, level.count), dropped)
