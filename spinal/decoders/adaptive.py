@@ -20,7 +20,8 @@ class AdaptiveDecoder(Decoder):
     """A beam that starts narrow, and widens until it is sure enough or reaches `max_width`.
 
     It is approximate, and needs the noise: `sigma=`, or `crossover=` with metric="hamming".
-    The simulators supply that. `soft_decode(...).capped` says which way a search ended.
+    The simulators supply that. `soft_decode(...).capped` says which way a search ended. A frame
+    whose symbols are far too few for its noise gets only a narrow search, and ends capped.
 
     Args:
         doubt: The chance, at most, that the sent message is among those that it dropped.

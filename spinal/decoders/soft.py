@@ -22,7 +22,7 @@ class SoftDecision:
         doubt: The part of `risk` that lies in nodes which the search dropped.
         exact: Whether the search dropped nothing. Then all these are sums over every message.
             Otherwise they are estimates, right on average over hash keys.
-        capped: Whether the search ran out of width with more doubt than it aims for.
+        capped: Whether the search ran out of width or hope with more doubt than it aims for.
         width: The most nodes that it kept on one level.
     """
 
