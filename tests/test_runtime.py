@@ -143,7 +143,7 @@ def test_a_forked_child_does_not_hang():
         "simulate(long, AWGN(), 4, 5, 1e9, decoder=MLDecoder(long, max_nodes=2**62))",
         "BeamDecoder(long, 2**16).decode(np.ones(2**21))",
         "simulate_rateless(long, AWGN(), -60, symbols=2**20, every=1, crc=32)",
-        "AdaptiveDecoder(long, 1e-30, 2**20).soft_decode(np.ones(2**16), sigma=1e9)",
+        "AdaptiveDecoder(long, 1e-30, 2**20).soft_decode(np.ones(2**16), sigma=9)",
         "simulate_rateless(long, AWGN(), -60, symbols=2**21, every=1, max_undetected=0.1)",
         "design_schedule(long, AWGN(), 4, 7, frames=1e9, max_seconds=1e9)",
         "ensemble_fer(SpinalCode(65536, 4, 16), AWGN(), 8, 10)",
