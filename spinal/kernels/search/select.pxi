@@ -6,7 +6,7 @@
 cdef enum:
     SAMPLE = 256  # costs read to guess the threshold
     PIVOTS = 16  # values that a pivot is chosen from
-    FEW = 32
+    FEW = 24
     KNOTS = 4
     # Vectors compared before any is packed. A load may wait for the address of every store before
     # it, and a pack's address comes from the last comparison.
