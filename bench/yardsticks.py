@@ -14,6 +14,8 @@ from spinal.cli import main
 from spinal.theory import information
 
 CODE, BINARY = spinal.SpinalCode(256, 4, 6), spinal.SpinalCode(256, 4, 1)
+POINTS = np.random.default_rng(1).normal(size=(2**16, 2)) @ [1, 1j]
+LISTED = {c: spinal.SpinalCode(256, 4, c, constellation=POINTS[: 2**c]) for c in (10, 16)}
 FAST, BLOCKS, SLOW = (spinal.Rayleigh(coherence=length) for length in (1, 16, 256))
 CURVES = {
     "UpperBound, blocks of 16": lambda: spinal.UpperBound(CODE, BLOCKS, 4),
@@ -22,6 +24,8 @@ CURVES = {
     "GallagerBound, blocks of 16": lambda: GallagerBound(CODE, BLOCKS, 4),
     "GallagerBound, one fade": lambda: GallagerBound(CODE, SLOW, 4),
     "capacity": lambda: Limits(CODE, FAST, 4).capacity,
+    "capacity, listed at c=10": lambda: Limits(LISTED[10], FAST, 4).capacity,
+    "capacity, listed at c=16": lambda: Limits(LISTED[16], FAST, 4).capacity,
     "normal": lambda: Limits(CODE, FAST, 4).normal,
     "rcu": lambda: Limits(CODE, FAST, 4).rcu,
     "rcu, one fade": lambda: Limits(CODE, SLOW, 4).rcu,

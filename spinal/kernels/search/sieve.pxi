@@ -62,7 +62,8 @@ cdef inline void fill_table(
     cdef vu[4] planes
     cdef vf least
     cdef int i
-    memset(steps, 0, sizeof(steps))
+    for i from GROUPS <= i < SIEVE_STEP by LANES:
+        ustore(steps + i, usplat(0))
     for i from 0 <= i < GROUPS by LANES:
         least = squared_gap(fsplat(y), fload(axis.low + i) * gain, fload(axis.high + i) * gain)
         ustore(steps + i, to_int(flower(least * scale, fsplat(255))))
@@ -87,7 +88,7 @@ cdef bint set_sieve(
     """Scale the tables to let through every child of at most `limit`. False if that cannot be."""
     cdef const Code* code = tree.code
     cdef const Signal* signal = &tree.signal
-    cdef int symbol, axis
+    cdef int symbol, axis, place = 0  # of the symbol in its stream word
     cdef Py_ssize_t i, at
     cdef vu[4] planes
     if not 1e-30 < span < 1e30 or span < 1e-3 * limit:
@@ -100,14 +101,17 @@ cdef bint set_sieve(
             code.axes + axis, (signal.imag if axis else signal.real)[at], signal.gain[at], scale,
             sieve.bounds[i].table,
         )
-        aim_bound(sieve.bounds + i, symbol % code.per_word * code.stride + code.axes[axis].shift)
+        aim_bound(sieve.bounds + i, place * code.stride + code.axes[axis].shift)
+        if axis == code.two_dimensional:
+            place = place + 1 if place + 1 < code.per_word else 0
     for i from 0 <= i < count by LANES:
         # The tenth of a step covers the rounding of the true sum, at this span.
         ustore(
             sieve.words + i,
             255U - to_int(fhigher((limit - fload(costs + i)) * scale + <float>1.1, fsplat(0))),
         )
-    memset(sieve.words + count, 255, 4 * SIEVE_STEP)
+    for i from 0 <= i < SIEVE_STEP by LANES:
+        ustore(sieve.words + count + i, usplat(255))
     for i from 0 <= i < count by SIEVE_STEP:
         byte_planes(sieve.words + i, planes)
         ustore(sieve.start + i, planes[0])
