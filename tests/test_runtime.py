@@ -160,6 +160,7 @@ def test_ctrl_c_stops_endless_work(call):
             {call}
         except KeyboardInterrupt:
             print("stopped", simulate(long, AWGN(), 9, 90, 9).errors)
+        exec("")  # or Python exits by SIGINT, if that struck an `exec` within a lazy import
     """
     assert python(script) == "stopped [0]\n"
 
