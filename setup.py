@@ -6,11 +6,13 @@ Switches, as environment variables:
 """
 
 import os
-import platform
-import shutil
+import re
+import shlex
+import sys
 import sysconfig
 import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -40,6 +42,27 @@ if sysconfig.get_platform().endswith("x86_64") or os.environ.get("ARCHFLAGS") ==
     BUILDS["_core_avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mpopcnt"]
 
 
+Flags = tuple[list[str], list[str]]  # to compile and to link
+PROBE = """
+#include <omp.h>
+int main(void) { return _OPENMP < omp_get_max_threads(); }
+"""
+OUR_INLINE_FUNCTION = re.compile(r"^static CYTHON_INLINE (?=[^(\n]*__pyx_f_6spinal_)", re.M)
+
+
+def openmp_choices() -> Iterator[Flags]:
+    """Apple's compiler refuses -fopenmp, but its preprocessor takes it, given a libomp."""
+    yield ["-fopenmp"], ["-fopenmp"]
+    through = ["-Xpreprocessor", "-fopenmp"]
+    yield through, ["-lomp"]
+    # conda's comes first, since its NumPy may load it too, and two copies of libomp clash.
+    brews = [*filter(None, [os.environ.get("HOMEBREW_PREFIX")]), "/opt/homebrew", "/usr/local"]
+    condas = [sys.base_prefix, *filter(None, [os.environ.get("CONDA_PREFIX")])]
+    for prefix in *map(Path, condas), *(Path(brew, "opt/libomp") for brew in brews):
+        if any((lib := prefix / "lib").glob("libomp.*")):
+            yield [*through, f"-I{prefix / 'include'}"], [f"-L{lib}", f"-Wl,-rpath,{lib}", "-lomp"]
+
+
 class BuildCore(build_ext):
     """Choose flags for the compiler at hand, and compile the builds side by side."""
 
@@ -56,14 +79,13 @@ class BuildCore(build_ext):
         self.parallel = self.parallel or len(self.extensions)
         super().build_extensions()
 
-    def openmp_flags(self, msvc: bool) -> tuple[list[str], list[str]]:
+    def openmp_flags(self, msvc: bool) -> Flags:
         if os.environ.get("SPINAL_OPENMP") == "0":
             return [], []
-        choices = [(["/openmp"], [])] if msvc else [(["-fopenmp"], ["-fopenmp"])]
-        if platform.system() == "Darwin":
-            choices.append((["-Xpreprocessor", "-fopenmp"], ["-lomp"]))
-        for compile_flags, link_flags in choices:
-            if self.builds_openmp(compile_flags, link_flags):
+        # setuptools gives LDFLAGS to the link of an extension, but not to that of a program.
+        given = [] if msvc else shlex.split(os.environ.get("LDFLAGS", ""))
+        for compile_flags, link_flags in [(["/openmp"], [])] if msvc else openmp_choices():
+            if self.builds_openmp(compile_flags, given + link_flags):
                 return compile_flags, link_flags
         warnings.warn("the compiler has no OpenMP: spinal will use one thread", stacklevel=1)
         return [], []
@@ -71,7 +93,7 @@ class BuildCore(build_ext):
     def builds_openmp(self, compile_flags: list[str], link_flags: list[str]) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")
-            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
+            source.write_text(PROBE)
             try:
                 objects = self.compiler.compile(
                     [str(source)], output_dir=folder, extra_postargs=compile_flags
@@ -86,9 +108,13 @@ class BuildCore(build_ext):
 
 def build_of(name: str, flags: list[str], translated: Extension) -> Extension:
     """Cython runs once. Each build compiles a copy of its C, under its own module name."""
-    source, copy = Path(translated.sources[0]), Path(translated.sources[0]).with_stem(name)
-    if copy != source:
-        shutil.copy2(source, copy)
+    source = Path(translated.sources[0])
+    copy = source.with_stem(f"built{name}")
+    text, marked = OUR_INLINE_FUNCTION.subn("static KERNEL_INLINE ", source.read_text("utf-8"))
+    if not marked:
+        warnings.warn("this Cython names functions otherwise: spinal will be slow", stacklevel=1)
+    if not copy.exists() or copy.read_text("utf-8") != text:
+        copy.write_text(text, "utf-8")
     return Extension(
         f"spinal.{name}",
         [copy.as_posix()],
@@ -99,21 +125,23 @@ def build_of(name: str, flags: list[str], translated: Extension) -> Extension:
     )
 
 
-(core,) = cythonize(
-    Extension("spinal._core", ["spinal/_core.pyx"]),
-    build_dir="build/checked" if SANITIZE else "build/fast",
-    compiler_directives={
-        "language_level": 3,
-        "boundscheck": SANITIZE,
-        "initializedcheck": SANITIZE,
-        "wraparound": False,
-        "cdivision": True,
-        "cpow": True,
-        "auto_pickle": False,
-    },
-)
-
-setup(
-    cmdclass={"build_ext": BuildCore},
-    ext_modules=[build_of(name, flags, core) for name, flags in BUILDS.items()],
-)
+if __name__ == "__main__":
+    (core,) = cythonize(
+        Extension("spinal._core", ["spinal/_core.pyx"]),
+        build_dir="build/checked" if SANITIZE else "build/fast",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+            # The module's tables are filled at import, and a call's memory is its own.
+            "freethreading_compatible": True,
+        },
+    )
+    setup(
+        cmdclass={"build_ext": BuildCore},
+        ext_modules=[build_of(name, flags, core) for name, flags in BUILDS.items()],
+    )

@@ -23,7 +23,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-24.04, ubuntu-24.04-arm]
-        python: ["3.10", "3.14"]
+        python: ["3.10", "3.14", "3.14t"]
     steps:
       - uses: actions/checkout@v4
         with:
@@ -32,6 +32,19 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: make test
+
+  lowest:
+    name: Tests with the lowest versions
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.10"
+      - run: make test-lowest
 
   lint:
     runs-on: ubuntu-24.04
@@ -43,7 +56,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make lint
+      - run: make lint docs
 
   # pyproject.toml lists the Pythons and the architectures of each system.
   wheels:
@@ -53,7 +66,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-14, windows-2022]
+        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, windows-2022]
     steps:
       - uses: actions/checkout@v4
         with:

@@ -118,6 +118,14 @@ def _acquire(lock: Path) -> int | None:
     return None
 
 
+def _remove(lock: Path) -> bool:
+    try:
+        lock.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
+
+
 @contextlib.contextmanager
 def locked(target: Path) -> Iterator[None]:
     """Hold `target` for this run. The system frees the lock if the process dies."""
@@ -131,7 +139,10 @@ def locked(target: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        with contextlib.suppress(OSError):
-            lock.unlink()
+        # Removed while it is held, the file can never be another run's lock. Windows removes
+        # only a file that nobody has open, which is as safe.
+        removed = _remove(lock)
         os.close(descriptor)
+        if not removed:
+            _remove(lock)
         _held.discard(claim)
