@@ -24,6 +24,7 @@ from .decoders import (
     MLDecoder,
     SearchBudgetError,
     SoftDecision,
+    llr_table,
 )
 from .encoder import Encoder
 from .noise import noise_sigma
@@ -33,7 +34,7 @@ from .results.ensemble import EnsembleResult
 from .results.fixed import SimulationResult
 from .results.loading import ResultFileError, load
 from .results.rateless import RatelessResult
-from .schedules import Listed, PassByPass, Schedule, Strided
+from .schedules import Listed, PassByPass, Schedule, Spread, Strided
 from .simulation.design import design_schedule
 from .simulation.ensemble import ensemble_fer
 from .simulation.failures import FailedFrame, failed_frames
@@ -81,6 +82,7 @@ __all__ = [
     "SimulationResult",
     "SoftDecision",
     "SpinalCode",
+    "Spread",
     "Strided",
     "Tree",
     "UpperBound",
@@ -89,6 +91,7 @@ __all__ = [
     "ensemble_fer",
     "failed_frames",
     "last_result",
+    "llr_table",
     "load",
     "merge",
     "noise_sigma",

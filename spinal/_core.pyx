@@ -7,7 +7,7 @@ from cpython.exc cimport PyErr_Occurred
 from cython.parallel cimport prange
 from libc.float cimport FLT_EPSILON
 from libc.math cimport (
-    INFINITY, M_LN2, NAN, exp, expm1, fabs, floor, ldexp, log, log1p, nextafterf, sqrt,
+    INFINITY, M_LN2, NAN, exp, expm1, fabs, floor, ldexp, log, log1p, nextafterf, rint, sqrt,
 )
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.stdlib cimport calloc, free, qsort, realloc
@@ -28,6 +28,7 @@ include "kernels/code/crc.pxi"
 include "kernels/code/spectrum.pxi"
 include "kernels/code/entropy.pxi"
 
+include "kernels/search/table.pxi"
 include "kernels/search/cost.pxi"
 include "kernels/search/tree.pxi"
 include "kernels/search/select.pxi"
@@ -60,6 +61,7 @@ include "kernels/counting/replay.pxi"
 
 include "kernels/ensemble/importance.pxi"
 include "kernels/ensemble/density.pxi"
+include "kernels/ensemble/plain.pxi"
 include "kernels/ensemble/ensemble.pxi"
 
 prepare_lanes()

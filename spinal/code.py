@@ -26,7 +26,10 @@ MAX_C = 16
 
 @dataclass(frozen=True, init=False, eq=False)
 class SpinalCode:
-    """A Spinal code: s_i = h(s_(i-1), m_i), and each spine value s_i seeds a symbol stream.
+    """A Spinal code: the parameters that the encoder, the decoders and the bounds share.
+
+    The message is cut into segments m_i, which are hashed in turn into spine values, s_i =
+    h(s_(i-1), m_i). Each spine value seeds an endless stream of symbols.
 
     Args:
         n: Message bits.
@@ -36,10 +39,15 @@ class SpinalCode:
         hash: "pairwise", or the MIT reference's "one_at_a_time" or "lookup3".
         key: Picks one hash function of the family.
         constellation: "uniform" (0 to 2^c - 1), "gaussian", "qam", or 2^c points.
-        schedule: `PassByPass` (the default), `Strided`, or one pass's segments as a list.
+        schedule: `PassByPass` (the default), `Strided`, `Spread`, or a list of segments.
 
-    >>> SpinalCode(n=8, k=2, c=8).order(symbols=6)
-    array([0, 1, 2, 3, 0, 1])
+    Raises:
+        ValueError: If `k` does not divide `n`, or a parameter is out of its range.
+
+    Example:
+        >>> from spinal import SpinalCode
+        >>> SpinalCode(n=8, k=2, c=8).order(symbols=6)
+        array([0, 1, 2, 3, 0, 1])
     """
 
     n: int
@@ -100,19 +108,19 @@ class SpinalCode:
         """n / k, the depth of the tree."""
         return self.n // self.k
 
-    @functools.cached_property
+    @_checks.cached_property
     def points(self) -> NDArray[Any]:
         """The constellation point of each c-bit index."""
         points = constellations.points(self.constellation, self.c)
         points.flags.writeable = False
         return points
 
-    @functools.cached_property
+    @_checks.cached_property
     def is_complex(self) -> bool:
         """Whether symbols have two dimensions."""
         return bool(self.points.dtype.kind == "c")
 
-    @functools.cached_property
+    @_checks.cached_property
     def variance(self) -> float:
         """The constellation's variance, which is the signal power in the SNR."""
         return float(self.points.var())
@@ -125,14 +133,34 @@ class SpinalCode:
     def length(
         self, *, passes: int | None = None, symbols: int | None = None, least: int = 0
     ) -> int:
-        """The number of symbols that `passes` or `symbols` stands for; below `least` is refused."""
+        """The number of symbols that `passes` or `symbols` stands for.
+
+        Args:
+            passes, symbols: How much of the stream, in passes of the schedule or in symbols. Give
+                one.
+            least: The fewest symbols to allow.
+
+        Returns:
+            An integer.
+
+        Raises:
+            ValueError: Unless exactly one is given, and the length is from `least` to 2^21.
+        """
         if _checks.exactly_one(passes=passes, symbols=symbols)[0] == "symbols":
             return _checks.integer("symbols", symbols, least, MAX_SYMBOLS)
         each = self.symbols_per_pass
         return each * _checks.integer("passes", passes, -(-least // each), MAX_SYMBOLS // each)
 
     def order(self, *, passes: int | None = None, symbols: int | None = None) -> NDArray[np.int64]:
-        """The zero-based segment of each transmitted symbol."""
+        """The zero-based segment of each transmitted symbol.
+
+        Args:
+            passes, symbols: How much of the stream, in passes of the schedule or in symbols. Give
+                one.
+
+        Returns:
+            An array of integers.
+        """
         index = np.arange(self.length(passes=passes, symbols=symbols))
         return self._one_pass[index % self.symbols_per_pass]
 
@@ -143,7 +171,14 @@ class SpinalCode:
         return schedule
 
     def with_key(self, key: int) -> SpinalCode:
-        """The same code with another hash function of the family."""
+        """The same code with another hash function of the family.
+
+        Args:
+            key: From 0 to 2^64 - 1.
+
+        Returns:
+            A new `SpinalCode`.
+        """
         code = object.__new__(type(self))
         kept = {
             name: value for name, value in vars(self).items() if name not in ("facts", "_identity")
@@ -184,14 +219,14 @@ class SpinalCode:
         return state | {"_settled": self.settled_schedule}
 
 
-def plan(code: SpinalCode, symbols: int, hamming: bool = False) -> Plan:
+def plan(code: SpinalCode, symbols: int, metric: str = "euclidean") -> Plan:
     """The code and its first `symbols` symbols, laid out for the compiled core."""
     small = symbols + code.n <= 2**12 and code.c <= 10
-    return (_small_plan if small else _large_plan)(code, symbols, hamming)
+    return (_small_plan if small else _large_plan)(code, symbols, metric)
 
 
-def _new_plan(code: SpinalCode, symbols: int, hamming: bool) -> Plan:
-    return _points_plan(code.with_key(0), hamming).sending(code.key, code.order(symbols=symbols))
+def _new_plan(code: SpinalCode, symbols: int, metric: str) -> Plan:
+    return _points_plan(code.with_key(0), metric).sending(code.key, code.order(symbols=symbols))
 
 
 # A receiver comes back to the same hundreds of lengths for every frame.
@@ -199,9 +234,9 @@ _small_plan, _large_plan = (functools.lru_cache(size)(_new_plan) for size in (10
 
 
 @functools.lru_cache(maxsize=8)
-def _points_plan(code: SpinalCode, hamming: bool) -> Plan:
-    if hamming:
-        mapping = "hamming"
+def _points_plan(code: SpinalCode, metric: str) -> Plan:
+    if metric != "euclidean":
+        mapping = metric
     elif code.constellation in ("uniform", "qam"):
         mapping = "qam" if code.is_complex else "linear"
     else:

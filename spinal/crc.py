@@ -15,10 +15,21 @@ from .encoder import Message
 
 @dataclass(frozen=True)
 class CRC:
-    """CRC-16/X-25 or zlib's CRC-32, sent after the payload with its lowest bit first.
+    """A cyclic redundancy check, which lets a receiver test a message.
 
-    >>> np.packbits(CRC(16).append(b"123456789"), bitorder="little")[-2:].tobytes().hex()
-    '6e90'
+    It is CRC-16/X-25 or zlib's CRC-32, sent after the payload with its lowest bit first.
+
+    Args:
+        width: 16 or 32 bits.
+
+    Raises:
+        ValueError: For any other width.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import CRC
+        >>> np.packbits(CRC(16).append(b"123456789"), bitorder="little")[-2:].tobytes().hex()
+        '6e90'
     """
 
     width: int = 16
@@ -30,7 +41,14 @@ class CRC:
         _checks.assign(self, width=width)
 
     def append(self, payload: Message) -> Bits:
-        """The payload's bits followed by their CRC."""
+        """The payload's bits followed by their CRC.
+
+        Args:
+            payload: Bytes, or bits on the last axis of an array.
+
+        Returns:
+            An array that is `width` bits longer.
+        """
         bits = _checks.bits("payload", payload)
         sealed = np.zeros((*bits.shape[:-1], bits.shape[-1] + self.width), np.uint8)
         sealed[..., : -self.width] = bits
@@ -38,7 +56,17 @@ class CRC:
         return sealed
 
     def check(self, message: Message) -> NDArray[np.bool_]:
-        """Whether each message ends with the CRC of the bits before."""
+        """Whether each message ends with the CRC of the bits before.
+
+        Args:
+            message: Bytes, or bits on the last axis of an array.
+
+        Returns:
+            A boolean for each message.
+
+        Raises:
+            ValueError: If a message is shorter than the CRC.
+        """
         bits = _checks.bits("message", message)
         if bits.shape[-1] < self.width:
             raise ValueError(f"message must have at least {self.width} bits, not {bits.shape[-1]}")

@@ -18,14 +18,17 @@ Message = ArrayLike | bytes
 
 @dataclass(frozen=True)
 class Encoder:
-    """Encodes messages: arrays of 0 and 1 with `n` on the last axis, or bytes.
+    """Turns messages into symbols.
 
-    Leading axes are a batch. `passes` or `symbols` says how much of the endless stream
-    to return, after skipping `start` symbols.
+    Args:
+        code: A `SpinalCode`.
+        threads: For batches. None uses every core allowed.
 
-    >>> encoder = Encoder(SpinalCode(n=8, k=2, c=8, hash="lookup3"))
-    >>> encoder.encode([0, 1, 1, 1, 0, 0, 1, 1], passes=1)
-    array([208.,  81., 247., 236.])
+    Example:
+        >>> from spinal import Encoder, SpinalCode
+        >>> encoder = Encoder(SpinalCode(n=8, k=2, c=8, hash="lookup3"))
+        >>> encoder.encode([0, 1, 1, 1, 0, 0, 1, 1], passes=1)
+        array([208.,  81., 247., 236.])
     """
 
     code: SpinalCode
@@ -44,7 +47,21 @@ class Encoder:
         symbols: int | None = None,
         start: int = 0,
     ) -> NDArray[Any]:
-        """The constellation points, in transmission order."""
+        """The constellation points, in transmission order.
+
+        Args:
+            bits: The message, as bytes or as an array of 0 and 1 with `n` on its last axis. Leading
+                axes are a batch.
+            passes, symbols: How much of the stream, in passes of the schedule or in symbols. Give
+                one.
+            start: How many symbols of the stream to skip first.
+
+        Returns:
+            An array of shape (..., symbols).
+
+        Raises:
+            ValueError: If the message is not `n` bits long, or the stream goes beyond 2^21 symbols.
+        """
         return self._run(bits, "points", self.code.length(passes=passes, symbols=symbols), start)
 
     def indices(
@@ -55,11 +72,36 @@ class Encoder:
         symbols: int | None = None,
         start: int = 0,
     ) -> NDArray[np.int64]:
-        """The c-bit integers that choose the points."""
+        """The c-bit integers that choose the points.
+
+        Args:
+            bits: The message, as bytes or as an array of 0 and 1 with `n` on its last axis. Leading
+                axes are a batch.
+            passes, symbols: How much of the stream, in passes of the schedule or in symbols. Give
+                one.
+            start: How many symbols of the stream to skip first.
+
+        Returns:
+            An array of shape (..., symbols).
+
+        Raises:
+            ValueError: If the message is not `n` bits long, or the stream goes beyond 2^21 symbols.
+        """
         return self._run(bits, "indices", self.code.length(passes=passes, symbols=symbols), start)
 
     def spine(self, bits: Message) -> NDArray[np.uint64]:
-        """The spine values s_1 to s_(n/k)."""
+        """The spine values s_1 to s_(n/k).
+
+        Args:
+            bits: The message, as bytes or as an array of 0 and 1 with `n` on its last axis. Leading
+                axes are a batch.
+
+        Returns:
+            An array of shape (..., n / k).
+
+        Raises:
+            ValueError: If the message is not `n` bits long.
+        """
         return self._run(bits, "spines", 0, 0)
 
     def _run(

@@ -39,14 +39,25 @@ def noise_sigma(
     passes: int | None = None,
     symbols: int | None = None,
 ) -> Any:
-    """The sigma for which omega * Var(constellation) / sigma^2 is `snr_db`.
+    """The noise's standard deviation at an SNR.
 
-    `ebn0_db` may stand in its place, with `passes` or `symbols`. Returns a float for a number and
-    an array for an array.
+    The SNR is omega * Var(constellation) / sigma^2.
 
-    >>> from spinal import Rayleigh
-    >>> round(noise_sigma(SpinalCode(n=8, k=2, c=8), Rayleigh(), snr_db=10), 3)
-    23.369
+    Args:
+        code, channel: The link.
+        snr_db, ebn0_db: The noise, as a number or an array. Give one.
+        passes, symbols: The length, which `ebn0_db` needs.
+
+    Returns:
+        A float for a number, and an array for an array.
+
+    Raises:
+        ValueError: For the BSC, which has no sigma.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, noise_sigma
+        >>> round(noise_sigma(SpinalCode(n=8, k=2, c=8), Rayleigh(), snr_db=10), 3)
+        23.369
     """
     check_link(code, channel)
     if isinstance(channel, BSC):

@@ -22,21 +22,36 @@ from .decoders import (
     caller_for,
     check_candidates,
     decoder_for,
+    is_sure,
     max_undetected_for,
     noise_of,
     received,
 )
-from .extending import Caller, accepts
+from .decoders.buffer import UNKNOWN_NOISE, Buffer
+from .decoders.tables import check_table_size
+from .extending import Caller, accepts, overridden
 from .schedules import MAX_SYMBOLS
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """One try at decoding. It is true if the receiver accepted a message.
+    """One try at decoding, from `Receiver.decode`. It is true if a message was accepted.
 
-    `bits` is the accepted message, or else the best guess; `payload` is `bits` less any CRC.
-    `confidence` is the chance that `bits` is right before the CRC has its say. It is None if
-    the receiver does not know the noise, or if the CRC chose a runner-up.
+    Attributes:
+        accepted: Whether the receiver accepted a message.
+        bits: That message, or else the best guess.
+        payload: `bits` less any CRC.
+        cost: The message's cost, as in `Decoder.decode`.
+        symbols: The symbols that the receiver had.
+        confidence: The chance that `bits` is right before the CRC has its say. It is None if the
+            receiver does not know the noise, or if the CRC chose a runner-up.
+        evidence: As in `SoftDecision`, or None if the receiver does not know the noise.
+
+    Example:
+        >>> from spinal import Receiver, SpinalCode
+        >>> attempt = Receiver(SpinalCode(n=56, k=4, c=6), crc=32).decode()
+        >>> bool(attempt), attempt.symbols
+        (False, 0)
     """
 
     accepted: bool
@@ -45,6 +60,7 @@ class Attempt:
     cost: float
     symbols: int
     confidence: float | None = None
+    evidence: float | None = None
 
     def __bool__(self) -> bool:
         return self.accepted
@@ -62,20 +78,25 @@ class Receiver:
         code: Its `n` bits are the payload and then any CRC.
         decoder: `BeamDecoder(code)` by default.
         crc: 16, 32, or None to rely on `max_undetected` alone.
-        candidates: How many of the best messages the CRC is tried on. Each one tried
-            risks a false accept, with chance 2^-crc.
-        max_undetected: Accept only a message whose chance of being wrong is at most this.
-            With a CRC as well, both must agree.
+        candidates: How many of the best messages the CRC is tried on. Each one tried risks a false
+            accept, with chance 2^-crc.
+        max_undetected: Accept only a message whose chance of being wrong is at most this, and whose
+            evidence is at least 0. With a CRC as well, both must agree.
         sigma, crossover: The noise, which `max_undetected` and `AdaptiveDecoder` need. Give
-            `crossover` on the BSC, with a decoder that has metric="hamming".
+            `crossover` on the BSC, with a decoder that has metric="hamming". It holds for every
+            symbol that is fed without its own. A decoder with metric="likelihood" takes neither.
 
-    >>> from spinal import Encoder
-    >>> code = SpinalCode(n=56, k=4, c=6)
-    >>> receiver = Receiver(code, crc=16)
-    >>> receiver.feed(Encoder(code).encode(receiver.crc.append(b"hello"), passes=2))
-    >>> attempt = receiver.decode()
-    >>> attempt.accepted, attempt.data
-    (True, b'hello')
+    Raises:
+        ValueError: If nothing says when to stop, or if the noise is missing or has no use.
+
+    Example:
+        >>> from spinal import Encoder, Receiver, SpinalCode
+        >>> code = SpinalCode(n=56, k=4, c=6)
+        >>> receiver = Receiver(code, crc=16)
+        >>> receiver.feed(Encoder(code).encode(receiver.crc.append(b"hello"), passes=2))
+        >>> attempt = receiver.decode()
+        >>> attempt.accepted, attempt.data
+        (True, b'hello')
     """
 
     def __init__(
@@ -98,25 +119,30 @@ class Receiver:
         self.crc = None if crc is None else crc_for(code.n, crc)
         self.candidates = check_candidates(decoder, candidates)
         self.max_undetected = max_undetected_for(decoder, max_undetected, self.candidates)
+        self._is_users = decoder.is_users
         self._weighs = bool(self.max_undetected) or (
-            not decoder.is_users and decoder.core_search.weighs
+            not self._is_users and decoder.core_search.weighs
         )
-        self._known: dict[str, float] = {}
+        self._level: float | None = None
+        known: dict[str, float] = {}
         if self._weighs or sigma is not None or crossover is not None:
+            (self._level,) = noise_of(decoder.metric, sigma, crossover, (1,))[0].tolist()
             name = "sigma" if crossover is None else "crossover"
-            self._known[name] = float(noise_of(decoder.metric, sigma, crossover, ()))
-            if not (
-                self._weighs or accepts(decoder.decode, name) or accepts(decoder.candidates, name)
+            known = {name: self._level}
+            if not self._weighs and not any(
+                overridden(decoder, method) and accepts(getattr(decoder, method), name)
+                for method in ("decode", "candidates")
             ):
                 raise ValueError(
                     f"{name} is for max_undetected= and for decoders that take it; "
-                    f"{type(decoder).__name__} with a CRC alone does not"
+                    f"{type(decoder).__name__} with a CRC alone does not. Where the noise differs "
+                    "from symbol to symbol, give it to feed."
                 )
         self._soft_search = attempt_search(decoder, self.max_undetected) if self._weighs else None
         self._caller = Caller(decoder)
-        if decoder.is_users:
+        if self._is_users:
             symbols = min(8 * code.symbols_per_pass, MAX_SYMBOLS)
-            self._caller = caller_for(decoder, symbols, **self._known)
+            self._caller = caller_for(decoder, symbols, **known)
         self.reset()
 
     def __repr__(self) -> str:
@@ -124,29 +150,87 @@ class Receiver:
 
     @property
     def symbols(self) -> int:
-        """The number of symbols fed so far."""
-        return self._symbols
+        """The number of symbols fed so far. Each place in the stream counts once."""
+        return self._buffer.count
 
     def reset(self) -> None:
         """Forget the symbols, ready for the next frame."""
-        self._heard: NDArray[Any] = np.empty((2, 0), self.code.points.dtype)  # y and h, with room
-        self._symbols, self._memory = 0, Memory()
+        self._buffer, self._memory = Buffer(self.decoder), Memory()
+        self._told = self._level is not None  # whether the symbols so far have their noise
 
-    def feed(self, y: ArrayLike, h: ArrayLike | None = None) -> None:
-        """Take the next symbol or symbols of the stream, and their gains (None is 1)."""
-        y = np.atleast_1d(_checks.numeric_array("y", y, allow_complex=True))
-        if y.ndim != 1:
-            raise ValueError(f"y must be one frame's symbols in one axis, not shape {y.shape}")
-        if self.symbols + len(y) > MAX_SYMBOLS:
-            raise ValueError(
-                f"a frame has up to {MAX_SYMBOLS} symbols, not {self.symbols + len(y)}"
-            )
-        y, h = received(self.code, self.decoder.metric, y, h)
-        start, stop = self._symbols, self._symbols + len(y)
-        if stop > self._heard.shape[1]:
-            self._heard = np.concatenate([self._heard, np.zeros((2, stop + 256))], 1)
-        self._heard[0, start:stop], self._heard[1, start:stop] = y, 1 if h is None else h
-        self._symbols = stop
+    def feed(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        at: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> None:
+        """Take one symbol or several. They may come in any order, with gaps and repeats.
+
+        The very same values at one place are a duplicate packet, and are ignored. Other values
+        are a second look at the symbol, and are combined with the first.
+
+        Args:
+            y: The received symbols, or their rows of a table with metric="likelihood".
+            h: Their gains. None is 1, and 0 marks a lost symbol.
+            at: The first symbol's place in the stream, counted from 0, or one place for each. By
+                default they follow the furthest place so far.
+            sigma, crossover: Their noise, as one number or one for each.
+
+        Raises:
+            ValueError: If a value is not finite, or a place lies beyond 2^21. The receiver then
+                stays as it was.
+
+        Example:
+            >>> from spinal import Encoder, Receiver, SpinalCode
+            >>> code = SpinalCode(n=56, k=4, c=6)
+            >>> receiver = Receiver(code, crc=16)
+            >>> x = Encoder(code).encode(receiver.crc.append(b"hello"), passes=4)
+            >>> for at in 40, 0, 40, 20:
+            ...     receiver.feed(x[at : at + 10], at=at)
+            >>> receiver.symbols, receiver.decode().data
+            (30, b'hello')
+        """
+        metric, tabled = self.decoder.metric, self.decoder.metric == "likelihood"
+        y = _checks.numeric_array("y", y, allow_complex=True)
+        y = y[None] if y.ndim == tabled else y
+        if y.ndim != 1 + tabled:
+            wanted = "rows of a table in two axes" if tabled else "symbols in one axis"
+            raise ValueError(f"y must be one frame's {wanted}, not shape {y.shape}")
+        places = self._places(at, len(y))
+        y, h = received(self.code, metric, y, h)
+        level: Any = UNKNOWN_NOISE if self._level is None else self._level
+        if told := sigma is not None or crossover is not None:
+            level, by_symbol = noise_of(metric, sigma, crossover, (len(y),))
+            level = level if by_symbol else level.item()
+        if self._level is None and self.symbols and told != self._told:
+            raise ValueError("give the noise with all of a frame's symbols, or with none of them")
+        if not len(y):
+            return
+        if (changed := self._buffer.add(places, y, h, level)) is not None:
+            self._memory.forget(changed)
+        self._told |= told
+
+    def _places(self, at: ArrayLike | None, count: int) -> int | NDArray[np.int64]:
+        places: int | NDArray[np.int64]
+        if at is None or np.ndim(at) == 0:
+            places = self._buffer.end if at is None else _checks.integer("at", at, 0, MAX_SYMBOLS)
+            end = places + count
+        else:
+            places = _checks.whole_array("at", at, MAX_SYMBOLS)
+            if places.shape != (count,) or np.asarray(at).dtype == bool:
+                raise ValueError(
+                    f"at must be one place, or one for each of the {count} symbols, not "
+                    f"{_checks.show(at)}"
+                )
+            end = int(places.max(initial=0)) + 1
+        if end > MAX_SYMBOLS:
+            raise ValueError(f"a frame has up to {MAX_SYMBOLS} symbols, not {end}")
+        if self.decoder.metric == "likelihood":
+            check_table_size(self.code, end)
+        return places
 
     def decode(self) -> Attempt:
         """Decode all the symbols so far.
@@ -154,28 +238,38 @@ class Receiver:
         A receiver that knows the noise only guesses while the symbols are too few to succeed.
         After `AdaptiveDecoder` has failed at some cost, it searches only narrowly until enough
         information has arrived to give it a new chance.
+
+        Returns:
+            An `Attempt`, which is true if it accepted a message.
+
+        Raises:
+            SearchBudgetError: If exact ML runs out of nodes.
         """
-        y, h = self._heard[:, : self._symbols]
-        confidence, sure = None, True
+        decoder, y, h, known = self._buffer.heard()
+        caller = self._caller if decoder is self.decoder else Caller(decoder)
+        if not self.symbols or not self._told:
+            known = {name: self._level for name in known if self._level is not None}
+        row, gains = y[None], None if h is None else h[None]
+        confidence, evidence, sure = None, None, True
         if self._weighs:
             weighed = attempted(
-                self._caller,
-                y[None],
-                h[None],
-                self._known,
+                caller,
+                row,
+                gains,
+                known,
                 count=self.candidates,
                 max_undetected=self.max_undetected,
                 memory=self._memory,
                 soft_search=self._soft_search,
             )
-            bits, cost = self.decoder.costed(weighed.bits[0], y, h)
-            confidence = float(weighed.confidence[0])
-            sure = bool(weighed.risk[0] <= (self.max_undetected or 1))
-        elif self.decoder.is_users:
-            (found,) = self._caller.messages(y[None], h[None], self.candidates, **self._known)
-            bits, cost = self.decoder.costed(found, y, h)
+            bits, cost = decoder.costed(weighed.bits[0], y, h)
+            confidence, evidence = float(weighed.confidence[0]), float(weighed.evidence[0])
+            sure = not self.max_undetected or bool(is_sure(weighed, self.max_undetected)[0])
+        elif self._is_users:
+            (found,) = caller.messages(row, gains, self.candidates, **known)
+            bits, cost = decoder.costed(found, y, h)
         else:
-            bits, cost = self.decoder.candidates(y, h, count=self.candidates)
+            bits, cost = decoder.costed(decoder._run(y, h, self.candidates), y, h)
         sealed = 0 if self.crc is None else core.first_sealed(bits, self.crc.width)
         best = max(sealed, 0)
         return Attempt(
@@ -185,4 +279,5 @@ class Receiver:
             float(cost[best]),
             self.symbols,
             None if best else confidence,
+            evidence,
         )

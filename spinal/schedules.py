@@ -17,14 +17,34 @@ from . import _checks
 from .extending import Extensible, Saved, blamed, describe, overridden
 
 MAX_SYMBOLS = 2**21
+GOLDEN = 0x9E3779B9  # 2^32 over the golden ratio
 
 
 class Schedule(Extensible, ABC):
-    """The base of all schedules. A code asks a user's schedule once, when it is made."""
+    """The base of all schedules, which say from which segment each transmitted symbol comes.
+
+    A schedule describes one pass, which repeats for ever. Your own needs only `subpasses`. A code
+    asks it once, when the code is made.
+
+    Example:
+        >>> from spinal import Schedule, SpinalCode
+        >>> class Backwards(Schedule):
+        ...     def subpasses(self, segments):
+        ...         return [[segment] for segment in reversed(range(segments))]
+        >>> SpinalCode(n=8, k=2, c=8, schedule=Backwards()).order(passes=1)
+        array([3, 2, 1, 0])
+    """
 
     @abstractmethod
     def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
-        """The zero-based segments of one pass, in the groups that a receiver waits for."""
+        """The zero-based segments of one pass, in the groups that a receiver waits for.
+
+        Args:
+            segments: The number of segments in the code, n / k.
+
+        Returns:
+            A list of subpasses, each an array or a list of segments.
+        """
 
     @property
     def label(self) -> str:
@@ -49,10 +69,18 @@ class _WithTail(Schedule):
 
 @dataclass(frozen=True)
 class PassByPass(_WithTail):
-    """Every segment in turn, with `tail` symbols a pass for the last one. The default.
+    """Every segment in turn. This is the default schedule.
 
-    >>> PassByPass(tail=2).subpasses(3)
-    [array([0, 1, 2, 2])]
+    Args:
+        tail: The last segment's symbols in a pass.
+
+    Raises:
+        ValueError: If `tail` is below 1.
+
+    Example:
+        >>> from spinal import PassByPass
+        >>> PassByPass(tail=2).subpasses(3)
+        [array([0, 1, 2, 2])]
     """
 
     tail: int = 1
@@ -67,8 +95,16 @@ class Strided(_WithTail):
 
     The last segment fills `tail` slots. This is the MIT reference's puncturing.
 
-    >>> Strided(tail=1).subpasses(3)
-    [array([1]), array([0]), array([2])]
+    Args:
+        tail: The last segment's symbols in a pass.
+
+    Raises:
+        ValueError: If `tail` is below 1.
+
+    Example:
+        >>> from spinal import Strided
+        >>> Strided(tail=1).subpasses(3)
+        [array([1]), array([0]), array([2])]
     """
 
     tail: int = 2
@@ -79,8 +115,66 @@ class Strided(_WithTail):
 
 
 @dataclass(frozen=True)
+class Spread(Schedule):
+    """The schedule with the best rate: every prefix of a pass is spread evenly over the segments.
+
+    Args:
+        tail: The last segment's symbols in a pass. None is 3, or 4 from 12 segments on, or 5 from
+            32 on.
+        skip: The first segments, which get no symbols of their own. The decoder must be wide enough
+            to hold all their values, 2^(k * skip). None is 2, or half the segments if less.
+
+    Raises:
+        ValueError: If `tail` is below 1, or `skip` leaves no segment.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import Spread
+        >>> np.concatenate(Spread(tail=2, skip=1).subpasses(6))
+        array([1, 5, 3, 5, 2, 4])
+    """
+
+    tail: int | None = None
+    skip: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in ("tail", 1), ("skip", 0):
+            if (value := getattr(self, name)) is not None:
+                _checks.assign(
+                    self, **{name: _checks.integer(name, value, least, MAX_SYMBOLS // 2)}
+                )
+
+    @property
+    def label(self) -> str:
+        given = {"tail": self.tail, "skip": self.skip}
+        return f"Spread({', '.join(f'{k}={v}' for k, v in given.items() if v is not None)})"
+
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        skip = min(2, segments // 2) if self.skip is None else self.skip
+        if skip >= segments:
+            raise ValueError(f"skip must be below the code's {segments} segments, not {skip}")
+        tail = self.tail or (3 + (segments >= 12) + (segments >= 32))
+        slots = np.minimum(np.arange(skip, segments + tail - 1), segments - 1)
+        # Multiples of the golden ratio, modulo 1, are as evenly spread as any sequence can be.
+        order = slots[np.argsort(np.arange(len(slots)) * GOLDEN % 2**32)]
+        return np.array_split(order, min(8, len(order)))
+
+
+@dataclass(frozen=True)
 class Listed(Schedule):
-    """One pass in any order. `SpinalCode(schedule=[...])` makes one from a list."""
+    """One pass in any order. `SpinalCode(schedule=[...])` makes one from a list.
+
+    Args:
+        order: The zero-based segment of each symbol in a pass.
+
+    Raises:
+        ValueError: If the list is empty, or holds anything but segments.
+
+    Example:
+        >>> from spinal import Listed, SpinalCode
+        >>> SpinalCode(n=8, k=2, c=8, schedule=Listed([0, 1, 2, 3, 3])).order(symbols=7)
+        array([0, 1, 2, 3, 3, 0, 1])
+    """
 
     order: Sequence[int]
 
@@ -114,7 +208,7 @@ class SavedSchedule(Saved, Schedule):
         return [np.array(subpass, np.int64) for subpass in self.listed]
 
 
-BUILT_IN: tuple[type[Schedule], ...] = (PassByPass, Strided, Listed)
+BUILT_IN: tuple[type[Schedule], ...] = (PassByPass, Strided, Spread, Listed)
 
 
 def settled(schedule: Schedule, segments: int) -> Schedule:

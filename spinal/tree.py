@@ -19,11 +19,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Tree:
-    """The children and the symbols of spine values, which may have any shape.
+    """The tree of all messages, for those who write decoders. A node is a spine value.
 
-    >>> tree = Tree(SpinalCode(n=8, k=2, c=8, hash="lookup3"))
-    >>> tree.symbols(tree.children(tree.root), 1)[2]
-    array([208.])
+    Args:
+        code: A `SpinalCode`.
+
+    Attributes:
+        root: The spine value before the first segment.
+
+    Example:
+        >>> from spinal import SpinalCode, Tree
+        >>> tree = Tree(SpinalCode(n=8, k=2, c=8, hash="lookup3"))
+        >>> tree.symbols(tree.children(tree.root), 1)[2]
+        array([208.])
     """
 
     root: ClassVar[np.uint64] = np.uint64(0)
@@ -34,20 +42,59 @@ class Tree:
         _checks.instance("code", self.code, SpinalCode)
 
     def children(self, spines: ArrayLike) -> NDArray[np.uint64]:
-        """h(s, m) for every segment m, on a new last axis of 2^k."""
+        """The spine values that follow, h(s, m) for every segment m.
+
+        Args:
+            spines: Spine values, in an array of any shape.
+
+        Returns:
+            An array with a new last axis of 2^k.
+
+        Raises:
+            ValueError: If a spine value is no integer of `v` bits.
+        """
         return core.branches(self._plan, self._checked(spines))
 
     def indices(self, spines: ArrayLike, count: int) -> NDArray[np.int64]:
-        """The first `count` c-bit integers of each spine value's stream, on a new last axis."""
+        """The first c-bit integers of each spine value's stream.
+
+        Args:
+            spines: Spine values, in an array of any shape.
+            count: How many.
+
+        Returns:
+            An array with a new last axis of `count`.
+
+        Raises:
+            ValueError: If a spine value is no integer of `v` bits.
+        """
         count = _checks.integer("count", count, 0, MAX_SYMBOLS)
         return core.branches(self._plan, self._checked(spines), count).view(np.int64)
 
     def symbols(self, spines: ArrayLike, count: int) -> NDArray[Any]:
-        """The constellation points that `indices` choose."""
+        """The constellation points that `indices` choose.
+
+        Args:
+            spines: Spine values, in an array of any shape.
+            count: How many.
+
+        Returns:
+            An array with a new last axis of `count`.
+
+        Raises:
+            ValueError: If a spine value is no integer of `v` bits.
+        """
         return self.code.points[self.indices(spines, count)]
 
     def times(self, symbols: int) -> list[NDArray[np.intp]]:
-        """For each level, where its symbols stand among the first `symbols` that are sent."""
+        """Where each level's symbols stand in the stream.
+
+        Args:
+            symbols: The number of symbols sent.
+
+        Returns:
+            A list of n / k arrays of places.
+        """
         order = self.code.order(symbols=symbols)
         ends = np.cumsum(np.bincount(order, minlength=self.code.segments))
         return np.split(np.argsort(order, kind="stable"), ends[:-1])

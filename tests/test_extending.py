@@ -186,8 +186,8 @@ def test_a_law_written_for_the_first_release_works():
     )
     assert np.array_equal(Twin().transmit([1j], 1, rng=1), RAYLEIGH.transmit([1j], 1, rng=1))
     assert_same_rate(run(Twin(), 10**5).errors[0], 10**5, run(frames=10**5).errors[0], 10**5)
-    with pytest.raises(ValueError, match="Give its law to Fading"):
-        spinal.ensemble_fer(PAPER, Twin(), 6, 10)
+    ours, theirs = (spinal.ensemble_fer(PAPER, each, 6, 3, rng=1) for each in (Twin(), RAYLEIGH))
+    assert abs(ours.fer - theirs.fer) < 4.4 * np.hypot(ours.stderr, theirs.stderr)
 
 
 def test_a_subclass_that_changes_nothing_stays_in_the_core(tmp_path):

@@ -260,7 +260,7 @@ def test_shapes_axes_and_labels(ax):
         (plain_code(2, 1), AWGN(), "normal", "half-log"),
         (plain_code(8, 2, [0, 0, 1, 2]), AWGN(), "rcu", "distinct"),
         (plain_code(8, 11, np.arange(2048)), AWGN(), "normal", "up to c=10"),
-        (PAPER, spinal.Clarke(), "capacity", "Limits does not apply"),
+        (PAPER, spinal.Clarke(), "rcu", "Limits does not apply"),
         (PAPER, RAYLEIGH, "plot", "one of normal, rcu"),
     ],
 )

@@ -105,6 +105,6 @@ def test_a_link_keeps_its_frames():
     ],
 )
 def test_theory_says_why_not_and_what_does(channel, why):
-    for theory in spinal.UpperBound, lambda *link: spinal.ensemble_fer(*link, snr_db=5):
+    for theory in spinal.UpperBound, spinal.GallagerBound:
         with pytest.raises(ValueError, match=f"{why}.*simulate"):
             theory(PAPER, channel, 6)

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from support import PAPER, RAYLEIGH, python
@@ -190,3 +191,27 @@ def test_a_pool_that_is_shut_down_ends_the_run_and_keeps_the_work():
             )
         gate.set()
     assert spinal.load("c.json").frames == spinal.last_result().frames > 0
+
+
+def test_no_lock_is_left_where_an_open_file_cannot_be_removed(tmp_path, monkeypatch):
+    """As on Windows."""
+    descriptors, opening, unlink = [], os.open, Path.unlink
+
+    def recorded(path, *args):
+        descriptors.append(opening(path, *args))
+        return descriptors[-1]
+
+    def refusing(path, **options):
+        try:
+            in_use = path.suffix == ".lock" and os.fstat(descriptors[-1])
+        except OSError:
+            in_use = False
+        if in_use:
+            raise PermissionError("the file is in use")
+        unlink(path, **options)
+
+    monkeypatch.setattr(os, "open", recorded)
+    monkeypatch.setattr(Path, "unlink", refusing)
+    with files.locked(tmp_path / "run.json"):
+        assert (tmp_path / "run.json.lock").exists()
+    assert not list(tmp_path.iterdir())

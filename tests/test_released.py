@@ -23,7 +23,18 @@ RESULTS = [
 ]
 
 # Every public name and member that came after the latest release.
-ADDED = {"SimulationResult": ["capped"], "RatelessResult": ["capped"]}
+CHANNELS = "AWGN BSC Channel Clarke Fading ImperfectCSI Nakagami Rayleigh Rician"
+ADDED = dict.fromkeys(CHANNELS.split(), ("likelihood_table", "log_likelihood")) | {
+    "Attempt": ["evidence"],
+    "EnsembleResult": ["mismatch"],
+    "Limits": ["stop_feedback"],
+    "RatelessResult": ["best_times", "capped", "mismatch", "throughput"],
+    "Result": ["mismatch"],
+    "SimulationResult": ["capped", "mismatch"],
+    "SoftDecision": ["evidence"],
+    "Spread": ["label", "skip", "subpasses", "tail"],
+    "llr_table": [],
+}
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release["version"])
@@ -47,7 +58,10 @@ def test_the_public_surface_is_the_listed_one():
 @pytest.mark.filterwarnings("ignore:these counts come from two versions")
 @pytest.mark.parametrize(("name", "saved"), RESULTS)
 def test_a_pickled_result_opens_whole(name, saved, tmp_path):
-    result = pickle.loads(base64.b64decode(saved["pickle"]))
+    data = base64.b64decode(saved["pickle"])
+    if b"numpy._core" in data and np.lib.NumpyVersion(np.__version__) < "1.26.1":
+        pytest.skip("this NumPy cannot read the arrays of NumPy 2")
+    result = pickle.loads(data)
     columns = result.to_dict()
     for column in "frames", "errors", "fer", "rate", "undetected", "bit_errors", "stopped":
         assert columns.get(column, []) == pytest.approx(saved["columns"].get(column, []))

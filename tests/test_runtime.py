@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -252,3 +253,9 @@ def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):
         spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10, threads=threads)
         assert len(recwarn) == warnings
     assert "without OpenMP" in str(recwarn[0].message)
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free threading")
+@pytest.mark.parametrize("name", _runtime.INSTRUCTION_SETS)
+def test_importing_leaves_the_gil_off(name):
+    assert python("import sys; print(sys._is_gil_enabled())", SPINAL_SIMD=name) == "False\n"

@@ -6,11 +6,13 @@ from .arrays import (
     array_within,
     bits,
     finite_array,
+    noise_array,
     numeric_array,
     rows_are_frames,
     warn_if_column,
     whole_array,
 )
+from .members import cached_property
 from .messages import show, warn
 from .scalars import assign, choice, exactly_one, flag, generator, instance, integer, real
 
@@ -20,6 +22,7 @@ __all__ = [
     "array_within",
     "assign",
     "bits",
+    "cached_property",
     "choice",
     "exactly_one",
     "finite_array",
@@ -27,6 +30,7 @@ __all__ = [
     "generator",
     "instance",
     "integer",
+    "noise_array",
     "numeric_array",
     "real",
     "rows_are_frames",

@@ -92,6 +92,33 @@ def rows_are_frames() -> Iterator[None]:
         _rows_are_frames.reset(token)
 
 
+def noise_array(name: str, value: object, shape: tuple[int, ...]) -> tuple[Floats, bool]:
+    """A "sigma" or "crossover" that broadcasts to `shape`, and whether it differs by symbol.
+
+    Values that fit the leading axes are one for each frame, whatever else they fit.
+    """
+    values = array_within(name, value, 0, 0.5 if name == "crossover" else np.finfo(float).max)
+
+    def fits(axes: tuple[int, ...]) -> bool:
+        pairs = zip(values.shape[::-1], axes[::-1], strict=False)
+        return values.ndim <= len(axes) and all(ours in (1, theirs) for ours, theirs in pairs)
+
+    if fits(shape[:-1]):
+        if values.size > 1 and values.shape[-1] > 1 and fits(shape) and np.ptp(values):
+            warn(
+                f"{name} has shape {values.shape} and y has shape {shape}, so {name} is read as "
+                f"one for each frame. For one for each symbol pass {name}[None]; to keep this "
+                f"reading pass {name}[..., None]."
+            )
+        return values[..., None], False
+    if not fits(shape):
+        raise ValueError(
+            f"{name} must be one number, one for each frame with shape {shape[:-1]}, or one for "
+            f"each symbol with shape {shape}, not have shape {values.shape}"
+        )
+    return values, values.shape[-1] != 1
+
+
 def warn_if_column(name: str, shape: tuple[int, ...]) -> None:
     """MATLAB and data frames hold one frame's symbols as a column."""
     if len(shape) > 1 and shape[-1] == 1 < shape[-2] and not _rows_are_frames.get():

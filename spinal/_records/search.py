@@ -52,3 +52,7 @@ class Memory:
     def reserve(self, symbols: int) -> None:
         if symbols > len(self.information):
             self.information = np.pad(self.information, ((0, 2 * symbols), (0, 0)))
+
+    def forget(self, place: int) -> None:
+        """The symbol at this place has changed, so the failed attempts were on another frame."""
+        self.pacing[:], self.known = 0, min(self.known, place)

@@ -23,7 +23,10 @@ class Law:
 
 @dataclass(frozen=True, eq=False)
 class Supplied:
-    """What a channel written in Python made of the frames from number `first` on."""
+    """What a channel written in Python made of the frames from number `first` on.
+
+    Under a plan for likelihoods, `y` is a table of costs, which may stop short of a frame's end.
+    """
 
     first: int
     y: NDArray[Any]

@@ -8,7 +8,13 @@ from .threads import thread_count
 
 
 def show_config() -> None:
-    """Print the version, the instruction set in use, OpenMP and the default thread count."""
+    """Print the version, the instruction set in use, OpenMP and the default thread count.
+
+    Example:
+        >>> from spinal import show_config
+        >>> show_config()  # doctest: +ELLIPSIS
+        spinal ...
+    """
     lanes, openmp = core.build_info()
     print(f"spinal           {__version__}")
     print(f"Python           {platform.python_version()} on {platform.machine()}")

@@ -67,5 +67,6 @@ def check_theory(name: str, channel: Channel) -> None:
     if reason := channel.beyond_theory:
         raise ValueError(
             f"{name} does not apply: {reason}. Count errors with simulate or simulate_rateless, "
-            "which take any channel. For a law of your own with theory, use Fading(law)."
+            "or use ensemble_fer; those take any channel. For a law of your own with theory, use "
+            "Fading(law)."
         )

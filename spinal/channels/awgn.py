@@ -14,7 +14,20 @@ from .flat import FadingChannel
 
 @dataclass(frozen=True)
 class AWGN(FadingChannel):
-    """No fading: h = sqrt(omega), so `coherence` changes nothing."""
+    """Additive white Gaussian noise, without fading.
+
+    Args:
+        omega: The square of the constant gain.
+        coherence: Changes nothing, since the gain is constant.
+
+    Raises:
+        ValueError: If a parameter is out of its range.
+
+    Example:
+        >>> from spinal import AWGN
+        >>> AWGN().transmit([1.0, 2.0], sigma=0)
+        (array([1., 2.]), array([1., 1.]))
+    """
 
     omega: float = 1.0
     coherence: int = 1

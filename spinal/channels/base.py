@@ -7,14 +7,18 @@ import math
 from abc import ABC
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
+from .._checks import Floats
 from .._records import Law
+from ..code import SpinalCode
+from ..decoders.received import received as validated
 from ..extending import Description, Extensible, Saved, describe, overridden, owned
+from . import scoring
 
 Seed = (
     int
@@ -42,15 +46,22 @@ class _Usually:
 class Channel(Extensible, ABC):
     """The base of all channels. Your own needs only `transmit`.
 
+    With a `log_likelihood` as well, decoders with metric="likelihood" are matched to it.
+
     Attributes:
         omega: The mean square gain that an SNR refers to.
         coherence: The symbols that share a fade.
 
-    >>> class Clipping(Channel):
-    ...     def transmit(self, x, sigma, *, rng=None):
-    ...         noise = np.random.default_rng(rng).normal(0, sigma, np.shape(x))
-    ...         return np.minimum(x, 200) + noise, None
+    Example:
+        >>> import numpy as np
+        >>> from spinal import Channel
+        >>> class Clipping(Channel):
+        ...     def transmit(self, x, sigma, *, rng=None):
+        ...         noise = np.random.default_rng(rng).normal(0, sigma, np.shape(x))
+        ...         return np.minimum(x, 200) + noise, None
     """
+
+    _metric: ClassVar[str] = "euclidean"  # the distance that decoders use by default
 
     omega: float = _Usually(1.0)  # type: ignore[assignment]
     coherence: int = _Usually(1)  # type: ignore[assignment]
@@ -60,21 +71,97 @@ class Channel(Extensible, ABC):
         """A name for tables and legends."""
         return describe(self).label
 
-    def transmit(self, *args: Any, **kwargs: Any) -> tuple[NDArray[Any], NDArray[Any] | None]:
-        """`transmit(x, sigma, *, rng=None)` gives y, and the gains that the receiver is told.
+    def transmit(
+        self, x: ArrayLike, sigma: float, *, rng: Seed = None
+    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        """Send symbols through the channel.
 
-        Symbols lie on the last axis of `x`, and each row is a frame of its own. Gains of None
-        are 1. All randomness must come from `rng`.
+        Your own must draw all its randomness from `rng`, and may return None for gains of 1.
+
+        Args:
+            x: The symbols, on the last axis. Each row is a frame of its own.
+            sigma: The noise's standard deviation. Its square is a symbol's whole noise variance.
+            rng: A seed, or a NumPy Generator.
+
+        Returns:
+            y, and the gains that the receiver is told.
+
+        Raises:
+            TypeError: If the channel defines none.
         """
         raise TypeError(f"{type(self).__name__} must define transmit(self, x, sigma, *, rng=None)")
+
+    def log_likelihood(self, y: Any, h: Any, x: Any, sigma: Any) -> Floats:
+        """log p(y | x, h), elementwise. The arrays broadcast.
+
+        Your own may leave out terms without `x`, and may return -inf for an impossible point.
+
+        Args:
+            y, h: What `transmit` returned. Gains of None come as 1.
+            x: Constellation points.
+            sigma: The noise, as `transmit` takes it.
+
+        Returns:
+            An array of the shape to which the arguments broadcast.
+
+        Raises:
+            TypeError: If the channel defines none.
+
+        Example:
+            >>> import numpy as np
+            >>> from spinal import AWGN
+            >>> AWGN().log_likelihood(1.0, 1, np.array([0.0, 1.0]), sigma=1).round(3)
+            array([-1.419, -0.919])
+        """
+        raise TypeError(self._no_likelihood)
+
+    def likelihood_table(
+        self, code: SpinalCode, y: ArrayLike, h: ArrayLike | None = None, sigma: Any = None
+    ) -> Floats:
+        """`log_likelihood` at every point of the code, for a decoder with metric="likelihood".
+
+        Args:
+            code: Its points are the table's columns.
+            y, h: What `transmit` returned.
+            sigma: One number, one for each frame, or one for each symbol.
+
+        Returns:
+            A table of shape (..., symbols, 2^c).
+
+        Raises:
+            ValueError: If `c` is above 12, if the channel has no likelihood of its own, or if that
+                gives NaN, +inf or a row in which every point is impossible.
+
+        Example:
+            >>> import numpy as np
+            >>> from spinal import Rayleigh, SpinalCode
+            >>> y, h = Rayleigh().transmit(np.zeros(24), sigma=5, rng=1)
+            >>> Rayleigh().likelihood_table(SpinalCode(8, 2, 8), y, h, sigma=5).shape
+            (24, 256)
+        """
+        _checks.instance("code", code, SpinalCode)
+        y, h = validated(code, self._metric, y, h)
+        scoring.check_likelihood(code, self, y.shape[-1])
+        name = "crossover" if self._metric == "hamming" else "sigma"
+        if sigma is None:
+            raise ValueError(f"likelihood_table needs the noise: give {name}")
+        level, _ = _checks.noise_array(name, sigma, y.shape)
+        return scoring.table_of(self, self._inputs(code.points), self._inputs(y), h, level)
 
     def open(self, rng: Seed = None) -> Link:
         """A link whose `transmit` continues the same fades from call to call.
 
-        >>> from spinal import Rayleigh
-        >>> link = Rayleigh(coherence=24).open(rng=1)
-        >>> bool(link.transmit([1, 2], sigma=1)[1][0] == link.transmit([3], sigma=1)[1][0])
-        True
+        Args:
+            rng: A seed, or a NumPy Generator.
+
+        Returns:
+            A `Link`.
+
+        Example:
+            >>> from spinal import Rayleigh
+            >>> link = Rayleigh(coherence=24).open(rng=1)
+            >>> bool(link.transmit([1, 2], sigma=1)[1][0] == link.transmit([3], sigma=1)[1][0])
+            True
         """
         return Link(self, rng)
 
@@ -82,6 +169,12 @@ class Channel(Extensible, ABC):
         """A dictionary for `transmit`, which lasts from burst to burst of an open link.
 
         Outside a link it starts empty. Each call within one burst gets its own.
+
+        Args:
+            rng: The one that `transmit` was given.
+
+        Returns:
+            The dictionary.
         """
         return rng.next_memory(type(self)) if isinstance(rng, _Remembering) else {}
 
@@ -106,6 +199,36 @@ class Channel(Extensible, ABC):
         """Whether there is a `capacity` that holds for this channel."""
         return overridden(self, "capacity") or not self.beyond_theory
 
+    def _inputs(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Points, or received values, in the type that this channel's methods take."""
+        return values
+
+    @property
+    def _no_likelihood(self) -> str:
+        """Why `log_likelihood` cannot stand for this channel, if it cannot."""
+        name, signature = type(self).__name__, "log_likelihood(self, y, h, x, sigma)"
+        if overridden(self, "log_likelihood"):
+            return ""
+        if type(self).log_likelihood is Channel.log_likelihood:
+            return f"{name} has no likelihood; define {signature}"
+        if overridden(self, "transmit"):
+            return (
+                f"{name} has its own transmit, but inherits the log_likelihood of another channel, "
+                f"which is not matched to it. Define {signature}; if the inherited one still "
+                "holds, let it call super()."
+            )
+        return ""
+
+    @property
+    def _is_distance(self) -> bool:
+        """Whether the likelihood ranks messages as `_metric` does, so that no table is needed."""
+        return not (overridden(self, "log_likelihood") or self._no_likelihood)
+
+    @property
+    def _approximation(self) -> str:
+        """What a built-in likelihood leaves out, if anything."""
+        return ""
+
     def _labelled(self, name: str) -> str:
         if self.is_users and not overridden(self, "label"):
             return describe(self).label
@@ -118,19 +241,31 @@ class Channel(Extensible, ABC):
 
     def stand_in(self) -> Channel:
         """This channel as it is now, in a form that a result file can hold."""
-        return SavedChannel(description_of(self), float(self.omega)) if self.is_users else self
+        return self._saved(description_of(self)) if self.is_users else self
+
+    def _scored_stand_in(self) -> Channel:
+        """The same where the likelihood plays a part."""
+        if overridden(self, "log_likelihood"):
+            return self._saved(description_of(self, scored=True))
+        return self.stand_in()
+
+    def _saved(self, description: Description) -> Channel:
+        return SavedChannel(description, float(self.omega))
 
 
-def description_of(channel: Channel) -> Description:
+def description_of(channel: Channel, scored: bool = False) -> Description:
     """With a fingerprint, for which a copy is tried. The odd length and noise miss any cache."""
 
     def use(fresh: Channel) -> None:
         for dtype in float, complex, int:
             with contextlib.suppress(Exception):
-                fresh.transmit(np.ones((3, 23), dtype), 0.123, rng=np.random.default_rng(0))
+                y, h = fresh.transmit(np.ones((3, 23), dtype), 0.123, rng=np.random.default_rng(0))
+                if scored:
+                    gains = 1.0 if h is None else np.asarray(h)[..., None]
+                    fresh.log_likelihood(y[..., None], gains, np.arange(2).astype(dtype), 0.123)
                 return
 
-    return describe(channel, use=use)
+    return describe(channel, use=use, also=("log_likelihood",) * scored)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,6 +276,13 @@ class SavedChannel(Saved, Channel):
 
     def transmit(self, *args: Any, **kwargs: Any) -> Any:
         raise self.refusal()
+
+    def log_likelihood(self, y: Any, h: Any, x: Any, sigma: Any) -> Floats:
+        raise self.refusal()
+
+    @property
+    def _no_likelihood(self) -> str:
+        return str(self.refusal())
 
     @property
     def core_law(self) -> None:
@@ -165,7 +307,21 @@ class _Remembering(np.random.Generator):
 
 
 class Link:
-    """A channel in use: each call of `transmit` goes on where the last one ended."""
+    """A channel in use: each call of `transmit` goes on where the last one ended.
+
+    `Channel.open` makes one.
+
+    Args:
+        channel: Any `Channel`.
+        rng: A seed, or a NumPy Generator.
+
+    Example:
+        >>> from spinal import Link, Rayleigh
+        >>> link = Link(Rayleigh(coherence=24), rng=1)
+        >>> (_, first), (_, second) = (link.transmit([1.0], sigma=1) for _ in range(2))
+        >>> bool(first[0] == second[0])
+        True
+    """
 
     def __init__(self, channel: Channel, rng: Seed = None) -> None:
         self.channel = _checks.instance("channel", channel, Channel)
@@ -175,7 +331,19 @@ class Link:
         return f"<Link over {self.channel.label}>"
 
     def transmit(self, x: Any, *args: Any, **kwargs: Any) -> Any:
-        """The channel's `transmit` without `rng`. Leading axes must keep their shape."""
+        """Send the next burst, as the channel's own `transmit` does.
+
+        Args:
+            x: The symbols, on the last axis. Each row is a frame of its own.
+            args, kwargs: The rest of what the channel's `transmit` takes, except `rng`. That is
+                `sigma`, or on the BSC `crossover` and `c`.
+
+        Returns:
+            y, and the gains that the receiver is told.
+
+        Raises:
+            ValueError: If the leading axes of `x` differ from those of the last burst.
+        """
         if "rng" in kwargs:
             raise TypeError("a link draws from the rng that was given to open")
         self._rng.asked.clear()

@@ -19,14 +19,25 @@ from .rician import Rician
 
 @dataclass(frozen=True)
 class Clarke(Channel):
-    """A complex Gaussian gain with autocorrelation J0(2 pi `doppler` lag), the lag in symbols.
+    """Doppler fading, whose gain drifts from symbol to symbol.
 
-    `K` adds a constant line of sight, as its power over the scattered power. Real codes see the
-    gain's magnitude. Frames are independent.
+    The gain is complex Gaussian, with autocorrelation J0(2 pi doppler lag). Real codes see its
+    magnitude. Frames are independent.
 
-    >>> y, h = Clarke(doppler=0.001).transmit(np.ones(2), sigma=0, rng=1)
-    >>> bool(abs(h[1] - h[0]) < 0.02)
-    True
+    Args:
+        doppler: The highest Doppler shift, in cycles a symbol.
+        K: The power of a constant line of sight over the scattered power.
+        omega: The mean square gain.
+
+    Raises:
+        ValueError: If a parameter is out of its range.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import Clarke
+        >>> y, h = Clarke(doppler=0.001).transmit(np.ones(2), sigma=0, rng=1)
+        >>> bool(abs(h[1] - h[0]) < 0.02)
+        True
     """
 
     doppler: float = 0.01
@@ -52,14 +63,34 @@ class Clarke(Channel):
         return not self.is_users or overridden(self, "capacity")
 
     def capacity(self, snr_db: ArrayLike, *, is_complex: bool = False) -> Floats:
-        """Ergodic capacity in bits a symbol, which is that of `Rician(K)`."""
+        """Ergodic capacity in bits a symbol, which is that of `Rician(K)`.
+
+        Args:
+            snr_db: A number or an array.
+            is_complex: Whether symbols have two dimensions.
+
+        Returns:
+            The capacity at each SNR.
+        """
         self._need_capacity()
         return Rician(self.K).capacity(snr_db, is_complex=is_complex)
 
     def transmit(
         self, x: ArrayLike, sigma: float, *, rng: Seed = None
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return y and h for the symbols on the last axis of `x`."""
+        """Send symbols through the channel.
+
+        Args:
+            x: The symbols, on the last axis. Each row is a frame of its own.
+            sigma: The noise's standard deviation. Its square is a symbol's whole noise variance.
+            rng: A seed, or a NumPy Generator.
+
+        Returns:
+            y, and the gains h, both of the shape of `x`.
+
+        Raises:
+            ValueError: If a symbol is not finite, or `sigma` is negative.
+        """
         x = _checks.finite_array("x", x, allow_complex=True)
         sigma = _checks.real("sigma", sigma, 0, 1e150)
         rng = _checks.generator(rng)
@@ -77,3 +108,16 @@ class Clarke(Channel):
             h = np.sqrt(parts[0] + parts[1])
         h = h.reshape(x.shape)
         return received(x, h, sigma, unit_noise(rng, x.shape, x)), h
+
+    def log_likelihood(self, y: Any, h: Any, x: Any, sigma: Any) -> Floats:
+        """The log density of the Gaussian noise y - h x, elementwise.
+
+        Args:
+            y, h: What `transmit` returned.
+            x: Constellation points.
+            sigma: The noise's standard deviation. Its square is a symbol's whole noise variance.
+
+        Returns:
+            An array of the shape to which the arguments broadcast.
+        """
+        return Rician(self.K).log_likelihood(y, h, x, sigma)

@@ -23,14 +23,22 @@ class Fading(FadingChannel):
     a chance of 1e-30, or to 320 dB below the mean power; deeper fades count as h = 0.
 
     Args:
-        law: A frozen SciPy distribution of the amplitude, or an array of measured gains, each
-            of them equally likely. Complex gains count by their magnitudes.
+        law: A frozen SciPy distribution of the amplitude, or an array of measured gains, each of
+            them equally likely. Complex gains count by their magnitudes.
+        omega: The mean square gain.
+        coherence: The symbols that share a fade.
         unit: What `law` gives: "amplitude" (the default), "power", or "db" for 10 log10 of the
             power. It must be given for a pandas column whose name speaks of dB or power.
 
-    >>> from scipy import stats
-    >>> Fading(stats.weibull_min(1.5), coherence=4).label
-    'Fading weibull_min(1.5), coherence=4'
+    Raises:
+        ValueError: If the law allows negative amplitudes, or gains rarer than 1e-12 hold over 1% of
+            its power.
+
+    Example:
+        >>> from spinal import Fading
+        >>> from scipy import stats
+        >>> Fading(stats.weibull_min(1.5), coherence=4).label
+        'Fading weibull_min(1.5), coherence=4'
     """
 
     law: Table

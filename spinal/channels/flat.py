@@ -13,6 +13,7 @@ from .. import _checks
 from .._checks import Floats
 from .._records import Law
 from ..extending import overridden
+from . import scoring
 from .base import Blocks, Channel, Seed, received, unit_noise
 
 
@@ -81,11 +82,21 @@ class FadingChannel(Channel):
     def transmit(
         self, x: ArrayLike, sigma: float, *, rng: Seed = None
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return y and h for the symbols on the last axis of `x`.
+        """Send symbols through the channel.
 
-        `sigma`^2 is a symbol's whole noise variance. For complex `x` it is split over I
-        and Q, and a fading h has a uniform phase. Each call starts a new fading block,
-        unless it goes through `open`.
+        For complex `x` the noise is split over I and Q, and a fading h has a uniform phase. Each
+        call starts a new fading block, unless it goes through `open`.
+
+        Args:
+            x: The symbols, on the last axis. Each row is a frame of its own.
+            sigma: The noise's standard deviation. Its square is a symbol's whole noise variance.
+            rng: A seed, or a NumPy Generator.
+
+        Returns:
+            y, and the gains h, both of the shape of `x`.
+
+        Raises:
+            ValueError: If a symbol is not finite, or `sigma` is negative.
         """
         x = _checks.finite_array("x", x, allow_complex=True)
         sigma = _checks.real("sigma", sigma, 0, 1e150)
@@ -99,12 +110,34 @@ class FadingChannel(Channel):
         h = blocks.spread(h)
         return received(x, h, sigma, noise), h
 
+    def log_likelihood(self, y: Any, h: Any, x: Any, sigma: Any) -> Floats:
+        """The log density of the Gaussian noise y - h x, elementwise.
+
+        Args:
+            y, h: What `transmit` returned.
+            x: Constellation points.
+            sigma: The noise's standard deviation. Its square is a symbol's whole noise variance.
+
+        Returns:
+            An array of the shape to which the arguments broadcast.
+        """
+        y, h, x, sigma = scoring.checked(y, h, x, sigma)
+        return scoring.gaussian(y, h * x, sigma**2)
+
     def capacity(self, snr_db: ArrayLike, *, is_complex: bool = False) -> Floats:
         """Ergodic capacity in bits a symbol, for Gaussian input and h known to the receiver.
 
-        >>> from spinal import Rayleigh
-        >>> round(float(Rayleigh().capacity(10)), 4)
-        1.4533
+        Args:
+            snr_db: A number or an array.
+            is_complex: Whether symbols have two dimensions.
+
+        Returns:
+            The capacity at each SNR.
+
+        Example:
+            >>> from spinal import Rayleigh
+            >>> round(float(Rayleigh().capacity(10)), 4)
+            1.4533
         """
         self._need_capacity()
         snr = 10 ** (_checks.array_within("snr_db", snr_db, -1000, 1000) / 10)

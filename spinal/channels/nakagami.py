@@ -15,7 +15,25 @@ from .flat import FadingChannel
 
 @dataclass(frozen=True)
 class Nakagami(FadingChannel):
-    """Nakagami-m fading, with M(z) = (1 + omega z / m)^-m: the paper's Theorem 2."""
+    """Nakagami-m fading, the channel of the paper's Theorem 2.
+
+    The power gain has the moment generating function (1 + omega z / m)^-m.
+
+    Args:
+        m: The shape, from 0.5 on. 1 is Rayleigh fading, and higher values fade less.
+        omega: The mean square gain.
+        coherence: The symbols that share a fade.
+
+    Raises:
+        ValueError: If a parameter is out of its range.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import Nakagami
+        >>> y, h = Nakagami(m=2).transmit(np.ones(10**5), sigma=0.1, rng=1)
+        >>> round(float(np.var(h**2)), 1)
+        0.5
+    """
 
     m: float
     omega: float = 1.0

@@ -14,7 +14,24 @@ from .flat import FadingChannel
 
 @dataclass(frozen=True)
 class Rayleigh(FadingChannel):
-    """Rayleigh fading, with M(z) = 1 / (1 + omega z): the paper's Theorem 1."""
+    """Rayleigh fading, the channel of the paper's Theorem 1.
+
+    The power gain is exponential, with the moment generating function 1 / (1 + omega z).
+
+    Args:
+        omega: The mean square gain.
+        coherence: The symbols that share a fade.
+
+    Raises:
+        ValueError: If a parameter is out of its range.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import Rayleigh
+        >>> y, h = Rayleigh().transmit(np.ones(10**5), sigma=0.1, rng=1)
+        >>> round(float(np.mean(h**2)), 1)
+        1.0
+    """
 
     omega: float = 1.0
     coherence: int = 1

@@ -16,9 +16,23 @@ from .flat import FadingChannel
 
 @dataclass(frozen=True)
 class Rician(FadingChannel):
-    """Rician fading, where `K` is direct over scattered power: the paper's Theorem 3.
+    """Rician fading, the channel of the paper's Theorem 3.
 
-    With u = omega z / (K + 1), M(z) = exp(-K u / (1 + u)) / (1 + u).
+    With u = omega z / (K + 1), the power gain has the moment generating function
+    exp(-K u / (1 + u)) / (1 + u).
+
+    Args:
+        K: The power of the line of sight over the scattered power, not in dB. 0 is Rayleigh fading.
+        omega: The mean square gain.
+        coherence: The symbols that share a fade.
+
+    Raises:
+        ValueError: If a parameter is out of its range.
+
+    Example:
+        >>> from spinal import Rician
+        >>> round(float(Rician(K=1).capacity(snr_db=10)), 2)
+        1.5
     """
 
     K: float

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -18,7 +20,12 @@ CHANNELS: dict[str, Any] = {
 DECODERS: dict[str, Any] = {
     kind.__name__.removesuffix("Decoder").lower(): kind for kind in decoders.BUILT_IN
 }
-SCHEDULES: dict[str, Any] = {"passes": spinal.PassByPass, "strided": spinal.Strided}
+RATES = ("capacity", "stop-feedback")
+SCHEDULES: dict[str, Any] = {
+    "passes": spinal.PassByPass,
+    "strided": spinal.Strided,
+    "spread": spinal.Spread,
+}
 
 
 def given(options: Namespace, names: str) -> dict[str, Any]:
@@ -38,9 +45,10 @@ def _built(kind: Any, name: str, values: dict[str, Any], *first: object) -> Any:
 
 def link_from(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
     if isinstance(options.schedule, str):
-        schedule = SCHEDULES[options.schedule](**given(options, "tail"))
+        name = f"--schedule {options.schedule}"
+        schedule = _built(SCHEDULES[options.schedule], name, given(options, "tail skip"))
     else:
-        listed = {"order": options.schedule} | given(options, "tail")
+        listed = {"order": options.schedule} | given(options, "tail skip")
         schedule = _built(spinal.Listed, "a listed --schedule", listed)
         passes = passes and 1
     code = spinal.SpinalCode(**given(options, "n k c v hash key constellation"), schedule=schedule)
@@ -68,12 +76,13 @@ def noise_from(options: Namespace) -> dict[str, Any]:
 
 def decoder_from(options: Namespace, code: spinal.SpinalCode) -> Any:
     """The decoder named, or the first that has one of the options given. None is the default."""
+    metric = given(options, "metric")
     values = given(options, "width depth max_nodes doubt max_width")
     implied = (
         name for name, kind in DECODERS.items() if values.keys() & {f.name for f in fields(kind)}
     )
-    name = options.decoder or next(implied, None)
-    return name and _built(DECODERS[name], f"--decoder {name}", values, code)
+    name = options.decoder or next(implied, options.usual_decoder if metric else None)
+    return name and _built(DECODERS[name], f"--decoder {name}", values | metric, code)
 
 
 def decoding_from(options: Namespace, code: spinal.SpinalCode) -> dict[str, Any]:
@@ -84,12 +93,23 @@ def decoding_from(options: Namespace, code: spinal.SpinalCode) -> dict[str, Any]
     }
 
 
+def rates_from(options: Namespace) -> tuple[spinal.Limits, Callable[..., Any]]:
+    """For the curves that are bits a symbol, and no error rates."""
+    link, own = link_from(options), given(options, "N collisions rho error")
+    limits = spinal.Limits(**link)
+    for option in own.keys() - ({"error"} if options.curve == "stop-feedback" else set()):
+        raise ValueError(f"--{option} does not apply to --curve {options.curve}")
+    if options.curve == "stop-feedback" and (given(options, "passes symbols ebn0_db")):
+        raise ValueError("--curve stop-feedback has no fixed length; give only --snr or --sigma")
+    return limits, functools.partial(getattr(limits, options.curve.replace("-", "_")), **own)
+
+
 def yardstick_from(options: Namespace) -> Yardstick:
     link, name = (
         link_from(options),
         options.curve or ("upper" if options.rho is None else "gallager"),
     )
-    values = given(options, "N collisions rho")
+    values = given(options, "N collisions rho error")
     if str(values.get("N", "")).lower() == "none":
         values["N"] = None
     frame = [link["code"], link["channel"], link.get("passes")]

@@ -13,11 +13,22 @@ import numpy as np
 
 import spinal
 
+from .. import _checks
 from ..noise import Noise, axis_name
-from ..plotting.curves import code_in_words
+from ..plotting.curves import Curve, code_in_words
 from ..results import files, schema, tables
+from ..results.feedback import MAX_ROUND_TRIP
 from . import output_files
-from .choices import decoder_from, decoding_from, given, link_from, noise_from, yardstick_from
+from .choices import (
+    RATES,
+    decoder_from,
+    decoding_from,
+    given,
+    link_from,
+    noise_from,
+    rates_from,
+    yardstick_from,
+)
 from .table_stream import TableStream
 
 
@@ -47,7 +58,11 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 def _report(result: spinal.Result[Any, Any], paths: list[str], table: TableStream) -> None:
     try:
-        output_files.write(paths, result.plot, json=result, csv=tables.as_csv(result.to_dict()))
+        timing: dict[str, Any] = (
+            {} if table.round_trip is None else {"round_trip": table.round_trip}
+        )
+        csv = tables.as_csv(result.to_dict() | table.extra_columns(result))
+        output_files.write(paths, lambda ax: result.plot(ax, **timing), json=result, csv=csv)
     finally:
         table.finish(result)
 
@@ -63,7 +78,7 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
     paths = [path for path in options.out if files.resolved(path) != kept]
     widths = {"frames": len(str(options.frames))}
     tables.text_lines(noise, widths)
-    table, earlier = TableStream(widths), spinal.last_result()
+    table, earlier = TableStream(widths, getattr(options, "round_trip", None)), spinal.last_result()
     with _cluster(options.scheduler) as client:
         try:
             result = simulator(**arguments, executor=client, on_point=table.update)
@@ -89,6 +104,7 @@ def rateless(options: Namespace) -> None:
     """Measure the rate of a link that sends until it is decoded."""
     if options.ebn0_db is not None:
         raise ValueError("--ebn0 needs a fixed number of symbols; give --snr or --sigma")
+    _checks.real("--round-trip", options.round_trip or 0, 0, MAX_ROUND_TRIP)
     link = link_from(options, passes=None)
     receiver = given(options, "every crc candidates max_undetected")
     _run(spinal.simulate_rateless, options, link | decoding_from(options, link["code"]) | receiver)
@@ -105,11 +121,33 @@ def design(options: Namespace) -> None:
 
 def exact(options: Namespace) -> None:
     """Compute the true ML error rate of the ideal ensemble, at any length."""
-    _run(spinal.ensemble_fer, options, link_from(options) | given(options, "rtol step"))
+    _run(spinal.ensemble_fer, options, link_from(options) | given(options, "rtol step metric"))
+
+
+def _rates(options: Namespace) -> None:
+    (limits, curve), noise = rates_from(options), noise_from(options)
+    code, channel, axis = limits.code, limits.channel, axis_name(limits.channel)
+    output_files.check(options.out)
+    bits, levels = curve(**noise), limits._levels(Noise(**noise))
+    columns = given(options, "ebn0_db") | {axis: levels.tolist(), "rate": bits.tolist()}
+    name = f"{channel.label}, {options.curve}"
+
+    def draw(ax: Any) -> None:
+        from ..plotting import drawing
+
+        line, order = Curve(name, "capacity", axis), np.argsort(levels)
+        drawing.capacity(drawing.rate_axes(ax, line, timed=False), line, levels[order], bits[order])
+
+    output_files.write(
+        options.out, draw, json=json.dumps(columns) + "\n", csv=tables.as_csv(columns)
+    )
+    print(tables.as_text(f"{code_in_words(code)}, {name}", columns))
 
 
 def bound(options: Namespace) -> None:
     """Evaluate the upper bound on the ML error rate, or another yardstick."""
+    if options.curve in RATES:
+        return _rates(options)
     curve, noise = yardstick_from(options), noise_from(options)
     output_files.check(options.out)
     log10, code = curve.log10(**noise), curve.code
@@ -141,12 +179,12 @@ def plot(options: Namespace) -> None:
         raise ValueError(
             "--bound is a bound on error rates, and does not apply to rateless results"
         )
-    if options.constellation_capacity and not any(rates):
-        raise ValueError("--constellation-capacity applies only to rateless results")
+    own = given(options, "constellation_capacity stop_feedback round_trip")
+    if own and not any(rates):
+        raise ValueError(f"--{next(iter(own)).replace('_', '-')} applies only to rateless results")
 
     def draw(ax: Any) -> None:
         for number, result in enumerate(results):
-            own = given(options, "constellation_capacity")
             result.plot(ax, axis="ebn0_db" if options.ebn0 else None, color=f"C{number}", **own)
             if options.bound and len(result):
                 levels = np.linspace(result.levels.min(), result.levels.max(), 100)
@@ -169,6 +207,8 @@ def info(options: Namespace) -> None:
         spinal.show_config()
     for path in options.files:
         result = spinal.load(path)
-        print(result)
+        if options.round_trip is not None and not isinstance(result, spinal.RatelessResult):
+            raise ValueError("--round-trip applies only to rateless results")
+        TableStream({}, options.round_trip).finish(result)
         for name, value in schema.experiment_to_json(result.experiment).items():
             print(f"{name}: {json.dumps(value):.400}")

@@ -13,8 +13,8 @@ from ..code import HASHES
 from ..constellations import NAMES
 from ..theory.limits import CURVES
 from . import commands, reproduce
-from .choices import CHANNELS, DECODERS, SCHEDULES
-from .values import sweep, whole, whole_or_word
+from .choices import CHANNELS, DECODERS, RATES, SCHEDULES
+from .values import sweep, times, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
 _SWEEPS = (
@@ -62,10 +62,15 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
         "--schedule",
         type=_schedule,
         default="passes",
-        help="passes, strided, or one pass's segments as in 0,1,2,2, which is then sent once "
-        "unless --passes says otherwise (passes)",
+        help="passes, strided, spread, or one pass's segments as in 0,1,2,2, which is then sent "
+        "once unless --passes says otherwise (passes)",
     )
-    add("--tail", type=whole, help="last segment's symbols in a pass (1; 2 if strided)")
+    add(
+        "--tail",
+        type=whole,
+        help="last segment's symbols in a pass (1; 2 if strided; by length if spread)",
+    )
+    add("--skip", type=whole, help="first segments that send nothing, if spread (2)")
     add("--passes", type=whole, help=passes)
     add("--symbols", type=whole, help="symbols, in place of --passes")
 
@@ -125,6 +130,24 @@ def _run_options(parser: Parser, *, frames: int) -> None:
     _machine_options(parser)
 
 
+def _metric_option(add: Callable[..., object]) -> None:
+    add(
+        "--metric",
+        type=str.lower,
+        choices=("euclidean", "likelihood"),
+        help="rank messages by distance, or by the channel's likelihood (euclidean)",
+    )
+
+
+def _round_trip_option(add: Callable[..., object]) -> None:
+    add(
+        "--round-trip",
+        type=float,
+        metavar="SYMBOLS",
+        help="wait for feedback after each decoding; shows the throughput and the best times",
+    )
+
+
 def _decoder_options(parser: Parser, *, default: str, counting: bool = True) -> None:
     add = parser.add_argument_group("decoder").add_argument
     add(
@@ -142,6 +165,8 @@ def _decoder_options(parser: Parser, *, default: str, counting: bool = True) -> 
         help="chance of dropping the message (1e-4); implies --decoder adaptive",
     )
     add("--max-width", type=whole, help="widest search (65536); implies --decoder adaptive")
+    _metric_option(add)
+    parser.set_defaults(usual_decoder=default)
     if counting:
         add("--fixed-key", action="store_true", help="use --key, not a fresh key for each frame")
         add("--max-errors", type=whole, help="end a point at this many errors")
@@ -179,26 +204,34 @@ def build() -> Parser:
     parser = command(commands.bound, "--channel nakagami -m 2 --snr -5:5:30")
     _link_options(parser, passes="passes sent (6)")
     add = parser.add_argument_group("curve").add_argument
-    add("--curve", type=str.lower, choices=("upper", "gallager", *CURVES), help="(upper)")
+    add("--curve", type=str.lower, choices=("upper", "gallager", *CURVES, *RATES), help="(upper)")
     add("-N", "--N", type=whole_or_word, help="angles, or 'none' for the integral (20)")
     add("--collisions", action="store_true", default=None, help="count hash collisions too")
     add("--rho", type=float, help="Gallager's rho (the best); implies --curve gallager")
+    add("--error", type=float, help="chance of a wrong message, for stop-feedback (1e-3)")
 
     parser = command(commands.exact, "-n 256 -k 4 -c 6 --passes 4 --channel awgn --snr 6,8,10")
     _link_options(parser, passes="passes sent (6)")
     _run_options(parser, frames=10**6)
     parser.add_argument("--rtol", type=float, default=0.02, help="relative standard error (0.02)")
     parser.add_argument("--step", type=float, default=0.1, help="cost grid's step in nats (0.1)")
+    _metric_option(parser.add_argument)
 
     parser = command(commands.rateless, "-n 256 -k 4 -c 6 --schedule strided --snr 0:5:20")
     _link_options(parser, passes="passes after which a frame is given up (128)")
     _decoder_options(parser, default="beam")
     _run_options(parser, frames=1000)
     add = parser.add_argument_group("receiver").add_argument
-    add("--every", type=whole_or_word, default="subpass", help="subpass, pass or a symbol count")
+    add(
+        "--every",
+        type=times,
+        default="subpass",
+        help="subpass, pass, a step, or counts as in 40,48,60",
+    )
     add("--crc", type=whole, help="stop on a 16- or 32-bit CRC, not on the true message")
     add("--candidates", type=whole, default=1, help="messages the CRC is tried on (1)")
     add("--max-undetected", type=float, help="stop once the chance of a wrong message is this low")
+    _round_trip_option(add)
 
     parser = command(commands.design, "-n 64 -k 1 -c 1 --symbols 128 --channel awgn --snr 3")
     _link_options(parser, passes="passes to share out (6)", out=False)
@@ -218,6 +251,13 @@ def build() -> Parser:
         default=None,
         help="add the capacity of a rateless result's own points",
     )
+    parser.add_argument(
+        "--stop-feedback",
+        action="store_true",
+        default=None,
+        help="add the stop-feedback rate of a rateless result's message",
+    )
+    _round_trip_option(parser.add_argument)
     _out_option(parser, required=True)
 
     parser = command(commands.merge, "a.json b.json --out both.json")
@@ -226,6 +266,7 @@ def build() -> Parser:
 
     parser = command(commands.info, "run.json")
     parser.add_argument("files", nargs="*", metavar="FILE", help="saved results")
+    _round_trip_option(parser.add_argument)
     return top
 
 

@@ -13,10 +13,20 @@ from ..results.base import Result
 class TableStream:
     """`widths` leaves room for what later rows will hold. A terminal gets the table at the end."""
 
-    def __init__(self, widths: dict[str, int]) -> None:
-        self._widths = widths
+    def __init__(self, widths: dict[str, int], round_trip: float | None = None) -> None:
+        self._widths, self.round_trip = widths, round_trip
         self._rows: int | None = None  # None until the head is written
         self._failure: OSError | None = None
+
+    def extra_columns(self, result: Any) -> dict[str, list[Any]]:
+        """What a round trip leaves of the rates, and the times for --every that leave most."""
+        if self.round_trip is None:
+            return {}
+        best = result.best_times(self.round_trip)
+        return {
+            "throughput": result.throughput(self.round_trip).tolist(),
+            "best_times": [",".join(map(str, times)) + "," * (len(times) == 1) for times in best],
+        }
 
     def update(self, result: Result[Any, Any]) -> None:
         """A reader that has gone, or a full disk, must not end the run."""
@@ -35,7 +45,7 @@ class TableStream:
 
     def _write(self, result: Result[Any, Any]) -> None:
         fresh = replace(result, points=result.points[self._rows or 0 :])
-        head, *rows = tables.text_lines(fresh.table(), self._widths)
+        head, *rows = tables.text_lines(fresh.table() | self.extra_columns(fresh), self._widths)
         lines = [result.title, head, *rows] if self._rows is None else rows
         self._rows = len(result)
         print("".join(f"{line}\n" for line in lines), end="", flush=True)

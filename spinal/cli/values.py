@@ -70,3 +70,14 @@ def sweep(text: str) -> list[float]:
 
 def whole_or_word(text: str) -> int | str:
     return text if text.isalpha() else whole(text)
+
+
+def times(text: str) -> int | str | list[int]:
+    """A word, a step, or symbol counts between commas. A lone count ends with a comma.
+
+    >>> times("pass"), times("4"), times("40,48"), times("[40]")
+    ('pass', 4, [40, 48], [40])
+    """
+    if not re.search(r"[][, ]", text.strip()):
+        return whole_or_word(text)
+    return [whole(item) for item in re.findall(r"[^][, ]+", text)]

@@ -4,11 +4,13 @@ from .adaptive import AdaptiveDecoder
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
 from .ml import MLDecoder
-from .posterior import completed, noise_of
+from .posterior import completed
 from .probing import caller_for, check_candidates, copying_caller_for
 from .received import received
 from .soft import SoftDecision
-from .stopping import attempt_search, attempted, max_undetected_for
+from .stopping import attempt_search, attempted, is_sure, max_undetected_for
+from .tables import llr_table
+from .weights import noise_of
 
 __all__ = [
     "BUILT_IN",
@@ -26,6 +28,8 @@ __all__ = [
     "completed",
     "copying_caller_for",
     "decoder_for",
+    "is_sure",
+    "llr_table",
     "max_undetected_for",
     "noise_of",
     "received",

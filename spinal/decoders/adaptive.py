@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal, overload
+from typing import Any, ClassVar
 
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from .. import _checks
-from .._checks import Bits, Floats
+from .._checks import Bits
 from .._records import Search, SoftSearch
-from .base import Candidates, Decoder
-from .posterior import MIN_CHANCE, default_width, noise_of, weigh, widest
-from .received import received
+from .base import Decoder
+from .posterior import MIN_CHANCE, default_width, weigh, widest
 
 
 @dataclass(frozen=True)
@@ -24,21 +23,28 @@ class AdaptiveDecoder(Decoder):
     whose symbols are far too few for its noise gets only a narrow search, and ends capped.
 
     Args:
+        code: A `SpinalCode`.
         doubt: The chance, at most, that the sent message is among those that it dropped.
-        max_width: The most nodes kept on a level. None is 65536, or less where `k` is above
-            8 or n / k above 256, to spare memory.
-        metric: "euclidean", or "hamming" for the binary symmetric channel.
+        max_width: The most nodes kept on a level. None is 65536, or less where `k` is above 8 or n
+            / k above 256, to spare memory.
+        metric: "euclidean", "hamming" for the binary symmetric channel, or "likelihood" for tables
+            of log-likelihoods.
         threads: For batches. None uses every core allowed.
 
-    >>> from spinal import AWGN, Encoder, SpinalCode
-    >>> code = SpinalCode(n=256, k=4, c=6)
-    >>> x = Encoder(code).encode(b"Spinal codes are rateless codes.", passes=8)
-    >>> soft = AdaptiveDecoder(code).soft_decode(*AWGN().transmit(x, 4, rng=1), sigma=4)
-    >>> bool(soft.confidence > 0.999), bool(soft.capped), bool(soft.width < 10)
-    (True, False, True)
+    Raises:
+        ValueError: If a parameter is out of its range.
+
+    Example:
+        >>> from spinal import AWGN, AdaptiveDecoder, Encoder, SpinalCode
+        >>> code = SpinalCode(n=256, k=4, c=6)
+        >>> x = Encoder(code).encode(b"Spinal codes are rateless codes.", passes=8)
+        >>> soft = AdaptiveDecoder(code).soft_decode(*AWGN().transmit(x, 4, rng=1), sigma=4)
+        >>> bool(soft.confidence > 0.999), bool(soft.capped), bool(soft.width < 10)
+        (True, False, True)
     """
 
     exact: ClassVar[bool] = False
+    _needs_noise: ClassVar[bool] = True
 
     doubt: float = 1e-4
     max_width: int | None = None
@@ -53,6 +59,7 @@ class AdaptiveDecoder(Decoder):
                 f"max_width, with n={self.code.n} and k={self.code.k},", width, 1, widest(self.code)
             ),
         )
+        self._warn_if_narrow(self.core_search.width)
 
     @property
     def core_search(self) -> Search:
@@ -71,56 +78,5 @@ class AdaptiveDecoder(Decoder):
     def label(self) -> str:
         return f"adaptive to doubt {self.doubt:g} or width {self.max_width} (approximate)"
 
-    @overload
-    def decode(
-        self,
-        y: ArrayLike,
-        h: ArrayLike | None = None,
-        *,
-        sigma: ArrayLike | None = None,
-        crossover: ArrayLike | None = None,
-        return_cost: Literal[False] = False,
-    ) -> Bits: ...
-
-    @overload
-    def decode(
-        self,
-        y: ArrayLike,
-        h: ArrayLike | None = None,
-        *,
-        sigma: ArrayLike | None = None,
-        crossover: ArrayLike | None = None,
-        return_cost: Literal[True],
-    ) -> tuple[Bits, Floats]: ...
-
-    def decode(
-        self,
-        y: ArrayLike,
-        h: ArrayLike | None = None,
-        *,
-        sigma: ArrayLike | None = None,
-        crossover: ArrayLike | None = None,
-        return_cost: bool = False,
-    ) -> Bits | tuple[Bits, Floats]:
-        """As `Decoder.decode`, given the noise: one number, or one for each frame."""
-        if return_cost:
-            bits, cost = self.candidates(y, h, count=1, sigma=sigma, crossover=crossover)
-            return bits[..., 0, :], cost[..., 0]
-        y, h = received(self.code, self.metric, y, h)
-        noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
-        return weigh(self, self.core_weighing, y, h, noise).bits[..., 0, :]
-
-    def candidates(
-        self,
-        y: ArrayLike,
-        h: ArrayLike | None = None,
-        *,
-        count: int,
-        sigma: ArrayLike | None = None,
-        crossover: ArrayLike | None = None,
-    ) -> Candidates:
-        """The `count` best messages that the search ends with, up to 2^k, and their costs."""
-        count = _checks.integer("count", count, 1, self.max_candidates)
-        y, h = received(self.code, self.metric, y, h)
-        noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
-        return self.costed(weigh(self, self.core_weighing, y, h, noise, count=count).bits, y, h)
+    def _run(self, y: NDArray[Any], h: NDArray[Any] | None, count: int, noise: Any = None) -> Bits:
+        return weigh(self, self.core_weighing, y, h, noise, count=count).bits

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC
 from dataclasses import KW_ONLY, dataclass
@@ -15,35 +16,100 @@ from .._checks import Bits, Floats
 from .._records import Search, SoftSearch
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
-from ..encoder import Encoder
 from ..extending import Description, Extensible, Saved, decoded, describe, overridden
-from .posterior import fine_soft_search, noise_of, weigh
-from .received import received
+from ..schedules import Spread
+from .posterior import fine_soft_search, weigh
+from .received import frame_shape, received
 from .soft import SoftDecision
+from .tables import check_table_size, hamming_distance
+from .trials import trial_frames
+from .weights import flip_table, noise_of, whitened
 
-METRICS = ("euclidean", "hamming")
+METRICS = ("euclidean", "hamming", "likelihood")
 _UNDESCRIBED = ("code", "metric", "threads", "exact")  # saved apart, or no part of the result
 
 
 class SearchBudgetError(RuntimeError):
-    """An exact search stopped at its node budget, without an answer."""
+    """An exact search stopped at its node budget, without an answer.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import MLDecoder, SearchBudgetError, SpinalCode
+        >>> try:
+        ...     MLDecoder(SpinalCode(n=64, k=4, c=6), max_nodes=100).decode(np.full(16, 9.5))
+        ... except SearchBudgetError:
+        ...     print("too hard")
+        too hard
+    """
 
 
 class Candidates(NamedTuple):
-    """The best messages found, cheapest first: `bits` is (..., count, n), `cost` (..., count)."""
+    """The best messages of a search, cheapest first, from `Decoder.candidates`.
+
+    Attributes:
+        bits: The messages, of shape (..., count, n).
+        cost: Their costs, of shape (..., count).
+
+    Example:
+        >>> from spinal import BeamDecoder, Encoder, SpinalCode
+        >>> code = SpinalCode(n=8, k=2, c=8)
+        >>> bits, cost = BeamDecoder(code).candidates(Encoder(code).encode(b"A", 2), count=3)
+        >>> bits.shape, float(cost[0])
+        ((3, 8), 0.0)
+    """
 
     bits: Bits
     cost: Floats
 
 
+class Heard(NamedTuple):
+    """Validated frames whose symbols share one noise level, and the decoder that takes them."""
+
+    decoder: Decoder
+    y: NDArray[Any]
+    h: NDArray[Any] | None
+    noise: Floats  # of each frame
+    known: dict[str, Any]  # the same, as a user's decoder is told it
+
+
+def _given(sigma: ArrayLike | None, crossover: ArrayLike | None) -> dict[str, Any]:
+    noise = {"sigma": sigma, "crossover": crossover}
+    return {name: value for name, value in noise.items() if value is not None}
+
+
 @dataclass(frozen=True)
 class Decoder(Extensible, ABC):
-    """What all decoders share. Among equal costs the built-in ones take the lowest message.
+    """The base of all decoders. Among equal costs the built-in ones take the lowest message.
 
     Your own needs only `decode(self, y, h=None)`, and reads the code from `self.code`.
+
+    Args:
+        code: A `SpinalCode`.
+        metric: "euclidean", "hamming" for the binary symmetric channel, or "likelihood" for tables
+            of log-likelihoods.
+        threads: For batches. None uses every core allowed.
+
+    Attributes:
+        exact: Whether the decoder always finds the ML message.
+
+    Raises:
+        ValueError: If the metric does not suit the code.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import Decoder, Encoder, SpinalCode
+        >>> class Exhaustive(Decoder):
+        ...     def decode(self, y, h=None):
+        ...         messages = np.arange(256)[:, None] >> np.arange(8) & 1
+        ...         x = Encoder(self.code).encode(messages, symbols=len(y))
+        ...         return messages[(abs(y - (1 if h is None else h) * x) ** 2).sum(1).argmin()]
+        >>> code = SpinalCode(n=8, k=2, c=8)
+        >>> Exhaustive(code).decode(Encoder(code).encode(b"A", passes=2))
+        array([1, 0, 0, 0, 0, 0, 1, 0])
     """
 
     exact: ClassVar[bool] = False
+    _needs_noise: ClassVar[bool] = False
 
     code: SpinalCode
     _: KW_ONLY
@@ -55,7 +121,20 @@ class Decoder(Extensible, ABC):
         _checks.assign(self, metric=_checks.choice("metric", self.metric, METRICS))
         if self.metric == "hamming" and self.code.constellation != "uniform":
             raise ValueError("metric='hamming' compares bits, so it needs constellation='uniform'")
+        if self.metric == "likelihood":
+            check_table_size(self.code)
         thread_count(self.threads)
+
+    def _warn_if_narrow(self, width: int) -> None:
+        """`Spread` leaves segments out by itself, so its user may not know of them."""
+        if isinstance(self.code.schedule, Spread):
+            bits = self.code.k * int(self.code.order(passes=1).min())
+            if bits >= width.bit_length():
+                _checks.warn(
+                    f"{self.code.schedule.label} sends nothing for the first {bits} bits, so a "
+                    f"search must keep 2^{bits} paths, and this one keeps {width}. It will lose "
+                    "frames at any SNR. Widen it, or give Spread a lower skip."
+                )
 
     @property
     def core_search(self) -> Search:
@@ -92,36 +171,109 @@ class Decoder(Extensible, ABC):
 
     @overload
     def decode(
-        self, y: ArrayLike, h: ArrayLike | None = None, *, return_cost: Literal[False] = False
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        return_cost: Literal[False] = False,
     ) -> Bits: ...
 
     @overload
     def decode(
-        self, y: ArrayLike, h: ArrayLike | None = None, *, return_cost: Literal[True]
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        return_cost: Literal[True],
     ) -> tuple[Bits, Floats]: ...
 
     def decode(
-        self, y: ArrayLike, h: ArrayLike | None = None, *, return_cost: bool = False
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        return_cost: bool = False,
     ) -> Bits | tuple[Bits, Floats]:
-        """The (..., n) message bits for any prefix `y` of the stream, and gains `h` (None is 1).
+        """The most likely message that the search finds, for any prefix of the stream.
 
-        With `return_cost`, also the message's cost: sum |y - h x|^2, or the Hamming distance.
+        Args:
+            y: The received symbols, on the last axis. Leading axes are a batch. With
+                metric="likelihood", a table of shape (..., symbols, 2^c) takes their place.
+            h: Their gains. None is 1, and 0 marks a lost symbol.
+            sigma, crossover: The noise: one number, one for each frame, or one for each symbol.
+                `AdaptiveDecoder` needs it. The others need it only where it differs by symbol.
+                `crossover` goes with metric="hamming", and a table takes neither.
+            return_cost: Also return the message's cost. That is the sum of |y - h x|^2, each term
+                times (lowest sigma / its own)^2; or the Hamming distance; or minus the sum of the
+                table's entries.
+
+        Returns:
+            The (..., n) message bits, or those and the costs.
+
+        Raises:
+            ValueError: If a value is not finite, or a shape does not fit.
+            SearchBudgetError: If exact ML runs out of nodes.
+
+        Example:
+            >>> from spinal import BeamDecoder, Encoder, SpinalCode
+            >>> code = SpinalCode(n=8, k=2, c=8)
+            >>> BeamDecoder(code).decode(Encoder(code).encode(b"A", passes=2))
+            array([1, 0, 0, 0, 0, 0, 1, 0], dtype=uint8)
         """
         if return_cost:
-            bits, cost = self.candidates(y, h, count=1)
+            bits, cost = self.candidates(y, h, count=1, **_given(sigma, crossover))
             return bits[..., 0, :], cost[..., 0]
-        return self._decode(y, h)
+        if sigma is None and crossover is None and not self._needs_noise:
+            return self._decode(y, h)
+        heard = self._heard(y, h, sigma, crossover)
+        return heard.decoder._run(heard.y, heard.h, 1, heard.noise)[..., 0, :]
 
     def _decode(self, y: ArrayLike, h: ArrayLike | None) -> Bits:
-        return self._run(*received(self.code, self.metric, y, h), 1)[..., 0, :]
+        finite = self.metric != "likelihood"  # the search checks a table while it is in the cache
+        return self._run(*received(self.code, self.metric, y, h, finite=finite), 1)[..., 0, :]
 
-    def candidates(self, y: ArrayLike, h: ArrayLike | None = None, *, count: int) -> Candidates:
-        """The `count` best messages that the search ends with, and their costs."""
+    def candidates(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None = None,
+        *,
+        count: int,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> Candidates:
+        """The best messages that the search ends with, and their costs.
+
+        Args:
+            y, h, sigma, crossover: As in `decode`.
+            count: How many, up to `max_candidates`.
+
+        Returns:
+            `Candidates`, cheapest first.
+
+        Raises:
+            ValueError: If `count` is more than the search can list.
+
+        Example:
+            >>> from spinal import BeamDecoder, Encoder, SpinalCode
+            >>> code = SpinalCode(n=8, k=2, c=8)
+            >>> BeamDecoder(code).candidates(Encoder(code).encode(b"A", 2), count=3).bits.shape
+            (3, 8)
+        """
         count = _checks.integer("count", count, 1, self.max_candidates)
-        y, h = received(self.code, self.metric, y, h)
+        if sigma is None and crossover is None and not self._needs_noise:
+            decoder, noise, known = self, None, dict[str, Any]()
+            y, h = received(self.code, self.metric, y, h)
+        else:
+            decoder, y, h, noise, known = self._heard(y, h, sigma, crossover)
         searches = type(self).core_search is not Decoder.core_search
-        bits = self._run(y, h, count) if searches else decoded(self, y, h)
-        return self.costed(bits, y, h)
+        bits = decoder._run(y, h, count, noise) if searches else decoded(self, y, h, **known)
+        return decoder.costed(bits, y, h)
 
     def soft_decode(
         self,
@@ -133,23 +285,30 @@ class Decoder(Extensible, ABC):
     ) -> SoftDecision:
         """The message, the chance that it is right, and each bit's log-likelihood ratio.
 
-        Give the noise as `sigma`, or as `crossover` with metric="hamming": one number, or one
-        for each frame. The chances trust it, and `h`.
+        Args:
+            y, h, sigma, crossover: As in `decode`. The noise must be given, unless `y` is a table.
+                The chances trust it, and `h`.
 
-        >>> from spinal import Encoder, MLDecoder, SpinalCode
-        >>> code = SpinalCode(n=8, k=2, c=8)
-        >>> y = Encoder(code).encode(b"A", passes=3)
-        >>> MLDecoder(code).soft_decode([y, y], sigma=[5, 1e6]).confidence.round(4)
-        array([1.    , 0.0039])
+        Returns:
+            A `SoftDecision`.
+
+        Raises:
+            ValueError: If the noise is missing, a value is not finite, or a shape does not fit.
+
+        Example:
+            >>> from spinal import Encoder, MLDecoder, SpinalCode
+            >>> code = SpinalCode(n=8, k=2, c=8)
+            >>> y = Encoder(code).encode(b"A", passes=3)
+            >>> MLDecoder(code).soft_decode([y, y], sigma=[5, 1e6]).confidence.round(4)
+            array([1.    , 0.0039])
         """
-        y, h = received(self.code, self.metric, y, h)
-        noise = noise_of(self.metric, sigma, crossover, y.shape[:-1])
+        decoder, y, h, noise, known = self._heard(y, h, sigma, crossover)
         soft_search = fine_soft_search(self.code) if self.is_users else self.core_weighing
         bits = None
         if soft_search.follows:
-            bits = decoded(self, y, h, sigma=sigma, crossover=crossover)
-        llr = np.empty((*y.shape[:-1], self.code.n))
-        found = weigh(self, soft_search, y, h, noise, bits=bits, llr=llr)
+            bits = decoded(decoder, y, h, **known if self.is_users else {})
+        llr = np.empty((*noise.shape, self.code.n))
+        found = weigh(decoder, soft_search, y, h, noise, bits=bits, llr=llr)
         return SoftDecision(
             bits=found.bits[..., 0, :],
             confidence=found.confidence,
@@ -159,31 +318,69 @@ class Decoder(Extensible, ABC):
             exact=found.exact > 0,
             capped=found.doubt > soft_search.doubt * (1 + 1e-5),
             width=found.width.astype(np.int64),
+            evidence=found.evidence,
         )
+
+    def _heard(
+        self,
+        y: ArrayLike,
+        h: ArrayLike | None,
+        sigma: ArrayLike | None,
+        crossover: ArrayLike | None,
+    ) -> Heard:
+        y, h = received(self.code, self.metric, y, h)
+        decoder, shape, known = self, frame_shape(self.metric, y), _given(sigma, crossover)
+        noise, by_symbol = noise_of(self.metric, sigma, crossover, shape)
+        if by_symbol and self.metric == "hamming":
+            decoder, y, h = self._for_tables(), flip_table(self.code, y, h, noise), None
+            noise, known = np.ones(1), {}
+        elif by_symbol:
+            y, h, noise = whitened(self.code, y, h, noise)
+            known = {"sigma": noise[..., 0][()]}
+        noise = np.require(np.broadcast_to(noise[..., 0], shape[:-1]), float, ["C", "A"])
+        return Heard(decoder, y, h, noise, known)
+
+    def _for_tables(self) -> Decoder:
+        """This decoder for bits that count unequally, which no Hamming distance can express."""
+        if self.is_users:
+            raise ValueError(
+                f"{type(self).__name__} has metric='hamming', so it cannot take a crossover for "
+                "each symbol or a second look at one; use metric='likelihood' and tables"
+            )
+        check_table_size(self.code)
+        twin = copy.copy(self)
+        _checks.assign(twin, metric="likelihood")
+        return twin
 
     def costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
         """Messages of shape (..., count, n) with their costs, given validated y and h."""
         rows = np.ascontiguousarray(bits, np.uint8).reshape(-1, self.code.n)
-        x = core.encode(plan(self.code, y.shape[-1]), rows, "points", self._threads_for(len(rows)))
-        x = x.reshape(*bits.shape[:-1], y.shape[-1])
-        y = y[..., None, :]
-        if self.metric == "hamming":
-            differing = x.astype(np.uint16) ^ y.astype(np.uint16)
-            return Candidates(bits, np.unpackbits(differing.view(np.uint8), -1).sum(-1, float))
+        symbols, tabled = frame_shape(self.metric, y)[-1], self.metric == "likelihood"
+        form: Any = "indices" if tabled else "points"
+        x = core.encode(plan(self.code, symbols), rows, form, self._threads_for(len(rows)))
+        x = x.reshape(*bits.shape[:-1], symbols)
         with np.errstate(over="ignore", invalid="ignore"):
-            faded = x if h is None else h[..., None, :] * x
-            return Candidates(bits, (np.abs(y - faded) ** 2).sum(-1))
+            if tabled:
+                entries = np.take_along_axis(y, np.swapaxes(x, -1, -2), -1)
+                return Candidates(bits, 0 - entries.sum(-2, float))
+            y, gains = y[..., None, :], 1 if h is None else h[..., None, :]
+            if self.metric == "hamming":
+                return Candidates(bits, (hamming_distance(x, y) * gains).sum(-1))
+            return Candidates(bits, (np.abs(y - gains * x) ** 2).sum(-1))
 
-    def _run(self, y: NDArray[Any], h: NDArray[Any] | None, count: int) -> Bits:
-        *batch, symbols = y.shape
-        layout = plan(self.code, symbols, self.metric == "hamming")
-        rows = y.reshape(math.prod(batch), symbols)
+    def _run(self, y: NDArray[Any], h: NDArray[Any] | None, count: int, noise: Any = None) -> Bits:
+        *batch, symbols = frame_shape(self.metric, y)
+        layout = plan(self.code, symbols, self.metric)
+        rows = y.reshape(math.prod(batch), *y.shape[len(batch) :])
         try:
             bits = core.decode(
                 layout, rows, h, self.core_search, count, self._threads_for(len(rows))
             )
         except core.OverBudget:
             raise self.over_budget() from None
+        except core.BadTable:
+            received(self.code, self.metric, y, h)  # names the place
+            raise
         return bits.reshape(*batch, count, self.code.n)
 
     def _threads_for(self, frames: int) -> int:
@@ -202,12 +399,12 @@ class Decoder(Extensible, ABC):
 def _use(decoder: Decoder) -> None:
     """Decode one frame, as a batch or alone. The odd length and noise miss any cache."""
     code = decoder.code
-    y = Encoder(code, threads=1).encode(np.ones(code.n), symbols=4 * code.segments + 7)
+    _, y, h = trial_frames(code, decoder.metric, 4 * code.segments + 7, 1)
     known = {"crossover": 0.0123} if decoder.metric == "hamming" else {"sigma": 0.0123}
     try:
-        decoded(decoder, y[None], np.ones_like(y[None]), 1, **known)
+        decoded(decoder, y, h, 1, **known)
     except Exception:
-        decoded(decoder, y, np.ones_like(y), 1, **known)
+        decoded(decoder, y[0], None if h is None else h[0], 1, **known)
 
 
 def _set(decoder: Decoder, name: str, value: object) -> None:

@@ -16,20 +16,29 @@ MAX_BEAM_HISTORY = 2**28  # survivors over all levels
 
 @dataclass(frozen=True)
 class BeamDecoder(Decoder):
-    """The bubble decoder of Perry et al. (2012). It is approximate: it can miss the ML message.
+    """Keeps the best few paths on each level of the tree, in a time that is linear in `n`.
+
+    This is the bubble decoder of Perry et al. (2012). It is approximate: it can miss the ML
+    message.
 
     Args:
+        code: A `SpinalCode`.
         width: Subtrees kept on each level.
         depth: Levels in a subtree. Above 1, a node is judged by its best descendant.
-        metric: "euclidean", or "hamming" for the binary symmetric channel.
+        metric: "euclidean", "hamming" for the binary symmetric channel, or "likelihood" for tables
+            of log-likelihoods.
         threads: For batches. None uses every core allowed.
 
-    >>> import numpy as np
-    >>> from spinal import Encoder, SpinalCode
-    >>> code = SpinalCode(n=256, k=4, c=6)
-    >>> y = Encoder(code).encode(b"Spinal codes are rateless codes.", passes=3)
-    >>> np.packbits(BeamDecoder(code).decode(y), bitorder="little").tobytes()
-    b'Spinal codes are rateless codes.'
+    Raises:
+        ValueError: If the beam would not fit in memory.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import BeamDecoder, Encoder, SpinalCode
+        >>> code = SpinalCode(n=256, k=4, c=6)
+        >>> y = Encoder(code).encode(b"Spinal codes are rateless codes.", passes=3)
+        >>> np.packbits(BeamDecoder(code).decode(y), bitorder="little").tobytes()
+        b'Spinal codes are rateless codes.'
     """
 
     exact: ClassVar[bool] = False
@@ -52,13 +61,15 @@ class BeamDecoder(Decoder):
                 f"width * n / k must be at most {MAX_BEAM_HISTORY}, "
                 f"but width={width} and n / k = {self.code.segments}"
             )
+        self._warn_if_narrow(self._leaves >> self.code.k)
 
     @property
     def _leaves(self) -> int:
         return min(self.width << self.code.k * self.depth, 1 << min(self.code.n, 256))
 
-    @functools.cached_property
+    @_checks.cached_property
     def max_candidates(self) -> int:
+        """The longest list that this decoder can give."""
         return min(self._leaves, MAX_BEAM_HISTORY // self.code.n)
 
     @functools.cached_property

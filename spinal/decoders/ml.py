@@ -25,18 +25,27 @@ _codebook = functools.lru_cache(maxsize=8)(core.codebook)
 
 @dataclass(frozen=True)
 class MLDecoder(Decoder):
-    """The message that minimises sum |y - h x|^2: the paper's ML rule, exactly.
+    """The exact maximum-likelihood (ML) decoder, which is the paper's.
+
+    By default it finds the message with the least sum of |y - h x|^2. Its time grows exponentially
+    on long, noisy frames.
 
     Args:
+        code: A `SpinalCode`.
         method: "pruned" (branch and bound), or "exhaustive" (every message). They agree.
-        max_nodes: Per frame. A search that needs more raises `SearchBudgetError`.
-        metric: "euclidean", or "hamming" for the binary symmetric channel.
+        metric: "euclidean", "hamming" for the binary symmetric channel, or "likelihood" for tables
+            of log-likelihoods.
         threads: For batches. None uses every core allowed.
+        max_nodes: Per frame. A search that needs more raises `SearchBudgetError`.
 
-    >>> from spinal import Encoder, SpinalCode
-    >>> code = SpinalCode(n=8, k=2, c=8)
-    >>> MLDecoder(code).decode(Encoder(code).encode(b"A", passes=2) + 0.4)
-    array([1, 0, 0, 0, 0, 0, 1, 0], dtype=uint8)
+    Raises:
+        ValueError: If an exhaustive search could not finish within `max_nodes`.
+
+    Example:
+        >>> from spinal import Encoder, MLDecoder, SpinalCode
+        >>> code = SpinalCode(n=8, k=2, c=8)
+        >>> MLDecoder(code).decode(Encoder(code).encode(b"A", passes=2) + 0.4)
+        array([1, 0, 0, 0, 0, 0, 1, 0], dtype=uint8)
     """
 
     exact: ClassVar[bool] = True
@@ -65,7 +74,7 @@ class MLDecoder(Decoder):
 
     def _decode(self, y: ArrayLike, h: ArrayLike | None) -> Bits:
         code, metric = self.code, self.metric
-        if code.n > CODEBOOK_BITS or metric == "hamming" or self.method == "exhaustive":
+        if code.n > CODEBOOK_BITS or metric != "euclidean" or self.method == "exhaustive":
             return super()._decode(y, h)
         y, h = received(code, metric, y, h, finite=False)
         *batch, symbols = y.shape

@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from .. import _checks
 from .._checks import Bits, Floats
 from .._records import Memory, SoftSearch
 from .._runtime import core, thread_count
 from ..code import SpinalCode, plan
 from .coarse_points import coarse_points
+from .received import frame_shape
 
 MAX_LEVEL_NODES = 2**24  # children on one level
 MAX_KEPT_NODES = 2**28  # over all levels
@@ -47,6 +47,7 @@ class Posterior(NamedTuple):
     width: Floats
     exact: Floats
     hopeless: Floats
+    evidence: Floats
 
 
 def widest(code: SpinalCode) -> int:
@@ -66,40 +67,15 @@ def fine_soft_search(code: SpinalCode) -> SoftSearch:
     return SoftSearch(width=default_width(code), doubt=FINE_DOUBT, follows=True)
 
 
-def noise_of(
-    metric: str, sigma: ArrayLike | None, crossover: ArrayLike | None, batch: tuple[int, ...]
-) -> Floats:
-    """The sigma or crossover of each frame, whichever the metric takes."""
-    if metric == "hamming":
-        if sigma is not None or crossover is None:
-            raise ValueError("metric='hamming' needs the BSC's crossover=, and takes no sigma")
-        name, values = "crossover", _checks.array_within("crossover", crossover, 0, 0.5)
-    elif crossover is not None:
-        raise ValueError("crossover is for the BSC, and needs a decoder with metric='hamming'")
-    elif sigma is None:
-        raise ValueError(
-            "weighing messages needs the noise: give sigma=, as from spinal.noise_sigma"
-        )
-    else:
-        name, values = "sigma", _checks.array_within("sigma", sigma, 0, np.finfo(float).max)
-    try:
-        return np.require(np.broadcast_to(values, batch), float, ["C", "A"])
-    except ValueError:
-        raise ValueError(
-            f"{name} must be one number, or one for each frame with shape {batch}, "
-            f"not have shape {values.shape}"
-        ) from None
-
-
 def completed(
-    soft_search: SoftSearch, decoder: Settings, max_undetected: float | None = None
+    soft_search: SoftSearch, code: SpinalCode, metric: str, max_undetected: float | None = None
 ) -> SoftSearch:
-    """`soft` with the constellation, and fine enough for a receiver's limit if it has one."""
+    """`soft_search` with the constellation, and fine enough for any limit of a receiver."""
     return replace(
         soft_search,
         doubt=min(soft_search.doubt, (max_undetected or 1) / 2),
         max_undetected=max_undetected or 0,
-        coarse=() if decoder.metric == "hamming" else coarse_points(decoder.code),
+        coarse=coarse_points(code) if metric == "euclidean" else (),
     )
 
 
@@ -122,16 +98,17 @@ def weigh(
     The frames come validated. In an `attempt`, more symbols can follow, so a frame that is
     unlikely to succeed gets a narrower search, and a `memory` links the attempts on one frame.
     """
-    (*batch, symbols), n = y.shape, decoder.code.n
+    code, metric, n = decoder.code, decoder.metric, decoder.code.n
+    *batch, symbols = frame_shape(metric, y)
     bits = np.empty((*batch, count, n), np.uint8) if bits is None else np.ascontiguousarray(bits)
     if memory:
         memory.reserve(symbols)
     summary = core.weigh(
-        plan(decoder.code, symbols, decoder.metric == "hamming"),
-        y.reshape(math.prod(batch), symbols),
+        plan(code, symbols, metric),
+        y.reshape(math.prod(batch), *y.shape[len(batch) :]),
         h,
         noise,
-        soft_search if soft_search.coarse else completed(soft_search, decoder, max_undetected),
+        soft_search if soft_search.coarse else completed(soft_search, code, metric, max_undetected),
         bits=bits.reshape(-1, count, n),
         llrs=llr,
         attempt=attempt,

@@ -11,6 +11,7 @@ from .. import _checks
 from .._runtime import core
 from ..code import SpinalCode
 from ..schedules import MAX_SYMBOLS
+from .tables import checked_table
 
 
 def _warn_if_by_frame(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
@@ -24,10 +25,35 @@ def _warn_if_by_frame(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
         )
 
 
+def _warn_if_table(code: SpinalCode, y: NDArray[Any]) -> None:
+    """A table also fits as a batch of frames. Its entries are nearly all at most 0."""
+    some = y.flat[:4096]
+    negative = len(some) >= 64 and np.mean(some <= 0) > 0.9 > np.mean(some == 0)
+    if negative and np.mean(code.points.real < 0) <= 0.5:
+        _checks.warn(
+            f"y has shape {y.shape} and looks like a table of log-likelihoods, but is read as "
+            f"frames of {y.shape[-1]} symbols. For a table, give the decoder metric='likelihood'."
+        )
+
+
+def frame_shape(metric: str, y: NDArray[Any]) -> tuple[int, ...]:
+    """The batch's axes and then the symbols, of received values or of a table."""
+    return y.shape[:-1] if metric == "likelihood" else y.shape
+
+
 def received(
     code: SpinalCode, metric: str, y: Any, h: Any, *, finite: bool = True
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """Validated, contiguous y and h of one shape. Without `finite`, they may hold NaN."""
+    """Validated, contiguous y and h of one shape, or a table and None.
+
+    Without `finite`, they may hold NaN.
+    """
+    if metric == "likelihood":
+        if h is not None:
+            raise ValueError("metric='likelihood' takes no h, since the table holds the gains")
+        return checked_table(code, y, finite), None
+    if h is None and getattr(y, "ndim", 0) > 1 and y.shape[-1] == 1 << code.c > 2:
+        _warn_if_table(code, _checks.numeric_array("y", y, allow_complex=True).real)
     if (
         metric != "hamming"
         and core.is_plain(y, code.is_complex, finite)
@@ -61,6 +87,9 @@ def received(
             raise ValueError(
                 f"h must broadcast to y's shape {values.shape}, not have shape {gains.shape}"
             ) from None
-    if metric == "hamming" and (gains != 1).any():
-        raise ValueError(f"h must be None or 1 with the Hamming cost, not {gains[gains != 1][0]}")
+    if metric == "hamming" and (other := (gains != 1) & (gains != 0)).any():
+        raise ValueError(
+            f"h must be None or 1 with the Hamming cost, or 0 for a lost symbol, not "
+            f"{gains[other][0]}"
+        )
     return values, np.require(gains, dtype, ["C", "A"])

@@ -24,6 +24,15 @@ class SoftDecision:
             Otherwise they are estimates, right on average over hash keys.
         capped: Whether the search ran out of width or hope with more doubt than it aims for.
         width: The most nodes that it kept on one level.
+        evidence: The log of how much better the messages that it holds explain `y` than unrelated
+            symbols do. Below 0, probably no message of this code was sent.
+
+    Example:
+        >>> from spinal import Encoder, MLDecoder, SpinalCode
+        >>> code = SpinalCode(n=8, k=2, c=8)
+        >>> soft = MLDecoder(code).soft_decode(Encoder(code).encode(b"A", passes=3), sigma=5)
+        >>> bool(soft.confidence > 0.999), bool(soft.llr[0] < 0 < soft.llr[1])
+        (True, True)
     """
 
     bits: Bits
@@ -34,3 +43,4 @@ class SoftDecision:
     exact: NDArray[np.bool_]
     capped: NDArray[np.bool_]
     width: NDArray[np.int64]
+    evidence: Floats = np.nan  # type: ignore[assignment]

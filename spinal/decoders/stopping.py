@@ -35,13 +35,18 @@ def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int
 def attempt_search(decoder: Decoder, max_undetected: float | None) -> SoftSearch:
     """How the attempts of a receiver with this decoder and limit are weighed."""
     soft_search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
-    return completed(soft_search, decoder, max_undetected)
+    return completed(soft_search, decoder.code, decoder.metric, max_undetected)
+
+
+def is_sure(posterior: Posterior, max_undetected: float) -> NDArray[np.bool_]:
+    """Whether the message beats both the other messages and the chance that none was sent."""
+    return (posterior.risk <= max_undetected) & (posterior.evidence >= 0)
 
 
 def attempted(
     caller: Caller,
     y: NDArray[Any],
-    h: NDArray[Any],
+    h: NDArray[Any] | None,
     known: dict[str, float],
     *,
     count: int = 1,
@@ -52,19 +57,21 @@ def attempted(
 ) -> Posterior:
     """Decode and weigh rows of frames. Unless it is the `last` attempt, hopeless ones get a guess.
 
-    `known` holds the sigma or the crossover.
+    `known` holds the sigma or the crossover, which a table does without.
     """
-    (level,) = known.values()
+    (level,) = known.values() or [1.0]
     decoder, noise = caller.decoder, np.full(len(y), level)
-    y, h = (np.ascontiguousarray(each, decoder.code.points.dtype) for each in (y, h))
+    y = np.ascontiguousarray(y, float if h is None else decoder.code.points.dtype)
+    h = None if h is None else np.ascontiguousarray(h, y.dtype)
     soft_search = soft_search or attempt_search(decoder, max_undetected)
     options: dict[str, Any] = {"max_undetected": max_undetected, "attempt": not last}
     if not soft_search.follows:
         return weigh(decoder, soft_search, y, h, noise, count=count, memory=memory, **options)
     guess = weigh(decoder, SoftSearch(width=1), y, h, noise, memory=memory, **options)
     if (rows := guess.hopeless == 0).any():
-        bits = caller.messages(y[rows], h[rows], 1, **known)
-        found = weigh(decoder, soft_search, y[rows], h[rows], noise[rows], bits=bits, **options)
+        y, h = y[rows], None if h is None else h[rows]
+        bits = caller.messages(y, h, 1, **known if decoder.is_users else {})
+        found = weigh(decoder, soft_search, y, h, noise[rows], bits=bits, **options)
         for everyone, hopeful in zip(guess, found, strict=True):
             everyone[rows] = hopeful  # type: ignore[index]
     return guess

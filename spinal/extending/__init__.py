@@ -6,7 +6,7 @@
 - `calling` runs the user's methods, and checks what they return.
 """
 
-from .calling import Caller, blamed, decoded, owned, transmitted
+from .calling import Caller, blamed, decoded, owned, transmitted, turn_in
 from .copying import OR_ONE_KEY, Comparison, detached
 from .description import Description, Saved, describe
 from .overrides import Extensible, accepts, overridden
@@ -26,4 +26,5 @@ __all__ = [
     "overridden",
     "owned",
     "transmitted",
+    "turn_in",
 ]

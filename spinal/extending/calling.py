@@ -51,13 +51,20 @@ def owned(answer: Any) -> Any:
     return np.asarray(answer).copy() if hasattr(answer, "__array__") else answer
 
 
+@contextlib.contextmanager
+def turn_in(value: object) -> Iterator[None]:
+    """For a call of a user's method. Its answer is safe to read until the block ends."""
+    with _checks.rows_are_frames(), _locks.setdefault(type(value), threading.RLock()):
+        yield
+
+
 def called(value: Any, method: str, *args: Any, **options: Any) -> Any:
     """The answer of a method that may be a user's. It must be free to overwrite `args`."""
-    with _checks.rows_are_frames():
-        if not value.is_users:
+    if not value.is_users:
+        with _checks.rows_are_frames():
             return getattr(value, method)(*args, **options)
-        with blamed(value, method), _locks.setdefault(type(value), threading.RLock()):
-            return owned(getattr(value, method)(*args, **options))
+    with turn_in(value), blamed(value, method):
+        return owned(getattr(value, method)(*args, **options))
 
 
 def transmitted(
@@ -104,20 +111,22 @@ def decoded(
     listing = count > 1 or (overridden(decoder, "candidates") and not overridden(decoder, "decode"))
     method, n = "candidates" if listing else "decode", decoder.code.n
     function, name = getattr(decoder, method), f"{type(decoder).__name__}.{method}"
+    if decoder.metric == "likelihood":  # the table holds the gains and the noise
+        frames, batch, known = owned((y,)), y.shape[:-2], {}
+    else:
+        frames, batch = owned((y, h)), y.shape[:-1]
     options = {k: owned(v) for k, v in known.items() if v is not None and accepts(function, k)}
-    answer = called(
-        decoder, method, *owned((y, h)), **options, **{"count": count} if listing else {}
-    )
+    answer = called(decoder, method, *frames, **options, **{"count": count} if listing else {})
     if listing and isinstance(answer, tuple):
         answer = answer[0]
     bits = _checks.bits(f"the message from {name}", answer, n)
-    shape = (*y.shape[:-1], count, n) if listing else (*y.shape[:-1], n)
+    shape = (*batch, count, n) if listing else (*batch, n)
     if bits.shape != shape:
         raise ValueError(
             f"for y of shape {y.shape}, {name} must give one message for each frame, as bits of "
             f"shape {shape}, not {bits.shape}"
         )
-    return bits.reshape(*y.shape[:-1], count, n)
+    return bits.reshape(*batch, count, n)
 
 
 @dataclass(frozen=True)

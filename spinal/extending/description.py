@@ -42,9 +42,15 @@ class Description:
 
 
 def describe(
-    value: Any, skipped: tuple[str, ...] = (), use: Callable[[Any], object] | None = None
+    value: Any,
+    skipped: tuple[str, ...] = (),
+    use: Callable[[Any], object] | None = None,
+    also: tuple[str, ...] = (),
 ) -> Description:
-    """Given a way to `use` such an object, the description includes a fingerprint."""
+    """Given a way to `use` such an object, the description includes a fingerprint.
+
+    That covers the usual methods, and `also` these.
+    """
     parameters = {
         name: _plain(item, MAX_DEPTH)
         for name, item in _parameters(value).items()
@@ -58,7 +64,7 @@ def describe(
         type(value).__name__,
         " ".join(_label(value, parameters).split()),
         parameters,
-        fingerprint(value, spelled_out, use) if use else None,
+        fingerprint(value, spelled_out, use, also) if use else None,
     )
 
 

@@ -44,8 +44,8 @@ def _argument(value: Any) -> str:
 class _Methods:
     """The user's functions that a run can reach, as far as the names in them tell."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.names, self.assigned = set(_ENTRIES), set[str]()
+    def __init__(self, snapshot: Snapshot, also: tuple[str, ...]) -> None:
+        self.names, self.assigned = {*_ENTRIES, *also}, set[str]()
         self._digests: dict[CodeType, str] = {}
         home, members = type(snapshot.values[()]).__module__, []
         for kind in {type(part) for part in snapshot.values.values()}:
@@ -115,13 +115,16 @@ def _is_private(step: tuple[str, Any]) -> bool:
 
 
 def fingerprint(
-    value: Any, spelled_out: Callable[[str], bool], use: Callable[[Any], object]
+    value: Any,
+    spelled_out: Callable[[str], bool],
+    use: Callable[[Any], object],
+    also: tuple[str, ...],
 ) -> Fingerprint:
     """Of the attributes that a description has not `spelled_out`. `use` calls the main method."""
     snapshot = Snapshot(value)
-    methods = _Methods(snapshot)
+    methods = _Methods(snapshot, also)
     if (complete := _with_lazy_parts(value, methods.names)) is not value:
-        methods = _Methods(snapshot := Snapshot(value := complete))
+        methods = _Methods(snapshot := Snapshot(value := complete), also)
     digests = {
         path: each
         for path, each in snapshot.digests.items()

@@ -27,7 +27,7 @@ AXIS_LABELS = {
     "crossover": "Crossover probability",
 }
 _ERRORS = {"ylabel": "Frame error rate", "yscale": "log"}
-_RATES = {"ylabel": "Rate (bits per symbol)", "yscale": "linear"}
+_RATE, _THROUGHPUT = "Rate (bits per symbol)", "Throughput (bits per symbol time)"
 _DASHES = ("-", "--", "-.", ":")
 # The true rate lies on top of the counted one, so it is an outline around it.
 _MARKERS: dict[str, Style] = {
@@ -150,6 +150,8 @@ def _markers(
     bars = np.maximum([y - interval[0], interval[1] - y], 0)
     order = np.argsort(x)
     container: Any = ax.errorbar(x[order], y[order], bars[:, order], **style)
+    if container.get_label() is None:  # as older versions of Matplotlib leave it
+        container.set_label("_unnamed")
     line, _, (stems, *_) = container.lines
     color = tuple(stems.get_color()[0]) if line is None else line.get_color()
     _remember(ax, container, curve, color, style)
@@ -180,13 +182,20 @@ def error_rates(
     if unseen.any():
         limit = high[unseen]
         arrow: Style = {"uplims": True, "fmt": "_", "color": color, "elinewidth": 1, "capsize": 2}
-        ax.errorbar(x[unseen], limit, 0.5 * limit, **arrow)
+        ax.errorbar(x[unseen], limit, 0.5 * limit, label="_limits", **arrow)
     return ax
 
 
-def capacity(ax: Axes | None, curve: Curve, x: Floats, bits: Floats) -> Axes:
+def rate_axes(ax: Axes | None, curve: Curve, *, timed: bool) -> Axes:
+    """Axes for rates, or for throughputs, of which a rate is the one with free feedback."""
+    ax = _axes(ax, curve, _RATE, "linear")
+    if timed and ax.get_ylabel() == _RATE:
+        ax.yaxis.label.set_text(_THROUGHPUT)
+    return ax
+
+
+def capacity(ax: Axes, curve: Curve, x: Floats, bits: Floats) -> Axes:
     """A capacity in black. Each distinct one has its own dashes and one legend entry."""
-    ax = _axes(ax, curve, **_RATES)
     earlier = [(line, drawn.curve) for line, drawn in _drawn(ax) if drawn.curve.role == curve.role]
     for line, other in earlier:
         if other == curve or np.array_equal(line.get_xydata().T, [x, bits]):
@@ -199,7 +208,7 @@ def capacity(ax: Axes | None, curve: Curve, x: Floats, bits: Floats) -> Axes:
 
 
 def rates(
-    ax: Axes | None,
+    ax: Axes,
     curve: Curve,
     x: Floats,
     rate: Floats,
@@ -207,6 +216,5 @@ def rates(
     style: Style,
 ) -> Axes:
     """Rates with their intervals."""
-    ax = _axes(ax, curve, **_RATES)
     _markers(ax, curve, x, rate, interval, style)
     return ax

@@ -21,8 +21,8 @@ from ..code import SpinalCode
 from ..decoders import AdaptiveDecoder
 from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
 from ..plotting.curves import Curve, code_in_words, link_facts
-from . import files, schema, tables
-from .experiments import Decoded, Experiment
+from . import comparison, files, schema, tables
+from .experiments import Experiment
 from .points import MAX_POINTS, MAX_SEED, Point, level_name, pooled
 from .tallies import Tally
 
@@ -43,12 +43,23 @@ R = TypeVar("R", bound="Result[Any, Any]")
 
 @dataclass(frozen=True, repr=False)
 class Result(ABC, Generic[E, T]):
-    """A curve. Every array has one entry per point that was run.
+    """A simulated curve. Every array has one entry for each point that was run.
+
+    This is the base of what the three simulators and `load` return. It prints as a table, and `a +
+    b` merges two results.
 
     Attributes:
         seed: Repeats the run when passed as `rng`. None after merging different seeds.
         label: The user's name for the curve, or None.
         by_ebn0: Whether tables and plots go by Eb/N0, as the run was asked for. It is not saved.
+        mismatch: Why the likelihood that was used is not the channel's true one, if it is not.
+        experiment: The code, the channel and the other settings of the run.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, simulate
+        >>> result = simulate(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, [0, 10], frames=1000)
+        >>> len(result), result.snr_db, result.stopped
+        (2, array([ 0., 10.]), ['frames', 'frames'])
     """
 
     experiment_type: ClassVar[type[Experiment]]
@@ -61,6 +72,7 @@ class Result(ABC, Generic[E, T]):
     label: str | None = None
     stream_version: int = STREAM_VERSION
     by_ebn0: bool = field(default=False, compare=False)
+    mismatch: str = ""
 
     def __post_init__(self) -> None:
         self._as_run("channel")
@@ -73,12 +85,22 @@ class Result(ABC, Generic[E, T]):
             raise ValueError(
                 f"label must be one line of up to 1000 characters, not {_checks.show(self.label)}"
             )
+        _checks.assign(
+            self, mismatch=" ".join(_checks.instance("mismatch", self.mismatch, str).split())
+        )
         if len(self.points) > MAX_POINTS:
             raise ValueError(f"a result holds up to {MAX_POINTS} points, not {len(self.points)}")
 
     @abstractmethod
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The low and high ends of a confidence interval for each point."""
+        """The low and high ends of a confidence interval for each point.
+
+        Args:
+            confidence: The level, such as 0.95.
+
+        Returns:
+            Two arrays, of low ends and of high ends.
+        """
 
     @abstractmethod
     def _columns(self) -> dict[str, NDArray[Any]]:
@@ -86,10 +108,12 @@ class Result(ABC, Generic[E, T]):
 
     @property
     def code(self) -> SpinalCode:
+        """The code that was run."""
         return self.experiment.code
 
     @property
     def channel(self) -> Channel:
+        """The channel that was run."""
         return self.experiment.channel
 
     @property
@@ -99,11 +123,17 @@ class Result(ABC, Generic[E, T]):
 
     @property
     def exact(self) -> bool:
-        """True for ML decoding, false for an approximate decoder."""
-        return not isinstance(self.experiment, Decoded) or bool(self._as_run("decoder").exact)
+        """Whether every frame got the best message under the run's metric.
+
+        It is false for an approximate decoder or a mismatched likelihood. The nearest message is
+        the ML one only in Gaussian noise with known gains.
+        """
+        decoder = self.experiment.stand_ins.get("decoder")
+        return not self.mismatch and (decoder is None or bool(decoder.exact))
 
     @property
     def snr_db(self) -> Floats:
+        """The SNR of each point, in dB."""
         return self._axis("snr_db")
 
     @property
@@ -120,14 +150,17 @@ class Result(ABC, Generic[E, T]):
 
     @property
     def sigma(self) -> Floats:
+        """The noise's standard deviation at each point."""
         return np.asarray(noise_sigma(self.code, self._as_run("channel"), self.snr_db))
 
     @property
     def crossover(self) -> Floats:
+        """The crossover probability of each point, on the BSC."""
         return self._axis("crossover")
 
     @property
     def frames(self) -> NDArray[np.int64]:
+        """The frames run at each point."""
         return self._counts("frames")
 
     @property
@@ -137,7 +170,7 @@ class Result(ABC, Generic[E, T]):
 
     @property
     def stopped(self) -> list[str]:
-        """Why each point stopped: the name of a rule, "unfinished" or "merged"."""
+        """The name of the rule that ended each point, or "unfinished" or "merged"."""
         return [point.stopped for point in self.points]
 
     def __len__(self) -> int:
@@ -153,6 +186,9 @@ class Result(ABC, Generic[E, T]):
         """Columns of plain values, as `pandas.DataFrame` takes them. Intervals are 95%.
 
         The label comes first, then the columns of `table`, then the experiment.
+
+        Returns:
+            A list for each column, by its name.
         """
         code = self.code
         experiment = {"n": code.n, "k": code.k, "c": code.c, "symbols": self.symbols}
@@ -168,10 +204,25 @@ class Result(ABC, Generic[E, T]):
         }
 
     def to_csv(self, path: files.PathLike) -> None:
+        """Write the columns of `to_dict` for a spreadsheet. `load` cannot read them back.
+
+        Args:
+            path: The file.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
         files.write_atomically(path, tables.as_csv(self.to_dict()))
 
     def save(self, path: files.PathLike) -> None:
-        """Write JSON that `spinal.load` reads. The old file survives any failure."""
+        """Write JSON that `spinal.load` reads. The old file survives any failure.
+
+        Args:
+            path: The file.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
         experiment = schema.experiment_to_json(self.experiment)
         points = [schema.point_to_json(self.experiment, point) for point in self.points]
         head = {
@@ -184,19 +235,30 @@ class Result(ABC, Generic[E, T]):
             "seed": self.seed,
             "snr_definition": SNR_DEFINITION,
             "experiment": experiment,
+            **({"mismatch": self.mismatch} if self.mismatch else {}),
         }
         lines = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
         rows = ",".join("\n  " + json.dumps(point, allow_nan=False) for point in points)
         files.write_atomically(path, f'{{\n{lines} "points": [{rows}\n ]\n}}\n')
 
     def merge(self: R, *others: R | Iterable[R]) -> R:
-        """Pool independent runs of one experiment. Overlapping random streams are refused."""
+        """Pool independent runs of one experiment.
+
+        Args:
+            others: Results, or lists of them.
+
+        Returns:
+            A new result.
+
+        Raises:
+            ValueError: If the experiments differ, or two runs share frames.
+        """
         points = self.by_name()
         results = _flattened(others)
         for other in results:
             if difference := self.differences(other):
                 raise ValueError(f"cannot merge results of different experiments: {difference}")
-            schema.warn_of_caveats(self.experiment, other.experiment)
+            comparison.warn_of_caveats(self.experiment, other.experiment)
             points = pooled(points, other.by_name(), self.experiment.hamming)
         if {each._by_first_search for each in [self, *results] if each.points} == {True, False}:
             _checks.warn(TWO_SEARCHES)
@@ -204,6 +266,7 @@ class Result(ABC, Generic[E, T]):
             self,
             points=tuple(sorted(points.values(), key=lambda point: point.level)),
             seed=self.seed if all(other.seed == self.seed for other in results) else None,
+            mismatch=max(each.mismatch for each in [self, *results]),
         )
 
     def __add__(self: R, other: R) -> R:
@@ -221,13 +284,26 @@ class Result(ABC, Generic[E, T]):
         axis: str | None = None,
         **style: Any,
     ) -> Axes:
-        """Draw the points with their intervals; `style` goes to Matplotlib's `errorbar`.
+        """Draw the error rates with their intervals. A point with no errors is an upper limit.
 
-        `axis` is "snr_db" or "ebn0_db". By default it is that of the curves already on `ax`, or
-        else the one that the run was asked for in.
+        Args:
+            ax: Matplotlib axes; by default the current ones.
+            confidence: Of the intervals.
+            axis: "snr_db" or "ebn0_db". By default it is that of the curves already on `ax`, or
+                else the one that the run was asked for in.
+            style: Goes to Matplotlib's `errorbar`.
+
+        Returns:
+            The axes.
         """
+        from ..plotting import drawing
+
+        interval = self.interval(confidence)
+        return drawing.error_rates(ax, self._curve(axis), self.levels, self.fer, interval, style)
+
+    def _curve(self, axis: str | None) -> Curve:
         axes = [axis_name(self.channel), *["ebn0_db"] * (self._ebn0_shift is not None)]
-        curve = Curve(
+        return Curve(
             self._name,
             self.role,
             axes[self.by_ebn0] if axis is None else _checks.choice("axis", axis, axes),
@@ -237,14 +313,6 @@ class Result(ABC, Generic[E, T]):
             ebn0_shift=self._ebn0_shift,
             insists=axis is not None,
         )
-        return self._draw(ax, curve, self.interval(confidence), style)
-
-    def _draw(
-        self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
-    ) -> Axes:
-        from ..plotting import drawing
-
-        return drawing.error_rates(ax, curve, self.levels, self.fer, interval, style)
 
     @property
     def levels(self) -> Floats:
@@ -287,13 +355,18 @@ class Result(ABC, Generic[E, T]):
         """What keeps the counts of two results from being added, if anything."""
         if self.stream_version != other.stream_version:
             return f"stream_version is {self.stream_version} against {other.stream_version}"
-        return schema.differences(self.experiment, other.experiment)
+        return comparison.differences(self.experiment, other.experiment)
 
     @property
     def _decoding(self) -> str:
-        if not isinstance(self.experiment, Decoded):
-            return "true ML"
-        return str(self._as_run("decoder").label)
+        decoder = self.experiment.stand_ins.get("decoder")
+        if self.mismatch:
+            search = "best message" if decoder is None or decoder.exact else decoder.label
+            return f"{search}, mismatched likelihood"
+        if decoder is not None:
+            return str(decoder.label)
+        matched = self.experiment.scored or self._as_run("channel")._is_distance
+        return "true ML" if matched else "true rate of the nearest message"
 
     @property
     def _name(self) -> str:
@@ -319,7 +392,11 @@ class Result(ABC, Generic[E, T]):
         return ("" if self.label is None else f"{self.label}: ") + f"{self._setting}, {seed}"
 
     def table(self) -> dict[str, list[Any]]:
-        """The columns that are printed."""
+        """The columns that are printed.
+
+        Returns:
+            A list for each column, by its name.
+        """
         columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
         if self._is_adaptive and (not self.points or self._counts("watched").any()):
             columns["capped"] = self._capped()
@@ -343,9 +420,22 @@ def _flattened(groups: Iterable[R | Iterable[R]]) -> list[R]:
 
 
 def merge(*results: R | Iterable[R]) -> R:
-    """Pool independent runs of one experiment, given one by one or in a list.
+    """Pool independent runs of one experiment.
 
-    Overlapping random streams are refused.
+    Args:
+        results: Results, one by one or in a list.
+
+    Returns:
+        A result of the same kind.
+
+    Raises:
+        ValueError: If the experiments differ, or two runs share frames.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, merge, simulate
+        >>> code = SpinalCode(n=8, k=2, c=8)
+        >>> merge(simulate(code, Rayleigh(), 6, 10, frames=500, rng=s) for s in (1, 2)).frames
+        array([1000])
     """
     if not (found := _flattened(results)):
         raise TypeError("merge takes one or more results, and got none")

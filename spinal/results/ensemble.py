@@ -15,9 +15,16 @@ from .tallies import EnsembleTally
 
 
 class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
-    """Estimates of the ideal ensemble's ML frame error rate.
+    """What `ensemble_fer` returns: estimates of the ML frame error rate.
 
-    `stopped` is "rtol" where the accuracy asked for was reached.
+    It also has the attributes of `Result`. `stopped` is "rtol" where the accuracy asked for was
+    reached.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, ensemble_fer
+        >>> result = ensemble_fer(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, 20, rtol=0.05, rng=1)
+        >>> f"{result.fer[0]:.0e}", bool(result.relative_error[0] <= 0.05)
+        ('4e-05', True)
     """
 
     experiment_type = EnsembleExperiment
@@ -38,10 +45,19 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
     def stderr(self) -> Floats:
         """The standard error of `fer`; infinite where the frames cannot tell it."""
         relative = self.relative_error
-        return np.where(np.isinf(relative), 1, self.fer) * relative
+        unseen = np.array([point.tally.unseen or np.inf for point in self.points])
+        known = np.isfinite(relative) & (self.fer > 1e-300) | np.isinf(unseen)
+        return np.where(known, np.where(np.isinf(relative), 1, self.fer) * relative, unseen)
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The normal interval of each estimate. It leaves out the grid's error."""
+        """The normal interval of each estimate. It leaves out the grid's error.
+
+        Args:
+            confidence: The level, such as 0.95.
+
+        Returns:
+            Two arrays, of low ends and of high ends.
+        """
         half = normal_quantile(confidence) * self.stderr
         return np.maximum(self.fer - half, 0), np.minimum(self.fer + half, 1)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..channels import BSC, Channel, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
 from ..decoders import Decoder, check_candidates, decoder_for, max_undetected_for
+from ..extending import overridden
 from ..schedules import MAX_SYMBOLS
 
 # Single precision holds costs over this range.
@@ -36,13 +37,28 @@ class Experiment:
     @functools.cached_property
     def stand_ins(self) -> dict[str, Any]:
         """The channel and any decoder as first seen, since a user's own may change later."""
-        names = [name for name in ("channel", "decoder") if hasattr(self, name)]
-        return {name: getattr(self, name).stand_in() for name in names}
+        channel = self.channel._scored_stand_in() if self.scored else self.channel.stand_in()
+        return {"channel": channel}
+
+    @property
+    def sent_code(self) -> SpinalCode:
+        """The code that frames are drawn from."""
+        return self.code
+
+    @property
+    def scored(self) -> bool:
+        """Whether messages are ranked by the channel's likelihood."""
+        return False
+
+    @property
+    def tabled(self) -> bool:
+        """Whether that takes tables. In Gaussian noise, or on the BSC, a distance does the same."""
+        return self.scored and not self.channel._is_distance
 
     @property
     def in_python(self) -> bool:
         """Whether frames leave the compiled core, for the channel or the decoder."""
-        return self.channel.core_law is None
+        return self.channel.core_law is None or self.tabled
 
     @property
     def fixed_length(self) -> int | None:
@@ -56,7 +72,7 @@ class Experiment:
     @property
     def details(self) -> dict[str, str]:
         """A few words on each of this kind's own settings; none for one at its default."""
-        return {}
+        return {"metric": "likelihood metric" * self.scored}
 
 
 @dataclass(frozen=True)
@@ -66,15 +82,27 @@ class Decoded(Experiment):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        # The channel decides the metric, and the run decides the threads.
+        # The channel decides between the two distances, and the run decides the threads.
         decoder = decoder_for(self.code, self.decoder)
         if decoder.metric == "hamming" and not self.hamming:
             raise ValueError(f"decoder has metric='hamming', but {self.channel.label} is no BSC")
-        metric = "hamming" if self.hamming else "euclidean"
+        metric = "likelihood" if self.scored else self.channel._metric
         if decoder.metric != metric or not decoder.is_users:
             decoder = copy.copy(decoder)
             _checks.assign(decoder, metric=metric, threads=None)
         _checks.assign(self, decoder=decoder, ensemble=_checks.flag("ensemble", self.ensemble))
+
+    @functools.cached_property
+    def stand_ins(self) -> dict[str, Any]:
+        return super().stand_ins | {"decoder": self.decoder.stand_in()}
+
+    @property
+    def scored(self) -> bool:
+        return self.decoder.metric == "likelihood"
+
+    @property
+    def tabled(self) -> bool:
+        return super().tabled or (self.scored and self.decoder.is_users)
 
     @property
     def in_python(self) -> bool:
@@ -82,7 +110,7 @@ class Decoded(Experiment):
 
     @property
     def details(self) -> dict[str, str]:
-        return {"ensemble": "" if self.ensemble else "one fixed key"}
+        return super().details | {"ensemble": "" if self.ensemble else "one fixed key"}
 
 
 @dataclass(frozen=True)
@@ -96,13 +124,38 @@ class FixedExperiment(Decoded):
         _checks.assign(self, bit_errors=_checks.flag("bit_errors", self.bit_errors))
 
 
+Every = str | int | tuple[int, ...]
+
+
+def checked_every(every: Any) -> Every:
+    """A word, a step, or the rising symbol counts at which to decode."""
+    if isinstance(every, str):
+        return _checks.choice("every, if not a number,", every, ("subpass", "pass"))
+    if not isinstance(every, list | tuple | range) and np.ndim(every) == 0:
+        return _checks.integer("every", every, 1, MAX_SYMBOLS)
+    if not isinstance(every, range) and any(np.ndim(item) for item in every):
+        raise ValueError(
+            "every must be one list of symbol counts. best_times gives a list for each point, so "
+            "take that of one point, as in every=result.best_times(round_trip)[0]."
+        )
+    times = _checks.whole_array("every", every, MAX_SYMBOLS)
+    if not len(times) or (np.diff(times, prepend=0) <= 0).any():
+        raise ValueError(
+            f"every must list rising symbol counts from 1 on, not {_checks.show(every)}"
+        )
+    return tuple(times.tolist())
+
+
 @functools.lru_cache(maxsize=8)
-def _attempts(code: SpinalCode, every: str | int, limit: int) -> NDArray[np.int32]:
-    if every == "subpass":
-        steps = [len(subpass) for subpass in code.settled_schedule.subpasses(code.segments)]
+def decoding_times(code: SpinalCode, every: Every, limit: int) -> NDArray[np.int32]:
+    """The symbol counts at which a receiver decodes. The last is the limit."""
+    if isinstance(every, tuple):
+        counts = np.array(every)
     else:
         steps = [every if isinstance(every, int) else code.symbols_per_pass]
-    counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
+        if every == "subpass":
+            steps = [len(subpass) for subpass in code.settled_schedule.subpasses(code.segments)]
+        counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
     return np.append(counts[counts < limit], limit).astype(np.int32)
 
 
@@ -112,18 +165,18 @@ class RatelessExperiment(Decoded):
 
     kind = "rateless"
 
-    every: str | int
+    every: Every
     crc: int | None
     candidates: int
     max_undetected: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if isinstance(self.every, str):
-            every = _checks.choice("every, if not a number,", self.every, ("subpass", "pass"))
-            _checks.assign(self, every=every)
-        else:
-            _checks.assign(self, every=_checks.integer("every", self.every, 1, MAX_SYMBOLS))
+        _checks.assign(self, every=checked_every(self.every))
+        if isinstance(self.every, tuple) and self.every[-1] > self.symbols:
+            raise ValueError(
+                f"every goes on to {self.every[-1]} symbols, beyond the limit of {self.symbols}"
+            )
         candidates = check_candidates(self.decoder, self.candidates)
         limit = max_undetected_for(self.decoder, self.max_undetected, candidates)
         if self.crc is None and candidates > 1:
@@ -142,7 +195,7 @@ class RatelessExperiment(Decoded):
     @property
     def attempts(self) -> NDArray[np.int32]:
         """The symbol counts at which the receiver decodes. The last is the limit."""
-        return _attempts(self.code, self.every, self.symbols)
+        return decoding_times(self.code, self.every, self.symbols)
 
     @property
     def details(self) -> dict[str, str]:
@@ -150,9 +203,10 @@ class RatelessExperiment(Decoded):
         if self.max_undetected:
             rules.append(f"max_undetected={self.max_undetected:g}")
         stop = " and ".join(rules) or "the message"
+        every = _checks.show(list(self.every)) if isinstance(self.every, tuple) else self.every
         return super().details | {
             "stop": f"stop on {stop}",
-            "every": "" if self.every == "subpass" else f"every={self.every}",
+            "every": "" if self.every == "subpass" else f"every={every}",
             "candidates": f"{self.candidates} candidates" if self.candidates > 1 else "",
         }
 
@@ -162,7 +216,27 @@ class EnsembleExperiment(Experiment):
     kind = "ensemble_fer"
 
     step: float
+    metric: str = "euclidean"  # which on the BSC stands for the Hamming distance
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _checks.assign(self, step=_checks.real("step", self.step, 0.005, 0.5))
+        metrics = dict.fromkeys(["euclidean", self.channel._metric, "likelihood"])
+        scored = _checks.choice("metric", self.metric, metrics) == "likelihood"
+        _checks.assign(self, metric="likelihood" if scored else "euclidean")
+
+    @functools.cached_property
+    def sent_code(self) -> SpinalCode:
+        """Plain frames need spines that never collide."""
+        if not self.in_python:
+            return self.code
+        return replace(self.code, v=64, hash="pairwise", schedule=self.code.settled_schedule)
+
+    @property
+    def scored(self) -> bool:
+        return self.metric == "likelihood"
+
+    @property
+    def in_python(self) -> bool:
+        """Then frames are drawn plainly, since the core's importance sampling lacks their law."""
+        return super().in_python or overridden(self.channel, "_log_mgf", "log_mgf")

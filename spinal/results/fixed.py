@@ -15,26 +15,37 @@ from .tallies import ErrorTally
 
 
 class SimulationResult(Result[FixedExperiment, ErrorTally]):
-    """Counts of frames and errors at each noise level."""
+    """What `simulate` returns: counts of frames and errors at each noise level.
+
+    It also has the attributes of `Result`.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, simulate
+        >>> result = simulate(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, 0, max_errors=100)
+        >>> result.errors, result.stopped
+        (array([100]), ['max_errors'])
+    """
 
     experiment_type = FixedExperiment
     tally_type = ErrorTally
 
     @property
     def errors(self) -> NDArray[np.int64]:
+        """The frames that were decoded wrongly."""
         return self._counts("errors")
 
     @property
     def capped(self) -> NDArray[Any]:
         """Frames on which `AdaptiveDecoder` ended with more doubt than it aims for.
 
-        Where these are many beside `errors`, the curve is the decoder's and not the code's. It is
-        0 for other decoders, and NaN for counts of spinal 0.2.0.
+        If this is comparable to `errors`, a wider search may lower the error rate. It is 0 for
+        other decoders, and NaN for counts of spinal 0.2.0.
         """
         return self._capped()
 
     @property
     def bit_errors(self) -> NDArray[np.int64]:
+        """The wrong bits. This, `ber` and `first_error` need `bit_errors=True` in the run."""
         self._need_bit_errors()
         return self._counts("bit_errors")
 
@@ -53,7 +64,14 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         return counts
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The exact binomial interval of each point's frame error rate."""
+        """The exact binomial interval of each point's frame error rate.
+
+        Args:
+            confidence: The level, such as 0.95.
+
+        Returns:
+            Two arrays, of low ends and of high ends.
+        """
         return binomial_interval(self.errors, self.frames, confidence)
 
     def _need_bit_errors(self) -> None:

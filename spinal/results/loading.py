@@ -36,11 +36,41 @@ _KEYS = [
 
 
 class ResultFileError(ValueError):
-    """A file is damaged, of a newer version, or from another experiment."""
+    """A file is damaged, of a newer version, or from another experiment.
+
+    Example:
+        >>> import numpy as np
+        >>> from spinal import ResultFileError, load
+        >>> try:
+        ...     load(np.__file__)
+        ... except ResultFileError:
+        ...     print("not a result")
+        not a result
+    """
 
 
 def load(path: files.PathLike) -> Any:
-    """Read a saved result or a checkpoint, as the kind of result that was saved."""
+    """Read a saved result or a checkpoint.
+
+    Args:
+        path: A JSON file from `Result.save`, `checkpoint=` or the command line.
+
+    Returns:
+        The kind of result that was saved.
+
+    Raises:
+        ResultFileError: If the file is damaged, or of a newer version.
+        OSError: If it cannot be opened.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, load, simulate
+        >>> from tempfile import TemporaryDirectory
+        >>> result = simulate(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, 10, frames=1000)
+        >>> with TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/run.json")
+        ...     load(f"{folder}/run.json") == result
+        True
+    """
     with open(files.resolved(path), "rb") as file:
         data = file.read(MAX_BYTES + 1)
     try:
@@ -94,7 +124,7 @@ def _result_from(document: Any) -> Result[Any, Any]:
             f"it has format version {version}, newer than the {FORMAT_VERSION} "
             "that this spinal reads; upgrade spinal"
         )
-    saved = schema.members("the file", document, _KEYS)
+    saved = schema.members("the file", document, _KEYS + ["mismatch"] * ("mismatch" in document))
     _checks.choice("snr_definition", saved["snr_definition"], [SNR_DEFINITION])
     kind = _KINDS[_checks.choice("kind", saved["kind"], _KINDS)]
     experiment = schema.experiment_from_json(kind.experiment_type, saved["experiment"])
@@ -102,7 +132,14 @@ def _result_from(document: Any) -> Result[Any, Any]:
         raise ValueError(f"it has more than {MAX_POINTS} points")
     points = tuple(schema.point_from_json(experiment, kind.tally_type, p) for p in saved["points"])
     stream_version = _checks.integer("stream_version", saved["stream_version"], 1, 2**31)
-    result = kind(experiment, points, saved["seed"], saved["label"], stream_version)
+    result = kind(
+        experiment,
+        points,
+        saved["seed"],
+        saved["label"],
+        stream_version,
+        mismatch=saved.get("mismatch", ""),
+    )
     if len(result.by_name()) != len(points):
         raise ValueError("two of its points have the same noise level")
     seeds = {part.seed for point in points for part in point.ranges}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
@@ -15,8 +16,10 @@ from ..extending import accepts
 from ..noise import SNR_RANGE
 from ..plotting.curves import Curve
 from ..theory import information
+from ..theory.limits.stop_feedback import achievable_rate
+from . import feedback
 from .base import Result
-from .experiments import RatelessExperiment
+from .experiments import RatelessExperiment, checked_every, decoding_times
 from .intervals import binomial_interval, normal_quantile, student_quantile
 from .tallies import RatelessTally
 
@@ -24,8 +27,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+Times = str | int | ArrayLike | list[list[int]]
+
+
+def _round_trip(value: object) -> float:
+    return _checks.real("round_trip", value, 0, feedback.MAX_ROUND_TRIP)
+
+
 class RatelessResult(Result[RatelessExperiment, RatelessTally]):
-    """What a rateless link delivered. `fer` counts frames given up and undetected errors."""
+    """What `simulate_rateless` returns: what a link delivered, and the symbols that it took.
+
+    It also has the attributes of `Result`. `fer` counts frames given up and undetected errors.
+
+    Example:
+        >>> from spinal import AWGN, SpinalCode, simulate_rateless
+        >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, frames=100, rng=1)
+        >>> result.delivered, bool(result.rate[0] < result.capacity[0])
+        (array([100]), True)
+    """
 
     experiment_type = RatelessExperiment
     tally_type = RatelessTally
@@ -37,6 +56,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     @property
     def errors(self) -> NDArray[np.int64]:
+        """Frames that were given up or wrongly accepted."""
         return self._counts("failures")
 
     @property
@@ -48,8 +68,8 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     def capped(self) -> NDArray[Any]:
         """Frames whose last attempt `AdaptiveDecoder` ended with more doubt than it aims for.
 
-        Where these are many beside `errors`, the curve is the decoder's and not the code's. It is
-        0 for other decoders, and NaN for counts of spinal 0.2.0.
+        If this is comparable to `errors`, a wider search may lower the error rate. It is 0 for
+        other decoders, and NaN for counts of spinal 0.2.0.
         """
         return self._capped()
 
@@ -66,12 +86,70 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     @property
     def mean_symbols(self) -> Floats:
         """Symbols sent per frame, lost frames included."""
-        return np.array([frames @ used / frames.sum() for used, _, frames in self._outcomes()])
+        return np.array([each.frames @ each.time / each.frames.sum() for each in self._outcomes(0)])
 
     @property
     def rate(self) -> Floats:
         """Payload bits delivered over all symbols sent."""
         return self.experiment.payload * (self.delivered / self.frames) / self.mean_symbols
+
+    def throughput(self, round_trip: float, *, every: Times | None = None) -> Floats:
+        """Payload bits delivered over time, where each decoding time costs a wait for feedback.
+
+        Args:
+            round_trip: That wait, in symbol times. With 0 the throughput is `rate`.
+            every: Predict the throughput of a run with this `every`, or with one list for each
+                point, as from `best_times`. That needs a finely spaced run, best with `every=1`.
+
+        Returns:
+            One value for each point.
+
+        Raises:
+            ValueError: If `round_trip` is negative.
+
+        Example:
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, rng=1)
+            >>> bool(result.throughput(round_trip=20)[0] < result.rate[0] / 2)
+            True
+        """
+        shares = [
+            each.frames @ each.delivered / each.frames.sum() for each in self._outcomes(0, every)
+        ]
+        times = [
+            each.frames @ each.time / each.frames.sum()
+            for each in self._outcomes(round_trip, every)
+        ]
+        return np.asarray(self.experiment.payload * np.array(shares) / times)
+
+    def best_times(self, round_trip: float, attempts: int | None = None) -> list[list[int]]:
+        """The decoding times with the highest throughput, as far as this run's frames can tell.
+
+        Run with `every=1` first, since only times at which frames stopped here can be chosen.
+        Frames that need more than the last time are given up, where that pays. To go on with
+        them instead, give the new run a limit as well.
+
+        Args:
+            round_trip: The wait for feedback after each decoding time, in symbol times.
+            attempts: The most decoding times allowed.
+
+        Returns:
+            For each point, a list of rising symbol counts that is ready for `every=`.
+
+        Raises:
+            ValueError: If `round_trip` is negative, or `attempts` is below 1.
+
+        Example:
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, every=1, rng=1)
+            >>> [len(times) for times in result.best_times(round_trip=20, attempts=2)]
+            [2]
+        """
+        wait = _round_trip(round_trip)
+        most = None if attempts is None else _checks.integer("attempts", attempts, 1, 2**62)
+        return [
+            feedback.best_times(each.tally, wait, most) or [self.symbols] for each in self.points
+        ]
 
     @property
     def capacity(self) -> Floats:
@@ -80,28 +158,95 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     @property
     def constellation_capacity(self) -> Floats:
-        """The capacity with this code's own points, equally likely."""
-        return information.constellation_capacity(self.code, self.channel, self.levels)
+        """The capacity with this code's own points, equally likely. See `Limits.capacity`."""
+        return information.constellation_capacity(
+            self.code, self.channel, self.levels, self.symbols
+        )
 
     def plot(
-        self, ax: Axes | None = None, *, constellation_capacity: bool = False, **options: Any
+        self,
+        ax: Axes | None = None,
+        *,
+        confidence: float = 0.95,
+        axis: str | None = None,
+        constellation_capacity: bool = False,
+        stop_feedback: bool | float = False,
+        round_trip: float | None = None,
+        every: Times | None = None,
+        **style: Any,
     ) -> Axes:
-        """Draw the rates under the capacity for Gaussian input, and if asked that of the points."""
-        own = None
-        if _checks.flag("constellation_capacity", constellation_capacity):
-            own = information.constellation_capacity(self.code, self.channel, self._fine_levels)
-        ax = super().plot(ax, **options)
-        if own is not None and not self.experiment.hamming:
-            from ..plotting import drawing
+        """Draw the rates with their intervals, under the capacity for Gaussian input.
 
-            facts = self.code.facts
-            name = f"{self.channel.label} capacity with {facts['constellation']}, {facts['c']}"
-            drawing.capacity(ax, Curve(name, "capacity", "snr_db"), self._fine_levels, own)
+        Args:
+            ax: Matplotlib axes; by default the current ones.
+            confidence: Of the intervals.
+            axis: "snr_db", or "crossover" on the BSC.
+            constellation_capacity: Also draw the capacity of the code's own points.
+            stop_feedback: Also draw `Limits.stop_feedback` for the payload. A number is its
+                `error`; with True that is the link's `max_undetected`, or else 1e-3.
+            round_trip: Draw the `throughput` with this wait, in place of the rate.
+            every: Draw what `throughput` predicts for these decoding times.
+            style: Goes to Matplotlib's `errorbar`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: If a curve that is asked for does not apply to the channel.
+
+        Example:
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, rng=1)
+            >>> from matplotlib.figure import Figure
+            >>> result.plot(Figure().subplots(), round_trip=20).get_ylabel()
+            'Throughput (bits per symbol time)'
+        """
+        from ..plotting import drawing
+
+        curve, wait = self._curve(axis), 0 if round_trip is None else _round_trip(round_trip)
+        details = {"round_trip": "" if round_trip is None else f"round trip {wait:g}"}
+        details["prediction"] = "" if every is None else "predicted for other times"
+        interval = self._interval(wait, confidence, every)
+        values = self.levels, self.throughput(wait, every=every), interval
+        ceilings = list(self._ceilings(curve.axis, constellation_capacity, stop_feedback))
+        ax = drawing.rate_axes(ax, curve, timed=round_trip is not None)
+        if self.channel.has_capacity:
+            drawing.capacity(ax, *ceilings.pop(0))
+        drawing.rates(ax, replace(curve, details=curve.details | details), *values, style)
+        for ceiling in ceilings:
+            drawing.capacity(ax, *ceiling)
         return ax
 
-    @property
-    def _fine_levels(self) -> Floats:
-        return np.linspace(self.levels.min(), self.levels.max(), 100) if len(self) else self.levels
+    def _ceilings(
+        self, axis: str, constellation_capacity: bool, stop_feedback: bool | float
+    ) -> Iterator[tuple[Curve, Floats, Floats]]:
+        """The lines that are drawn above the rates. Costly ones have fewer points."""
+        code, channel, hamming = self.code, self.channel, self.experiment.hamming
+        label, points = self._as_run("channel").label, f"{code.facts['constellation']}, c={code.c}"
+
+        def levels(count: int) -> Floats:
+            if not len(self):
+                return self.levels
+            return np.unique(np.linspace(self.levels.min(), self.levels.max(), count))
+
+        if channel.has_capacity:
+            kind = code.facts["c"] if hamming else "complex" if code.is_complex else "real"
+            curve = Curve(f"{label} capacity", "capacity", axis, details={"symbol": kind})
+            yield curve, levels(100), self._capacity_at(levels(100))
+        sampled = information.is_sampled(channel)
+        if _checks.flag("constellation_capacity", constellation_capacity) and (
+            sampled or not hamming
+        ):
+            x = levels(9 if sampled else 100)
+            bits = information.constellation_capacity(code, channel, x, self.symbols)
+            yield Curve(f"{label} capacity with {points}", "capacity", axis), x, bits
+        if stop_feedback is not False:
+            error = (
+                (self.experiment.max_undetected or 1e-3) if stop_feedback is True else stop_feedback
+            )
+            bits = achievable_rate(code, self.experiment.payload, channel, levels(13), error)
+            name = f"{label} stop feedback, {self.experiment.payload} bits, error {error:g}"
+            yield Curve(name, "capacity", axis, details={"points": points}), levels(13), bits
 
     @property
     def gap_db(self) -> Floats:
@@ -120,43 +265,63 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """Student's interval for `rate`, a ratio of two means.
+        """The low and high ends of Student's interval for `rate`, which is a ratio of two means.
 
-        Frames that all end alike have no spread, yet the next could end one attempt away. So the
-        spread is at least that of the z^2 such frames that the confidence cannot rule out.
+        It stays wider than zero even if every frame took the same number of symbols.
+
+        Args:
+            confidence: The level, such as 0.95.
+
+        Returns:
+            Two arrays, of low ends and of high ends.
         """
-        rate, frames, mean = self.rate, self.frames, self.mean_symbols
-        unseen = normal_quantile(confidence) ** 2
-        squares = [
-            max(counts @ (bits - each * used) ** 2, unseen * self._jump(each, used[bits > 0]) ** 2)
-            for each, (used, bits, counts) in zip(rate, self._outcomes(), strict=True)
-        ]
+        return self._interval(0, confidence)
+
+    def _interval(
+        self, round_trip: float, confidence: float, every: Times | None = None
+    ) -> tuple[Floats, Floats]:
+        """The spread is at least that of z^2 frames that end one attempt later than any did."""
+        rate, frames = self.throughput(round_trip, every=every), self.frames
+        unseen, payload = normal_quantile(confidence) ** 2, self.experiment.payload
+        attempts = self._times(every)
+        squares, mean = np.empty((2, len(self)))
+        for at, (time, delivered, counts) in enumerate(self._outcomes(round_trip, every)):
+            ends = attempts[at] + round_trip * np.arange(1, len(attempts[at]) + 1)
+            longest = time[delivered].max(initial=0)
+            jump = rate[at] * (ends[ends > longest][0] - longest) if longest < ends[-1] else payload
+            squares[at] = max(
+                counts @ (payload * delivered - rate[at] * time) ** 2, unseen * jump**2
+            )
+            mean[at] = counts @ time / counts.sum()
         freedom = np.maximum(frames - 1.0, 1)
         half = student_quantile(freedom, confidence) * np.sqrt(squares / freedom / frames)
         half = np.where(frames > 1, half / mean, np.inf)
         # With no frame delivered there is no spread to go by, only the count.
         share = binomial_interval(self.delivered, frames, confidence)[1]
-        high = np.where(rate > 0, rate + half, self.experiment.payload * share / mean)
-        return np.maximum(rate - half, 0), high
+        return np.maximum(rate - half, 0), np.where(rate > 0, rate + half, payload * share / mean)
 
-    def _jump(self, rate: float, used: Floats) -> float:
-        """The bits lost by a frame that needs one attempt more than any delivered one did."""
-        attempts = self.experiment.attempts
-        later = attempts[attempts > used.max(initial=0)]
-        return float(
-            rate * (later[0] - used.max(initial=0)) if len(later) else self.experiment.payload
-        )
+    def _times(self, every: Any) -> list[NDArray[np.int32]]:
+        """The decoding times of each point."""
 
-    def _outcomes(self) -> list[Floats]:
-        """Per point, three rows: symbols used, bits delivered, and how many frames did so."""
-        tables = []
-        for point in self.points:
-            lost = point.tally.undetected + Counter({self.symbols: point.tally.given_up})
-            rows = [(used, 0, frames) for used, frames in sorted(lost.items())]
-            for used, frames in sorted(point.tally.delivered.items()):
-                rows.append((used, self.experiment.payload, frames))
-            tables.append(np.array(rows, float).T)
-        return tables
+        def listed(every: Any) -> NDArray[np.int32]:
+            every = checked_every(every)
+            limit = every[-1] if isinstance(every, tuple) else self.symbols
+            return decoding_times(self.code, every, limit)
+
+        if every is None:
+            return [self.experiment.attempts] * len(self)
+        if not (isinstance(every, list | tuple) and any(np.ndim(item) for item in every)):
+            return [listed(every)] * len(self)
+        if len(every) != len(self):
+            raise ValueError(
+                f"every must be one list of times, or one for each of the {len(self)} points, "
+                f"not {len(every)} lists"
+            )
+        return [listed(times) for times in every]
+
+    def _outcomes(self, round_trip: float, every: Any = None) -> list[feedback.Outcomes]:
+        wait, pairs = _round_trip(round_trip), zip(self.points, self._times(every), strict=True)
+        return [feedback.outcomes(point.tally, times, wait) for point, times in pairs]
 
     def _capacity_at(self, levels: Floats | float) -> Floats:
         channel: Any = self.channel
@@ -165,21 +330,6 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         known = {"c": self.code.c, "is_complex": self.code.is_complex}
         options = {name: value for name, value in known.items() if accepts(channel.capacity, name)}
         return np.asarray(channel.capacity(levels, **options), float)
-
-    def _draw(
-        self, ax: Axes | None, curve: Curve, interval: tuple[Floats, Floats], style: dict[str, Any]
-    ) -> Axes:
-        from ..plotting import drawing
-
-        x, fine, code = self.levels, self._fine_levels, self.code
-        kind = (
-            code.facts["c"] if self.experiment.hamming else "complex" if code.is_complex else "real"
-        )
-        name = f"{self._as_run('channel').label} capacity"
-        ceiling = Curve(name, "capacity", curve.axis, details={"symbol": kind})
-        if self.channel.has_capacity:
-            ax = drawing.capacity(ax, ceiling, fine, self._capacity_at(fine))
-        return drawing.rates(ax, curve, x, self.rate, interval, style)
 
     @property
     def _length(self) -> str:

@@ -1,10 +1,10 @@
-"""Experiments and points as plain JSON values and back. docs/long-runs.md has the format."""
+"""Experiments and points as plain JSON values and back. docs/file-format.md has the format."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from operator import attrgetter
 from typing import Any
@@ -34,8 +34,9 @@ _VERSION_1_TYPES = {
     *("AWGN", "Rayleigh", "Nakagami", "Rician", "BSC"),
     *("MLDecoder", "BeamDecoder", "PassByPass", "Strided", "Listed"),
 }
-_WATCHED = {"capped", "watched"}  # keys of version 3, which only the adaptive decoder's points have
-_OPTIONAL = {"max_undetected"}  # keys of version 2, which are left out unless they are set
+# Counts of version 3, each left out while the one named beside it is 0.
+_LATER_COUNTS = {"capped": "watched", "watched": "watched", "plain": "plain"}
+_OPTIONAL = {"max_undetected": None, "metric": "euclidean"}  # left out while they have these values
 # What is saved of a user's object, beside its description.
 _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
     "channel": {"omega": attrgetter("omega"), "binary": lambda one: isinstance(one, SavedBSC)},
@@ -43,10 +44,8 @@ _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
     "schedule": {"subpasses": attrgetter("listed")},
 }
 _DESCRIBED = ("name", "label", "parameters")
-_FINGERPRINT = "(fingerprint)"  # among the parameters, where release 0.2.0 takes any key
+FINGERPRINT = "(fingerprint)"  # among the parameters, where release 0.2.0 takes any key
 _UNSAVED = ("code", "threads")  # of a decoder
-# An exact decoder's answers do not depend on these.
-_HARMLESS = ("decoder.max_nodes", "decoder.method")
 
 
 def members(name: str, value: object, expected: Iterable[str]) -> Json:
@@ -70,7 +69,7 @@ def _typed_to_json(role: str, value: Any) -> Json:
         own = {key: read(value) for key, read in _USERS[role].items()}
         name, label, parameters = (getattr(value.description, key) for key in _DESCRIBED)
         if value.description.fingerprint:
-            parameters = {**parameters, _FINGERPRINT: value.description.fingerprint}
+            parameters = {**parameters, FINGERPRINT: value.description.fingerprint}
         return {"type": "user", "name": name, "label": label, "parameters": parameters, **own}
     kind = next(kind for kind in type(value).__mro__ if kind in _TYPES[role])
     saved = {name: getattr(value, name) for name in _saved_fields(kind)}
@@ -101,7 +100,7 @@ def _users_from_json(role: str, value: object, code: Any = None) -> Any:
     saved = members(role, value, ["type", *_DESCRIBED, *_USERS[role]])
     name, label = (" ".join(_checks.instance(k, saved[k], str).split()) for k in ("name", "label"))
     parameters = dict(_checks.instance("parameters", saved["parameters"], dict))
-    fingerprint = parameters.pop(_FINGERPRINT, None)
+    fingerprint = parameters.pop(FINGERPRINT, None)
     if fingerprint is not None and not is_fingerprint(fingerprint):
         raise ValueError(f"{name} has a damaged fingerprint: {_checks.show(fingerprint)}")
     description = Description(name, label, parameters, fingerprint)
@@ -140,22 +139,27 @@ def _code_from_json(value: object) -> SpinalCode:
 
 def experiment_to_json(experiment: Experiment) -> Json:
     out = {field.name: getattr(experiment, field.name) for field in fields(experiment)}
-    out = {name: value for name, value in out.items() if value is not None or name not in _OPTIONAL}
+    out = {name: value for name, value in out.items() if _OPTIONAL.get(name, ...) != value}
     out["code"] = _code_to_json(experiment.code)
     return out | {role: _typed_to_json(role, one) for role, one in experiment.stand_ins.items()}
 
 
 def version_for(experiment: Json, points: list[Json]) -> int:
     """The oldest format version that can hold this result."""
-    if any(point.keys() & _WATCHED for point in points):
-        return 3
     parts = [experiment["code"]["schedule"], experiment["channel"], experiment.get("decoder")]
+    if (
+        any(point.keys() & _LATER_COUNTS for point in points)
+        or (parts[2] or experiment).get("metric") == "likelihood"
+        or experiment["code"]["schedule"]["type"] == "Spread"
+        or isinstance(experiment.get("every"), tuple)
+    ):
+        return 3
     old_types = all(part["type"] in _VERSION_1_TYPES for part in parts if part)
-    return 1 if old_types and not _OPTIONAL & experiment.keys() else 2
+    return 1 if old_types and not _OPTIONAL.keys() & experiment.keys() else 2
 
 
 def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
-    absent = _OPTIONAL - value.keys() if isinstance(value, dict) else set()
+    absent = _OPTIONAL.keys() - value.keys() if isinstance(value, dict) else set()
     arguments = members("experiment", value, {field.name for field in fields(kind)} - absent)
     code = arguments["code"] = _code_from_json(arguments["code"])
     arguments["channel"] = _typed_from_json("channel", arguments["channel"])
@@ -164,56 +168,10 @@ def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
     return kind(**arguments)
 
 
-def _differing(name: str, ours: Any, theirs: Any) -> Iterator[str]:
-    if name.endswith("channel.law") and "parameters" not in name:
-        if not Table(**ours).matches(Table(**theirs)):
-            yield f"{name} is {Table(**ours)} against another, {Table(**theirs)}"
-    elif isinstance(ours, dict) and isinstance(theirs, dict):
-        keys = ours | theirs if ours.get("type") == theirs.get("type") else ["type"]
-        for key in keys:
-            if key != _FINGERPRINT and (key != "label" or ours.get("type") != "user"):
-                yield from _differing(f"{name}.{key}".lstrip("."), ours.get(key), theirs.get(key))
-    elif ours != theirs and name not in _HARMLESS:
-        yield f"{name:.100} is {_checks.show(ours)} against {_checks.show(theirs)}"
-
-
-def differences(ours: Experiment, theirs: Experiment) -> str:
-    """What sets two experiments apart, or nothing if their counts may be added."""
-    if ours.kind != theirs.kind:
-        return f"kind is {ours.kind!r} against {theirs.kind!r}"
-    if found := "; ".join(_differing("", experiment_to_json(ours), experiment_to_json(theirs))):
-        return found
-    parts = [f"{a.name}.{part}" for a, b in _users(ours, theirs) for part in a.other_content(b)]
-    more = f", as have {len(parts) - 1} more parts" * (len(parts) > 1)
-    return f"{parts[0]} has other content{more}" if parts else ""
-
-
-def _users(ours: Experiment, theirs: Experiment) -> Iterator[tuple[Description, Description]]:
-    """The users' objects of two experiments that are otherwise the same."""
-    for pair in zip(ours.stand_ins.values(), theirs.stand_ins.values(), strict=True):
-        while isinstance(pair[0], channels.ImperfectCSI):
-            pair = pair[0].channel, pair[1].channel
-        if isinstance(pair[0], Saved):
-            yield pair[0].description, pair[1].description
-
-
-def warn_of_caveats(ours: Experiment, theirs: Experiment) -> None:
-    """For counts that are about to be added, though they may not belong together."""
-    for a, b in _users(ours, theirs):
-        if caveat := a.caveat(b):
-            _checks.warn(
-                f"{caveat}. If it behaves differently now, these counts mix two experiments: "
-                "start a new checkpoint, and do not merge."
-            )
-
-
 def _counts(tally: Tally) -> Json:
     counts = {field.name: getattr(tally, field.name) for field in fields(tally)}
-    return {
-        name: value
-        for name, value in counts.items()
-        if counts.get("watched") or name not in _WATCHED
-    }
+    left_out = {name for name, other in _LATER_COUNTS.items() if not counts.get(other)}
+    return {name: value for name, value in counts.items() if name not in left_out}
 
 
 def point_to_json(experiment: Experiment, point: Point[Any]) -> Json:
@@ -258,7 +216,7 @@ def _range_from_json(value: object) -> Frames:
 
 def point_from_json(experiment: Experiment, kind: type[Tally], value: object) -> Point[Any]:
     axis, defaults = axis_name(experiment.channel), vars(kind())
-    if not (isinstance(value, dict) and value.keys() & _WATCHED):
+    if not (isinstance(value, dict) and value.keys() & _LATER_COUNTS):
         defaults = _counts(kind())
     saved = members("a point", value, [axis, *defaults, "stopped", "ranges"])
     level = _checks.real(axis, saved[axis], *((0, 0.5) if experiment.hamming else SIMULATED_SNR))

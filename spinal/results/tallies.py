@@ -16,6 +16,8 @@ Histogram = Counter[int]
 # An estimate's standard error is trusted once its sum is this many times its largest term, and
 # is shared among so many frames in effect.
 LEAST_TOTAL, LEAST_EFFECTIVE_FRAMES = 40, 200
+# Among plain frames, so many that fail for certain may have been missed by chance.
+UNSEEN = 4
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,15 @@ class RatelessTally(DecodedTally):
 
 @dataclass(frozen=True)
 class EnsembleTally(Tally):
-    """The sum of the frames' estimates, each over 2^exponent, and the sum of their squares."""
+    """The sum of the frames' estimates, each over 2^exponent, and the sum of their squares.
+
+    `plain` counts the frames that were drawn without importance sampling.
+    """
 
     exponent: int = 0
     total: float = 0.0
     squares: float = 0.0
+    plain: int = 0
 
     def __add__(self, other: Any) -> EnsembleTally:
         parts = (self, other)
@@ -109,6 +115,7 @@ class EnsembleTally(Tally):
             top,
             sum(math.ldexp(part.total, part.exponent - top) for part in parts),
             sum(math.ldexp(part.squares, 2 * (part.exponent - top)) for part in parts),
+            self.plain + other.plain,
         )
 
     @property
@@ -126,7 +133,19 @@ class EnsembleTally(Tally):
         if not self.total or self.frames < 2:
             return math.inf
         spread = max(0.0, self.squares / self.total / self.total * self.frames - 1)
-        return math.sqrt(spread / (self.frames - 1))
+        return math.hypot(
+            math.sqrt(spread / (self.frames - 1)), self.unseen / max(self.fer, 1e-300)
+        )
+
+    @property
+    def unseen(self) -> float:
+        """The part of the standard error that stands for frames too rare to have been drawn."""
+        return math.sqrt(UNSEEN) / self.frames if self.plain else 0.0
+
+    @property
+    def unresolved(self) -> bool:
+        """Whether such frames may well outweigh all that were drawn."""
+        return self.plain > 0 and self.fer * self.frames < UNSEEN
 
     @property
     def settled(self) -> float:
@@ -135,6 +154,8 @@ class EnsembleTally(Tally):
         return min(self.total / LEAST_TOTAL, effective / LEAST_EFFECTIVE_FRAMES)
 
     def contradiction(self, experiment: Experiment) -> str | None:
+        if self.plain > self.frames:
+            return f"{self.plain} plain frames among {self.frames}"
         # The largest estimate is scaled into (1/2, 1].
         slack, square = 1 + 1e-6, self.total * self.total
         if self.total and not (

@@ -6,17 +6,23 @@ from collections.abc import Iterable
 
 from .. import _checks
 from ..channels import ImperfectCSI
+from ..channels.sampling import misfit_at
+from ..channels.scoring import check_likelihood
+from ..extending import overridden
 from ..results.experiments import Experiment
+from ..results.rateless import RatelessResult
+from .frame_stream import FrameStream
 
 NOTICEABLE = 0.1  # noise from the gain's error, as a share of the channel's own
+MANY = 0.1  # of the frames
+TESTED_LEVELS = 8  # at most, spread over a sweep
 
 
 def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> None:
     """An error in h acts as more noise, in proportion to the sent point's power."""
-    error, channel, code = 0.0, experiment.channel, experiment.code
-    while isinstance(channel, ImperfectCSI):
-        error, channel = error + channel.error, channel.channel
-    if not error or (highest := max(snr_db, default=None)) is None:
+    channel, code = experiment.channel, experiment.code
+    error = channel._source[1] if isinstance(channel, ImperfectCSI) else 0
+    if not error or experiment.scored or (highest := max(snr_db, default=None)) is None:
         return
     offset = abs(code.points.mean()) ** 2 / code.variance
     excess = error * 10 ** (highest / 10)  # for centred points
@@ -25,12 +31,42 @@ def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> 
             f"the code's points have a mean of {code.points.mean():.4g}, which the error in h "
             f"multiplies too, so that error does {1 + offset:.2g} times the harm that it would to "
             "centred points. For those, give SpinalCode the constellation "
-            "code.points - code.points.mean()."
+            'code.points - code.points.mean(). metric="likelihood" allows for the error.'
         )
     limit = getattr(experiment, "max_undetected", None)
     if limit and (1 + offset) * excess > NOTICEABLE:
         _checks.warn(
             f"max_undetected={limit:g} may not hold: at {highest:g} dB the error in h adds "
-            f"{(1 + offset) * excess:.2g} times the channel's noise, and the receiver's confidence "
-            "takes h for exact. Add a crc, or read the result's count of undetected errors."
+            f"{(1 + offset) * excess:.2g} times the channel's noise, but the receiver takes h for "
+            "exact. It can accept wrong frames, and give up right ones for lack of evidence. "
+            'Give the decoder metric="likelihood", which allows for the error.'
         )
+
+
+def warn_of_lacking_evidence(result: RatelessResult) -> None:
+    """Noise that is far from Gaussian makes a right message look like none at all."""
+    experiment = result.experiment
+    trusting = experiment.max_undetected and result.channel.is_users and not experiment.scored
+    if trusting and (result.given_up > MANY * result.frames).any():
+        _checks.warn(
+            f"up to {(result.given_up / result.frames).max():.0%} of the frames were given up. "
+            "Unless the limit on symbols is too low, the cause is probably the receiver's "
+            "evidence, which stays below 0 in more noise than it is told of. Give the channel a "
+            'log_likelihood and the decoder metric="likelihood", or stop on a CRC alone.'
+        )
+
+
+def likelihood_mismatch(experiment: Experiment, levels: Iterable[float]) -> str:
+    """Refuse a likelihood that cannot be used. Warn of one that is not ML, and return why."""
+    code, channel, reason = experiment.code, experiment.channel, ""
+    if experiment.tabled:
+        check_likelihood(code, channel, experiment.symbols)
+        reason = channel._approximation
+    if experiment.scored and overridden(channel, "log_likelihood"):
+        ordered = sorted(levels)
+        for level in ordered[:: -(-len(ordered) // TESTED_LEVELS) or 1]:
+            noise = FrameStream(experiment, level, 0).noise_level
+            reason = reason or misfit_at(code, channel, noise, experiment.symbols)
+    if reason:
+        _checks.warn(f"{reason}. The result is therefore not exact ML, and confidences may be off.")
+    return reason

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from ..results import files, schema
+from ..results import comparison, files
 from ..results.base import TWO_SEARCHES, Result
 from ..results.loading import ResultFileError, load
 from . import signals
@@ -41,9 +41,10 @@ class Checkpoint:
         if saved._by_first_search:
             _checks.warn(f"checkpoint {self.path} resumes, but {TWO_SEARCHES}")
         if saved.points:
-            schema.warn_of_caveats(saved.experiment, fresh.experiment)
+            comparison.warn_of_caveats(saved.experiment, fresh.experiment)
         label = saved.label if fresh.label is None else fresh.label
-        return replace(fresh, points=saved.points, seed=saved.seed, label=label)
+        mismatch = fresh.mismatch or saved.mismatch * bool(saved.points)
+        return replace(fresh, points=saved.points, seed=saved.seed, label=label, mismatch=mismatch)
 
     @property
     def due(self) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _version
+from .._records import Source
 from .._runtime import core, thread_count
 from ..decoders import completed
 from ..extending import Caller
@@ -20,6 +21,7 @@ from ..results.experiments import Decoded
 from ..results.tallies import Tally
 from .frame_stream import FrameStream
 from .python_decoding import decoded_in_python
+from .table_frames import Columns, RatelessTables, table_sources
 
 KERNEL_FRAMES = 2**20  # in one call of the core, which keeps a few bytes for each
 
@@ -86,10 +88,10 @@ class Chunk:
         """Each frame's outcome (0 for success) and details, up to the last error wanted, and
         the counts of capped frames for a tally.
         """
-        stream, parts, left = self.stream, [], self.errors_left or math.inf
-        for start, count in stream.batches(self.start, self.frames, thread_count(self.threads)):
-            parts.append(self._decode_batch(stream, start, count, max_undetected, **options))
-            if (left := left - int(np.count_nonzero(parts[-1][0]))) <= 0:
+        parts, left = [], self.errors_left or math.inf
+        for part in self._decoded(max_undetected, **options):
+            parts.append(part)
+            if (left := left - int(np.count_nonzero(part[0]))) <= 0:
                 break
         columns = parts[0] if len(parts) == 1 else tuple(map(_joined, zip(*parts, strict=True)))
         end = None
@@ -99,26 +101,37 @@ class Chunk:
         counts = {} if capped is None else {"capped": int(capped.sum()), "watched": len(capped)}
         return columns[0][:end], details, counts
 
-    def _decode_batch(
-        self,
-        stream: FrameStream,
-        start: int,
-        count: int,
-        max_undetected: float | None,
-        **options: Any,
-    ) -> tuple[NDArray[np.uint8], Any, Any]:
-        if self.caller:
-            found = decoded_in_python(self.caller, stream, start, count, max_undetected, **options)
-            return *found, None
+    def _decoded(self, max_undetected: float | None, **options: Any) -> Iterator[Columns]:
+        """Outcomes, details and capped frames, a piece of the chunk at a time."""
         experiment: Decoded = self.experiment
-        decoder, threads = experiment.decoder, thread_count(self.threads)
+        stream, decoder, threads = self.stream, experiment.decoder, thread_count(self.threads)
+        batches = stream.batches(self.start, self.frames, threads)
+        if self.caller:
+            for batch in batches:
+                found = decoded_in_python(self.caller, stream, *batch, max_undetected, **options)
+                yield *found, None
+            return
         if max_undetected or decoder.core_search.weighs:
-            options["soft"] = completed(decoder.core_weighing, decoder, max_undetected)
-        try:
-            source, search = stream.source_for(start, count), decoder.core_search
-            return core.simulate(source, start, count, search=search, threads=threads, **options)
-        except core.OverBudget:
-            raise decoder.over_budget() from None
+            metric = "likelihood" if experiment.tabled else experiment.channel._metric
+            options["soft"] = completed(decoder.core_weighing, decoder.code, metric, max_undetected)
+
+        def run(source: Source, start: int, count: int) -> Columns:
+            try:
+                search = decoder.core_search
+                return core.simulate(
+                    source, start, count, search=search, threads=threads, **options
+                )
+            except core.OverBudget:
+                raise decoder.over_budget() from None
+
+        if not experiment.tabled:
+            yield from (run(stream.source_for(*batch), *batch) for batch in batches)
+        elif "attempts" in options:
+            tables = RatelessTables(stream, options["attempts"], threads)
+            yield from (part for batch in batches for part in tables.decode(*batch, run))
+        else:
+            for batch in batches:
+                yield from (run(*piece) for piece in table_sources(stream, *batch, threads))
 
 
 def _joined(arrays: tuple[Any, ...]) -> Any:

@@ -17,7 +17,7 @@ from ..channels import Channel
 from ..code import SpinalCode
 from ..decoders import Decoder
 from ..noise import Noise, axis_name
-from ..results import schema
+from ..results import comparison
 from ..results.base import Result
 from ..results.experiments import Decoded, RatelessExperiment
 from ..results.points import Point, level_name
@@ -28,9 +28,20 @@ from .python_decoding import prepared
 
 @dataclass(frozen=True, eq=False)
 class FailedFrame:
-    """`code` has the frame's own key, and `number` is its place among the frames of `seed`.
+    """A frame that a simulation decoded wrongly, from `failed_frames`.
 
-    `y` and `h` are what the receiver had when it stopped.
+    Attributes:
+        code: The code, with the frame's own key.
+        message: The bits that were sent.
+        y, h: What the receiver had when it stopped.
+        seed, number: The frame's seed, and its place among that seed's frames.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, failed_frames, simulate
+        >>> result = simulate(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, 0, frames=100, rng=1)
+        >>> (frame,) = failed_frames(result)
+        >>> frame.message.shape, frame.y.shape
+        ((8,), (24,))
     """
 
     code: SpinalCode
@@ -42,6 +53,7 @@ class FailedFrame:
 
     @property
     def key(self) -> int:
+        """The frame's hash key."""
         return self.code.key
 
 
@@ -60,20 +72,30 @@ def failed_frames(
     """The first `count` frames of a point that failed, found by running the point again.
 
     Args:
+        result: From `simulate` or `simulate_rateless`.
         snr_db, ebn0_db, sigma, crossover: The point. A result with only one needs none.
+        count: The most frames wanted.
         channel, decoder: Your own, for a result from a file, which only describes them.
+        threads: None uses every core allowed.
 
-    >>> from spinal import MLDecoder, Rayleigh, simulate
-    >>> (frame,) = failed_frames(simulate(SpinalCode(8, 2, 8), Rayleigh(), 6, 10, 1000, rng=1))
-    >>> bool((MLDecoder(frame.code).decode(frame.y, frame.h) != frame.message).any())
-    True
+    Returns:
+        A list of `FailedFrame`.
+
+    Raises:
+        ValueError: If the result lacks that point, or was run with another channel or decoder.
+
+    Example:
+        >>> from spinal import MLDecoder, Rayleigh, SpinalCode, failed_frames, simulate
+        >>> (frame,) = failed_frames(simulate(SpinalCode(8, 2, 8), Rayleigh(), 6, 10, 1000, rng=1))
+        >>> bool((MLDecoder(frame.code).decode(frame.y, frame.h) != frame.message).any())
+        True
     """
     saved = _checks.instance("result", result, Result).experiment  # type: ignore[type-abstract]
     if not isinstance(saved, Decoded):
         raise ValueError("result must be from simulate or simulate_rateless, which decode frames")
     count = _checks.integer("count", count, 1, 2**62)
     experiment = replace(saved, channel=channel or saved.channel, decoder=decoder or saved.decoder)
-    if difference := schema.differences(saved, experiment):
+    if difference := comparison.differences(saved, experiment):
         raise ValueError(f"these are not what the result was run with: {difference}")
     point = _point_at(result, Noise(snr_db, sigma, crossover, ebn0_db))
     chunk = Chunk(

@@ -67,18 +67,20 @@ def simulate(
     """Count the frames that are decoded wrongly at each noise level.
 
     Args:
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
         passes, symbols: How much of the stream is sent. Give one.
         snr_db, ebn0_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
         frames: The most frames for a point.
-        decoder: Exact ML by default, with one warning if that is going to take hours.
-        ensemble: Draw a fresh hash key for every frame, as the bound assumes. If false,
-            use `code.key`.
+        decoder: Exact ML by default, with one warning if that is going to take hours. Where
+            the noise is not Gaussian, ML needs `MLDecoder(code, metric="likelihood")`.
+        ensemble: Draw a fresh hash key for every frame, as the bound assumes. If false, use
+            `code.key`.
         bit_errors: Also count wrong bits, and where each frame first goes wrong.
         max_errors: End a point at exactly this many errors.
         max_seconds: End the whole call after about this long.
         min_fer: Skip the points with less noise than one whose error rate is below this.
-        rng: A seed, a list of integers or a NumPy Generator. One seed gives the same counts on
-            any number of threads or workers.
+        rng: A seed, a list of integers or a NumPy Generator. One seed gives the same counts on any
+            number of threads or workers.
         first_frame: Where in the seed's stream of frames to begin.
         threads: By default every core allowed, or 1 per task with an `executor`.
         executor: A `concurrent.futures.Executor` or a Dask `Client`.
@@ -87,13 +89,20 @@ def simulate(
         label: A name for tables and legends.
         on_point: Called with the result so far, each time that a point ends.
 
+    Returns:
+        A `SimulationResult`.
+
     Raises:
+        ValueError: If an argument is out of its range, or the decoder is for another code.
+        SearchBudgetError: If exact ML runs out of nodes, after the other points have run.
+        ResultFileError: If the checkpoint is damaged, or from another experiment.
         Interrupted: On Ctrl-C, with the work so far.
 
-    >>> from spinal import Rayleigh
-    >>> result = simulate(SpinalCode(8, 2, 8), Rayleigh(), passes=6, snr_db=[0, 10], rng=1)
-    >>> result.fer.round(2)
-    array([0.36, 0.01])
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, simulate
+        >>> result = simulate(SpinalCode(8, 2, 8), Rayleigh(), passes=6, snr_db=[0, 10], rng=1)
+        >>> result.fer.round(2)
+        array([0.36, 0.01])
     """
     check_link(code, channel)
     experiment = FixedExperiment(

@@ -17,8 +17,8 @@ from .. import _checks
 from .._checks import Bits
 from .._records import Law, Source, Supplied
 from .._runtime import core
+from ..channels.sampling import sent_through
 from ..code import plan
-from ..extending import accepts, transmitted
 from ..noise import sigma_for
 from ..results.experiments import Experiment
 from ..results.points import level_name
@@ -59,7 +59,7 @@ class FrameStream:
         code, hamming, law = experiment.code, experiment.hamming, experiment.channel.core_law
         name = f"{experiment.kind} {self.seed} {level_name(self.level, hamming)}"
         return Source(
-            plan=plan(code, experiment.symbols, hamming),
+            plan=plan(experiment.sent_code, experiment.symbols, experiment.channel._metric),
             law=law or Law("none"),
             coherence=min(experiment.channel.coherence, experiment.symbols) if law else 1,
             noise=self.level if hamming else sigma_for(code.variance, self.level),
@@ -75,6 +75,11 @@ class FrameStream:
             return {"crossover": self.level}
         power = self.experiment.channel.omega * self.experiment.code.variance
         return {"sigma": sigma_for(power, self.level)}
+
+    @property
+    def noise_level(self) -> float:
+        """The sigma or the crossover."""
+        return next(iter(self.noise.values()))
 
     def batches(self, start: int, count: int, threads: int) -> Iterator[tuple[int, int]]:
         """Cut a range of frames into the pieces that are held in memory at once."""
@@ -130,7 +135,7 @@ class FrameStream:
             keys, segments, x = core.transmitted(self.source, block * self._block, self._block)
             if block == 0 and channel.is_users:
                 return Batch(keys, segments, *self._watched(x, rng))
-            return Batch(keys, segments, *self._transmitted(x, rng))
+            return Batch(keys, segments, *sent_through(code, channel, x, self.noise_level, rng))
         keys, segments, y, h = core.replay(self.source, block * self._block, self._block)
         if self.experiment.hamming:
             return Batch(keys, segments, y.astype(np.int64), None)
@@ -145,27 +150,13 @@ class FrameStream:
         self, x: NDArray[Any], rng: np.random.Generator
     ) -> tuple[NDArray[Any], NDArray[Any] | None]:
         """Noise that does not come from `rng` breaks seeds, and may repeat in every block."""
+        code, channel = self.experiment.code, self.experiment.channel
         before = repr(rng.bit_generator.state)
-        answer = self._transmitted(x, rng)
+        answer = sent_through(code, channel, x, self.noise_level, rng)
         if repr(rng.bit_generator.state) == before:
             _checks.warn(
-                f"{type(self.experiment.channel).__name__}.transmit drew nothing from its rng. "
+                f"{type(channel).__name__}.transmit drew nothing from its rng. "
                 "Unless it has no noise at all, draw from np.random.default_rng(rng), or a seed "
                 "will not repeat the run and frames may share their noise."
             )
         return answer
-
-    def _transmitted(
-        self, x: NDArray[Any], rng: np.random.Generator
-    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-        code, channel = self.experiment.code, self.experiment.channel
-        (level,) = self.noise.values()
-        if not self.experiment.hamming:
-            return transmitted(channel, x, level, rng=rng)
-        bits = {"c": code.c} if code.c > 1 or accepts(channel.transmit, "c") else {}
-        y, h = transmitted(channel, x.astype(np.int64), level, rng=rng, **bits)
-        name = f"{type(channel).__name__}.transmit"
-        _checks.whole_array(f"the y from {name}", y, 2**code.c - 1)
-        if h is not None and (h != 1).any():
-            raise ValueError(f"the h from {name} must be None, since bits have no gains")
-        return y, None

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channels.scoring import table_of
 from ..crc import CRC
-from ..decoders import attempted, caller_for, copying_caller_for
+from ..decoders import attempted, caller_for, copying_caller_for, is_sure
 from ..extending import Caller
 from ..results.experiments import Decoded
 from .frame_stream import FrameStream
+from .table_frames import frames_at_once, scoring_of
 
 DELIVERED, UNDETECTED, GIVEN_UP = range(3)
 
@@ -25,7 +27,10 @@ def prepared(stream: FrameStream) -> Caller | None:
         _ = experiment.decoder.core_search  # refuses a class that has no way to decode
         return None
     prepare = copying_caller_for if experiment.ensemble else caller_for
-    return prepare(experiment.decoder, experiment.symbols, **stream.noise)  # type: ignore[arg-type]
+    symbols = experiment.symbols
+    if experiment.tabled and experiment.fixed_length is None:  # whose whole table is seldom made
+        symbols = min(symbols, 8 * experiment.code.symbols_per_pass)
+    return prepare(experiment.decoder, symbols, **stream.noise)  # type: ignore[arg-type]
 
 
 def decoded_in_python(
@@ -40,25 +45,35 @@ def decoded_in_python(
     wanted: int = 1,
 ) -> tuple[NDArray[np.uint8], Any]:
     """Each frame's outcome and its details, as `core.simulate` gives them."""
-    code, crc, noise = stream.experiment.code, stream.source.crc, stream.noise
+    code, crc = stream.experiment.code, stream.source.crc
+    noise = {} if stream.experiment.tabled else stream.noise
     batch = stream.batch(start, count)
     sent, h = batch.bits(code.k), np.ones(batch.y.shape) if batch.h is None else batch.h
     outcome = np.full(count, GIVEN_UP, np.uint8)
     used, found = np.zeros(count, np.int32), np.empty_like(sent)
     # Only frames that share a key can go to the decoder together.
-    for rows in np.arange(count).reshape((count, 1) if stream.source.ensemble else (1, count)):
+    tabled, limit = stream.experiment.tabled, batch.y.shape[1]
+    together = (
+        1 if stream.source.ensemble else frames_at_once(stream, limit, 1) if tabled else count
+    )
+    for rows in np.split(np.arange(count), range(together, count, together)):
         keyed = caller
         if stream.source.ensemble:
             keyed = caller.for_code(code.with_key(int(batch.keys[rows[0]])))
-        for symbols in [batch.y.shape[1]] if attempts is None else attempts.tolist():
-            y, gains = batch.y[rows, :symbols], h[rows, :symbols]
+        for symbols in [limit] if attempts is None else attempts.tolist():
+            y = batch.y[rows, :symbols]
+            gains: Any = h[rows, :symbols]
+            if tabled:
+                y, gains = (
+                    table_of(*scoring_of(stream, y, None if batch.h is None else gains)),
+                    None,
+                )
             if max_undetected:
-                last = symbols == batch.y.shape[1]
                 weighed = attempted(
-                    keyed, y, gains, noise, max_undetected=max_undetected, last=last
+                    keyed, y, gains, noise, max_undetected=max_undetected, last=symbols == limit
                 )
                 listed = weighed.bits
-                sure = ((weighed.risk <= max_undetected) & (weighed.hopeless == 0))[:, None]
+                sure = (is_sure(weighed, max_undetected) & (weighed.hopeless == 0))[:, None]
             else:
                 listed, sure = keyed.messages(y, gains, wanted, **noise), np.True_
             right = (listed == sent[rows, None]).all(-1)

@@ -10,11 +10,12 @@ from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import BeamDecoder, Decoder
 from ..noise import Noise
-from ..results.experiments import RatelessExperiment
+from ..results.experiments import RatelessExperiment, checked_every
 from ..results.files import PathLike
 from ..results.rateless import RatelessResult
 from ..results.tallies import RatelessTally, Tally
 from ..schedules import MAX_SYMBOLS
+from .cautions import warn_of_lacking_evidence
 from .chunks import Chunk, histogram
 from .rules import Rules
 from .run import OnPoint
@@ -50,7 +51,7 @@ def simulate_rateless(
     crossover: ArrayLike | None = None,
     decoder: Decoder | None = None,
     ensemble: bool = True,
-    every: str | int = "subpass",
+    every: str | int | ArrayLike = "subpass",
     crc: int | None = None,
     candidates: int = 1,
     max_undetected: float | None = None,
@@ -68,41 +69,59 @@ def simulate_rateless(
 ) -> RatelessResult:
     """Send each frame's symbols until it is decoded, and measure the rate.
 
+    An error is a frame that is given up or wrongly accepted.
+
     Args:
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
+        snr_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
+        frames: The most frames for a point.
         passes, symbols: The limit at which a frame is given up; 128 passes by default.
         decoder: `BeamDecoder(code)` by default.
-        every: Decode after every "subpass", every "pass", or every so many symbols.
-        crc: With 16 or 32, the last bits of the `n` are a CRC, and the receiver stops when
-            it matches.
+        ensemble: Draw a fresh hash key for every frame. If false, use `code.key`.
+        every: Decode after every "subpass", every "pass", or every so many symbols; or at each of a
+            list of rising symbol counts, whose last is the limit unless one is given.
+        crc: With 16 or 32, the last bits of the `n` are a CRC, and the receiver stops when it
+            matches.
         candidates: How many of the best messages the CRC is tried on.
-        max_undetected: Stop once the chance that the best message is wrong is at most this.
-            With a `crc` as well, both must agree. With neither, the link stops on the true
-            message, which no real receiver knows.
+        max_undetected: Stop once the chance that the best message is wrong is at most this, and the
+            evidence is at least 0. With a `crc` as well, both must agree. With neither, the link
+            stops on the true message, which no real receiver knows.
+        max_errors: End a point at exactly this many errors.
+        max_seconds, min_fer, rng, first_frame: As in `simulate`.
+        threads, executor, progress, checkpoint, label, on_point: As in `simulate`.
 
-    The other arguments are those of `simulate`. An error is a frame given up or wrongly
-    accepted.
+    Returns:
+        A `RatelessResult`.
 
-    >>> from spinal import AWGN, Strided
-    >>> code = SpinalCode(n=64, k=4, c=6, schedule=Strided())
-    >>> result = simulate_rateless(code, AWGN(), snr_db=10, frames=100, rng=1)
-    >>> bool(1.4 < result.rate[0] < result.capacity[0])
-    True
+    Raises:
+        ValueError: If an argument is out of its range, or the decoder is for another code.
+        ResultFileError: If the checkpoint is damaged, or from another experiment.
+        Interrupted: On Ctrl-C, with the work so far.
+
+    Example:
+        >>> from spinal import AWGN, SpinalCode, Strided, simulate_rateless
+        >>> code = SpinalCode(n=64, k=4, c=6, schedule=Strided())
+        >>> result = simulate_rateless(code, AWGN(), snr_db=10, frames=100, rng=1)
+        >>> bool(1.4 < result.rate[0] < result.capacity[0])
+        True
     """
     check_link(code, channel)
+    times = checked_every(every)
     if passes is None and symbols is None:
-        symbols = min(DEFAULT_PASSES * code.symbols_per_pass, MAX_SYMBOLS)
+        usual = min(DEFAULT_PASSES * code.symbols_per_pass, MAX_SYMBOLS)
+        symbols = times[-1] if isinstance(times, tuple) else usual
     experiment = RatelessExperiment(
         code,
         channel,
         code.length(passes=passes, symbols=symbols, least=1),
         BeamDecoder(code) if decoder is None else decoder,
         ensemble,
-        every,
+        times,
         crc,
         candidates,
         max_undetected,
     )
-    return sweep(
+    result = sweep(
         RatelessResult,
         experiment,
         measure,
@@ -110,3 +129,5 @@ def simulate_rateless(
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
     )
+    warn_of_lacking_evidence(result)
+    return result

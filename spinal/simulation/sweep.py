@@ -21,7 +21,7 @@ from ..results.files import PathLike
 from ..results.points import MAX_FRAMES, MAX_POINTS, MAX_SEED, level_name
 from ..results.tallies import Tally
 from . import checkpoint as checkpoints
-from .cautions import warn_of_imperfect_gains
+from .cautions import likelihood_mismatch, warn_of_imperfect_gains
 from .chunks import Chunk
 from .cluster import Cluster
 from .executors import Backend, Local, Pool
@@ -38,7 +38,18 @@ _recorded = contextvars.ContextVar("recorded", default=True)
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `result` holds all the work done until then."""
+    """Ctrl-C stopped a run. It is a `KeyboardInterrupt`.
+
+    Attributes:
+        result: All the work done until then.
+
+    Example:
+        >>> from spinal import Interrupted, Rayleigh, SpinalCode, simulate
+        >>> try:
+        ...     result = simulate(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, 10, frames=1000)
+        ... except Interrupted as stop:
+        ...     result = stop.result
+    """
 
     def __init__(self, result: Result[Any, Any]) -> None:
         super().__init__("the work so far is in spinal.last_result()")
@@ -46,7 +57,17 @@ class Interrupted(KeyboardInterrupt):
 
 
 def last_result() -> Any:
-    """The latest run's result, even if Ctrl-C or an error cut it short. None before any run."""
+    """The latest run's result, even if Ctrl-C or an error cut it short.
+
+    Returns:
+        A `Result`, or None before any run.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, last_result, simulate
+        >>> result = simulate(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6, 10, frames=1000)
+        >>> last_result() is result
+        True
+    """
     return _last
 
 
@@ -139,6 +160,7 @@ def sweep(
     start: Result[Any, Any] = kind(
         experiment, (), seed, options.label, by_ebn0=noise.ebn0_db is not None
     )
+    start = replace(start, mismatch=likelihood_mismatch(experiment, levels.values()))
     warn_of_imperfect_gains(experiment, levels.values())
     noisiest = (max if experiment.hamming else min)(levels.values(), default=0.0)
     caller = prepared(FrameStream(experiment, noisiest, 0))

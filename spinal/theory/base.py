@@ -27,7 +27,16 @@ END_OF_TAIL = 1e-20  # a deepest fade as rare as this stands for all deeper ones
 
 
 class CollisionFloorWarning(UserWarning):
-    """A bound was evaluated below the error floor that hash collisions set."""
+    """An error rate was computed near or below the floor that hash collisions set.
+
+    Example:
+        >>> from spinal import CollisionFloorWarning, Rayleigh, SpinalCode, UpperBound
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("ignore", CollisionFloorWarning)
+        ...     bool(UpperBound(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6)(snr_db=50) < 1e-9)
+        True
+    """
 
 
 class SegmentBound(Yardstick):
@@ -73,9 +82,19 @@ class SegmentBound(Yardstick):
         crossover: ArrayLike | None = None,
         ebn0_db: ArrayLike | None = None,
     ) -> Floats:
-        """epsilon_a on a last axis of n / k: each segment's bound on being the first wrong one.
+        """epsilon_a: each segment's bound on being the first wrong one.
 
         With one fade a frame, each is averaged over the fade after its cap at 1.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            An array with a new last axis of n / k.
+
+        Raises:
+            ValueError: Unless exactly one kind of noise is given, within its range.
         """
         levels = self._levels(Noise(snr_db, sigma, crossover, ebn0_db))
         logs = self._logs(levels.ravel(), segments=True)
@@ -92,13 +111,23 @@ class SegmentBound(Yardstick):
             return math.exp(self._logs(np.array([NOISELESS]))[0, 0])
         return self._floor(self._counts, self._erased)
 
-    @functools.cached_property
+    @_checks.cached_property
     def collision_floor(self) -> float:
         """The part of the floor that hash collisions cause, whether or not they are counted."""
         return union.floor(self.code, self._counts, self._erased, plain=False, collisions=True)
 
     def required_snr(self, fer: float) -> float:
-        """The SNR in dB at which the bound falls to `fer`."""
+        """The SNR in dB at which the bound falls to `fer`.
+
+        Args:
+            fer: The frame error rate to reach.
+
+        Returns:
+            A float.
+
+        Raises:
+            ValueError: If `fer` lies below the floor, collisions included.
+        """
         from scipy.optimize import brentq
 
         if isinstance(self.channel, BSC):
@@ -123,7 +152,18 @@ class SegmentBound(Yardstick):
         sigma: float | None = None,
         crossover: float | None = None,
     ) -> int:
-        """The fewest passes that bring the bound to `fer`, whatever its own `passes`."""
+        """The fewest passes that bring the bound to `fer`, whatever its own `passes`.
+
+        Args:
+            fer: The frame error rate to reach.
+            snr_db, sigma, crossover: One noise level. Give one of them.
+
+        Returns:
+            An integer.
+
+        Raises:
+            ValueError: If `fer` lies below the floor, collisions included.
+        """
         level = self._one_level(Noise(snr_db, sigma, crossover))
         each = symbols_by_segment(self.code, self.code.symbols_per_pass)
         most = MAX_SYMBOLS // self.code.symbols_per_pass

@@ -23,25 +23,32 @@ MAX_REJOINING = 1024  # segments, for collisions over several blocks
 
 @dataclass(frozen=True)
 class UpperBound(SegmentBound):
-    """P_e <= 1 - prod_a (1 - epsilon_a), averaged over hash functions.
+    """The paper's upper bound on the frame error rate of ML decoding, averaged over hashes.
 
-    epsilon_a = min(1, (2^k - 1) 2^(n - ak) sum_r b_r g(theta_r)^L_a), where L_a counts the
-    symbols sent from segments a and later (Chen, Li and Wu, Theorems 1 to 3).
+    Call it with the noise to get its value. It is 1 - prod_a (1 - epsilon_a), with
+
+        epsilon_a = min(1, (2^k - 1) 2^(n - ak) sum_r b_r g(theta_r)^L_a),
+
+    where L_a counts the symbols sent from segments a and later (Chen, Li and Wu, Theorems 1 to 3).
     With one fade a frame, the bound without fading is averaged over it. With several blocks,
     g^L_a becomes a product over them.
 
     Args:
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
         passes, symbols: How much of the stream is sent. Give one.
         N: The number of equally spaced angles, or None for the integral itself.
         theta: Any partition of [0, pi / 2], in place of `N`.
         collisions: Also count wrong paths whose spine rejoins the sent one.
 
-    Calls take `snr_db`, `ebn0_db` or `sigma`, or `crossover` on the BSC, and keep their shape.
+    Raises:
+        ValueError: If the channel's law is not known, or its gains are correlated or imperfectly
+            known.
 
-    >>> from spinal import Rayleigh, SpinalCode
-    >>> bound = UpperBound(SpinalCode(n=8, k=2, c=8), Rayleigh(), passes=6)
-    >>> bound.log10(snr_db=[10, 20]).round(3)
-    array([-2.029, -4.336])
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, UpperBound
+        >>> bound = UpperBound(SpinalCode(n=8, k=2, c=8), Rayleigh(), passes=6)
+        >>> bound.log10(snr_db=[10, 20]).round(3)
+        array([-2.029, -4.336])
     """
 
     _: KW_ONLY
@@ -85,8 +92,18 @@ class UpperBound(SegmentBound):
     ) -> Listed:
         """The share of this bound's symbols that lowers it most, as one pass of a schedule.
 
-        The bound assumes ML decoding, which favours the last segment without limit. A beam
-        decoder needs enough symbols on every level: say how many with `minimum`.
+        The bound assumes ML decoding, which favours the last segment without limit. A beam decoder
+        needs enough symbols on every level. `design_schedule` makes a schedule for a real decoder.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: One noise level. Give one of them.
+            minimum: The fewest symbols for any segment.
+
+        Returns:
+            A `Listed` schedule, whose one pass is the whole frame.
+
+        Raises:
+            ValueError: Under block fading, unless there is one fade and `collisions` is false.
         """
         if self.channel.coherence > 1 and (self.collisions or not self._one_fade):
             raise ValueError(

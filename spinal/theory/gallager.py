@@ -21,20 +21,30 @@ RIGHT_ANGLE = np.array([np.pi / 2])
 
 @dataclass(frozen=True)
 class GallagerBound(SegmentBound):
-    """P_e <= 1 - prod_a (1 - epsilon_a), with epsilon_a = min(1, M_a^rho exp(-L_a E0(rho))).
+    """Gallager's random-coding bound on the frame error rate, applied to each segment.
 
-    M_a = 2^(k (n/k - a + 1)), and L_a counts the symbols sent from segments a and later. This is
-    the earlier bound that Li, Chen, Wu, Lee and Sun compare theirs with. It is looser than
-    `UpperBound` at high SNR, and with the best rho much tighter for a long code near capacity.
+    Call it with the noise to get its value. It is 1 - prod_a (1 - epsilon_a), with
+
+        epsilon_a = min(1, M_a^rho exp(-L_a E0(rho))),   M_a = 2^(k (n/k - a + 1)),
+
+    where L_a counts the symbols sent from segments a and later. This is the earlier bound that Li,
+    Chen, Wu, Lee and Sun compare theirs with. It is looser than `UpperBound` at high SNR, and with
+    the best rho much tighter for a long code near capacity.
 
     Args:
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
         passes, symbols: How much of the stream is sent. Give one.
         rho: From 0 to 1. The authors take 1; None takes the best for each segment.
 
-    >>> from spinal import AWGN, PassByPass, SpinalCode
-    >>> code = SpinalCode(n=256, k=4, c=6, schedule=PassByPass(tail=8))
-    >>> f"{GallagerBound(code, AWGN(), passes=4)(snr_db=7):.1e}"
-    '3.1e-06'
+    Raises:
+        ValueError: If the channel's law is not known, or its gains are correlated or imperfectly
+            known.
+
+    Example:
+        >>> from spinal import AWGN, GallagerBound, PassByPass, SpinalCode
+        >>> code = SpinalCode(n=256, k=4, c=6, schedule=PassByPass(tail=8))
+        >>> f"{GallagerBound(code, AWGN(), passes=4)(snr_db=7):.1e}"
+        '3.1e-06'
     """
 
     _: KW_ONLY

@@ -14,9 +14,9 @@ from numpy.polynomial import chebyshev
 
 from .. import constellations
 from .._checks import Floats
-from ..channels import BSC, Channel
+from ..channels import BSC, Channel, Clarke, FadingChannel, Rician
 from ..code import SpinalCode
-from . import fading_averages, geometry, listed_capacity
+from . import fading_averages, geometry, listed_capacity, sampled_capacity
 
 RHOS = (1 + chebyshev.chebpts2(10)) / 2  # E0 / rho is smooth enough for one polynomial
 APART = 16.0  # noise deviations between points that are never mistaken for each other
@@ -159,8 +159,18 @@ def bsc_moments(c: int, crossover: float) -> tuple[float, float]:
     return float(BSC().capacity(crossover, c=c)) * math.log(2), c * spread**2
 
 
-def constellation_capacity(code: SpinalCode, channel: Channel, levels: Floats) -> Floats:
-    """Bits a symbol with the code's points equally likely and h known to the receiver.
+def is_sampled(channel: Channel) -> bool:
+    """Whether no quadrature gives the channel's capacity with a constellation."""
+    if isinstance(channel, Clarke):
+        return channel.is_users
+    lawless = getattr(type(channel), "power_nodes", None) is FadingChannel.power_nodes
+    return bool(channel.beyond_theory) or lawless
+
+
+def constellation_capacity(
+    code: SpinalCode, channel: Channel, levels: Floats, symbols: int | None = None
+) -> Floats:
+    """Bits a symbol with the code's points equally likely, given the gains that the receiver has.
 
     `levels` are SNRs in dB, or crossover probabilities on the BSC, and keep their shape.
 
@@ -168,7 +178,10 @@ def constellation_capacity(code: SpinalCode, channel: Channel, levels: Floats) -
     >>> round(float(constellation_capacity(SpinalCode(8, 2, 1), AWGN(), np.array(0.0))), 4)
     0.4859
     """
-    fading_averages.check_known_law("a constellation's capacity", code, channel)
+    if is_sampled(channel):
+        return sampled_capacity.capacity(code, channel, levels, symbols)
+    if isinstance(channel, Clarke):
+        channel = Rician(channel.K)
     if isinstance(channel, BSC):
         return channel.capacity(levels, c=code.c)
     many = not isinstance(code.constellation, str) and code.c > FEW_BITS

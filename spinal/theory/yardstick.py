@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,31 @@ from . import fading_averages
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def axes_anywhere(leading: int) -> Callable[[Method], Method]:
+    """Let a plot's `snr_db` and `ax`, which follow so many arguments, come in either order."""
+
+    def decorate(plot: Method) -> Method:
+        @functools.wraps(plot)
+        def reordering(*args: Any, snr_db: Any = None, ax: Any = None, **options: Any) -> Any:
+            for value in args[leading:]:
+                if hasattr(value, "set_xlabel") and ax is None:
+                    ax = value
+                elif value is not None and snr_db is None:
+                    snr_db = value
+                elif value is not None:
+                    raise TypeError(
+                        "plot takes one snr_db and one Matplotlib Axes, by position or name"
+                    )
+            return plot(*args[:leading], snr_db=snr_db, ax=ax, **options)
+
+        return cast("Method", reordering)
+
+    return decorate
 
 
 @dataclass(frozen=True)
@@ -76,7 +102,18 @@ class Yardstick(Frame, ABC):
         crossover: ArrayLike | None = None,
         ebn0_db: ArrayLike | None = None,
     ) -> Floats:
-        """The value. It underflows to 0 below about 1e-308, where `log10` does not."""
+        """The error rate. It underflows to 0 below about 1e-308, where `log10` does not.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            An array of the shape of the noise.
+
+        Raises:
+            ValueError: Unless exactly one kind of noise is given, within its range.
+        """
         return np.exp(self._log(self._levels(Noise(snr_db, sigma, crossover, ebn0_db))))
 
     def log10(
@@ -87,23 +124,48 @@ class Yardstick(Frame, ABC):
         crossover: ArrayLike | None = None,
         ebn0_db: ArrayLike | None = None,
     ) -> Floats:
-        """The value's logarithm to base 10."""
+        """The error rate's logarithm to base 10.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            An array of the shape of the noise.
+
+        Raises:
+            ValueError: Unless exactly one kind of noise is given, within its range.
+        """
         return self._log(self._levels(Noise(snr_db, sigma, crossover, ebn0_db))) / math.log(10)
 
+    @axes_anywhere(1)
     def plot(
         self,
-        *where: Axes | ArrayLike | None,
         snr_db: ArrayLike | None = None,
         ax: Axes | None = None,
+        *,
         sigma: ArrayLike | None = None,
         crossover: ArrayLike | None = None,
         ebn0_db: ArrayLike | None = None,
         **style: Any,
     ) -> Axes:
-        """Draw a line: `plot(ax, snr_db=...)` or `plot(snr_db, ax)`. `style` goes to Matplotlib."""
+        """Draw the error rate as a line.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+            ax: Matplotlib axes; by default the current ones. They may also come first, as in
+                `plot(ax, snr_db=...)`.
+            style: Goes to Matplotlib's `plot`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: Unless exactly one kind of noise is given, within its range.
+        """
         from ..plotting import drawing
 
-        snr_db, ax = _snr_and_axes(where, snr_db, ax)
         noise = Noise(snr_db, sigma, crossover, ebn0_db)
         levels = np.sort(self._levels(noise), axis=None)
         link = link_facts(self.code, self.channel, self._length)
@@ -113,15 +175,3 @@ class Yardstick(Frame, ABC):
             name, "bound", noise.axis(self.channel), link, self._details, ebn0_shift=shift
         )
         return drawing.curve(ax, curve, levels, np.exp(self._log(levels)), style)
-
-
-def _snr_and_axes(where: tuple[Any, ...], snr_db: Any, ax: Any) -> tuple[Any, Any]:
-    """Tell the two apart among positional arguments, which may come in either order."""
-    for value in where:
-        if hasattr(value, "set_xlabel") and ax is None:
-            ax = value
-        elif value is not None and snr_db is None:
-            snr_db = value
-        elif value is not None:
-            raise TypeError("plot takes one snr_db and one Matplotlib Axes, by position or name")
-    return snr_db, ax

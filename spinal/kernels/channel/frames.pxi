@@ -166,7 +166,10 @@ cdef void receive_supplied(
     for level in range(code.levels):
         sent = sent_branch(frames, level)
         sent.wanted, sent.ceiling = 1, fsplat(INFINITY)
-        add_group(code, code.mapping, &frames.signal, OWN_FRAMES, &sent, 0, 1)
+        if code.mapping == LIKELIHOOD:
+            add_table_costs(code, &frames.signal, OWN_FRAMES, &sent)
+        else:
+            add_group(code, code.mapping, &frames.signal, OWN_FRAMES, &sent, 0, 1)
 
 
 cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames) noexcept nogil:

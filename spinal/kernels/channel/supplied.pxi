@@ -10,6 +10,7 @@ cdef enum:
 cdef struct Supplied:
     const double* y  # by frame, in transmission order; NULL if the core draws the channel
     const double* h  # NULL means 1
+    Py_ssize_t heard  # symbols of a frame; a table of costs, in y's place, may stop short
     uint64_t first
     Py_ssize_t frames
     double scale  # brings the mean square gain to 1
@@ -17,10 +18,10 @@ cdef struct Supplied:
 
 cdef Supplied supplied_from(record) except *:
     if record is None:
-        return Supplied(NULL, NULL, 0, 0, 1)
+        return Supplied(NULL, NULL, 0x7FFFFFFF, 0, 0, 1)
     return Supplied(
-        <const double*>address(record.y), <const double*>address(record.h), record.first,
-        len(record.y), record.scale,
+        <const double*>address(record.y), <const double*>address(record.h), record.y.shape[1],
+        record.first, len(record.y), record.scale,
     )
 
 
@@ -35,10 +36,24 @@ cdef void limit_loudness(const Code* code, const vf* gains, vf* values) noexcept
         values[slot] = fhigher(-limit, flower(limit, values[slot]))
 
 
-cdef void load_supplied(
-    const Code* code, const Supplied* supplied, uint64_t first, const Signal* signal
+cdef inline const float* supplied_costs(
+    const Code* code, const Supplied* supplied, uint64_t frame
 ) noexcept nogil:
-    cdef Py_ssize_t skipped = first - supplied.first
+    return <const float*>supplied.y + ((frame - supplied.first) * supplied.heard << code.c)
+
+
+cdef void load_supplied(
+    const Code* code, const Supplied* supplied, uint64_t first, Signal* signal
+) noexcept nogil:
+    cdef Py_ssize_t t, skipped = first - supplied.first
+    cdef vf rows
+    if code.mapping == LIKELIHOOD:
+        signal.table = supplied_costs(code, supplied, first)
+        rows = flower(to_float(lane_numbers()), fsplat(supplied.frames - skipped - 1))
+        rows = rows * <float>supplied.heard
+        for t in range(code.symbols):
+            fstore(signal.real + code.slot[t] * LANES, rows + <float>min(t, supplied.heard - 1))
+        return
     load_rows(code, supplied.y, supplied.h, skipped, supplied.frames, supplied.scale, signal)
     if code.mapping != HAMMING:
         limit_loudness(code, <vf*>signal.gain, <vf*>signal.real)

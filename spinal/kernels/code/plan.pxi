@@ -18,11 +18,13 @@ cdef enum:
     UNFADED  # LINEAR where every gain is 1; chosen by the cost loop
     REAL_TABLE
     HAMMING
+    LIKELIHOOD  # a table has the cost of every point
     QAM
     COMPLEX_TABLE
 
 cdef enum:
     GROUPS = 16
+    MAX_TABLE_POINTS = 1 << 12
 
 cdef struct Axis:
     # Four bits of an index, from bit `shift` up, that say roughly where its point is on an axis.
@@ -38,6 +40,8 @@ cdef struct Code:
     int mapping
     bint wide  # spines take two words
     bint two_dimensional
+    bint euclidean
+    int low_bits  # of an index, below those that say most about its point
     int key_words
     int per_word  # symbols in a stream word, each `stride` bits after the last
     int stride
@@ -96,7 +100,11 @@ cdef class Plan:
         cdef Code* code = &self.code
         code.k, code.c, code.v, code.levels = k, c, v, levels
         code.hash = ("pairwise", "one_at_a_time", "lookup3").index(hash)
-        code.mapping = ("linear", None, "real", "hamming", "qam", "complex").index(mapping)
+        code.mapping = (
+            "linear", None, "real", "hamming", "likelihood", "qam", "complex"
+        ).index(mapping)
+        code.euclidean = code.mapping not in (HAMMING, LIKELIHOOD)
+        code.low_bits = 0 if c <= 4 else (c + 1) // 2 if np.iscomplexobj(points) else c - 4
         code.two_dimensional = code.mapping >= QAM
         code.wide = v > 32
         if code.hash == PAIRWISE:
@@ -127,7 +135,7 @@ cdef class Plan:
         telling = group_points(&self.axes[0], values[0], half, half)
         telling &= group_points(&self.axes[1], values[1], c, c - half)
         code.axes = self.axes
-        if not telling or code.mapping == HAMMING:
+        if not (telling and code.euclidean):
             code.axes = NULL
 
         self.points, self.real, self.imag = points, real, imag

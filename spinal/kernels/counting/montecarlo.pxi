@@ -8,6 +8,7 @@ cdef enum:
     DELIVERED
     UNDETECTED
     GIVEN_UP
+    UNHEARD  # the frame needs more symbols than its table has
 
 cdef struct Simulation:
     FrameSource source
@@ -85,7 +86,9 @@ cdef Py_ssize_t search_lane(
         return 0
     if allowed.attempt:
         remember_attempt(posterior, &allowed, &space.pacing)
-    if soft.max_undetected and log_risk(posterior) > log_of(soft.max_undetected):
+    if soft.max_undetected and (
+        log_risk(posterior) > log_of(soft.max_undetected) or evidence(posterior) < 0
+    ):
         return 0
     return job.settings.wanted
 
@@ -130,6 +133,9 @@ cdef void send_lane(
     if not open_lane(worker, job, space, &tree):
         return
     while t < code.symbols and not halted(worker, 0):
+        if attempt[0] > job.source.supplied.heard:
+            job.outcome[frame] = UNHEARD
+            return
         while t < attempt[0]:
             space.count[code.order[t]] += 1
             t += 1
@@ -201,9 +207,9 @@ def simulate(
     """Each frame's outcome, its details, and whether an adaptive search ended capped on it.
 
     With `attempts` (rising int32 symbol counts that end at the plan's length) the link
-    is rateless: the outcome is 0 delivered, 1 undetected or 2 given up, and the detail
-    is the symbols used. Otherwise the outcome is 1 for an error, and the detail, if
-    asked for, holds the bit errors and the first wrong segment.
+    is rateless: the outcome is 0 delivered, 1 undetected, 2 given up or 3 beyond the end of a
+    supplied table, and the detail is the symbols used. Otherwise the outcome is 1 for an error,
+    and the detail, if asked for, holds the bit errors and the first wrong segment.
     """
     cdef Simulation job
     outcome = np.zeros(frames, np.uint8)

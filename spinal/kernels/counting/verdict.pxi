@@ -37,9 +37,7 @@ cdef bint open_competitor_search(
     search.grown = carve_nodes(&memory, most)
     search.piles = <Pile*>carve(&memory, pile_words)
     search.stack.capacity = 0
-    search.noisy = code.mapping != HAMMING and (
-        9 * source.noise > code.extent[0][1] - code.extent[0][0]
-    )
+    search.noisy = code.euclidean and 9 * source.noise > code.extent[0][1] - code.extent[0][0]
     search.last = code.levels - 1
     while search.last >= 0 and code.count[search.last] == 0:
         search.last -= 1

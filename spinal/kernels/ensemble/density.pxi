@@ -10,6 +10,7 @@
 
 cdef float NEGLIGIBLE_VALUE = 1e-15  # of the largest
 cdef double NEGLIGIBLE_NATS = 28
+cdef double CERTAIN = 3  # the log of a hazard that leaves a frame no chance
 
 cdef struct Grid:
     double step  # in nats
@@ -212,14 +213,72 @@ cdef double saddle_point(const Code* code, const Sample* sample) noexcept nogil:
     return slope
 
 
+cdef float fill_steps(const Code* code, Sample* sample, Py_ssize_t slot) noexcept nogil:
+    """`fill_excess` for a row of a table, in steps of the grid."""
+    cdef const float* costs = sample.costs[slot]
+    cdef float sent = costs[sample.index[slot]]
+    cdef Py_ssize_t i
+    for i from 0 <= i < (1 << code.c) by LANES:
+        fstore(sample.excess + i, (fload(costs + i) - sent) * sample.steps)
+    for i in range(sample.lattice << code.c):
+        sample.excess[i] = rint(sample.excess[i])
+    return lowest(sample.excess, 1 << code.c)
+
+
+cdef double add_hazards(
+    Worker* worker, const Code* code, Grid* grid, Sample* sample, double label,
+    Py_ssize_t earliest, const uint8_t* counted, double log_hazard,
+) noexcept nogil:
+    """Go back to level `earliest`, and add the hazard of the paths that leave on each level.
+
+    A hazard is -log of the chance that no such path wins. `counted`, unless NULL, picks the levels.
+    """
+    cdef Py_ssize_t level, slot
+    cdef double log_chance
+    if not open_grid(worker, grid, grid.span):
+        return log_hazard
+    start_grid(grid, label)
+    for level in range(code.levels - 1, earliest - 1, -1):
+        for slot in range(code.first[level], code.first[level] + code.count[level]):
+            if code.mapping == HAMMING:
+                spread_bits(code, grid, sample.index[slot])
+            elif code.mapping == LIKELIHOOD:
+                spread_points(code, grid, sample, fill_steps(code, sample, slot))
+            else:
+                spread_points(code, grid, sample, fill_excess(code, sample, slot))
+            if halted(worker, convolve(grid) + (8 << code.c)):
+                return log_hazard
+            tidy(grid)
+            if grid.size == 0:
+                return log_hazard
+        if (
+            (counted == NULL or counted[level])
+            and 0 <= -grid.low < grid.size and grid.values[-grid.low] > 0
+        ):
+            # Each of the 2^k - 1 wrong branches here fails to win with chance 1 - G(0).
+            log_chance = min(log(grid.values[-grid.low]) + grid.log_scale, -1e-15)
+            if log_chance > -30:
+                log_chance = log(-log1p(-exp(log_chance)))
+            log_hazard = log_add(log_hazard, log((1 << code.k) - 1) + log_chance)
+            if log_hazard > CERTAIN:
+                break
+        take_minimum(grid, code.k)
+        tidy(grid)
+    return log_hazard
+
+
+cdef inline double log_chance_of(double log_hazard) noexcept nogil:
+    return log_hazard if log_hazard < -30 else log(-expm1(-exp(log_hazard)))
+
+
 cdef double log_failure(
     Worker* worker, const Code* code, const Proposal* proposal, Sample* sample,
     double step, double label,
 ) noexcept nogil:
     """log P(ML fails | frame), where a wrong message wins a tie with chance `label`."""
     cdef double slope = saddle_point(code, sample)
-    cdef Py_ssize_t level, slot
-    cdef double log_chance, power = 0, log_hazard = -INFINITY
+    cdef Py_ssize_t slot
+    cdef double power = 0
     cdef Grid grid
     if code.mapping == HAMMING:
         grid.step = nats_per_flip(proposal.crossover)
@@ -234,31 +293,4 @@ cdef double log_failure(
         grid.reach = <Py_ssize_t>(sample.slack / grid.step * (1 + 1e-6)) + code.symbols + 2
         grid.span = <Py_ssize_t>min(NEGLIGIBLE_NATS / slope / grid.step, grid.reach) + 3
     grid.tilt = slope * grid.step
-    if not open_grid(worker, &grid, grid.span):
-        return 0
-    start_grid(&grid, label)
-
-    for level in range(code.levels - 1, -1, -1):
-        for slot in range(code.first[level], code.first[level] + code.count[level]):
-            if code.mapping == HAMMING:
-                spread_bits(code, &grid, sample.index[slot])
-            else:
-                spread_points(code, &grid, sample, fill_excess(code, sample, slot))
-            if halted(worker, convolve(&grid) + (8 << code.c)):
-                return 0
-            tidy(&grid)
-            if grid.size == 0:
-                break
-        if grid.size == 0:
-            break
-        if 0 <= -grid.low < grid.size and grid.values[-grid.low] > 0:
-            # Each of the 2^k - 1 wrong branches here fails to win with chance 1 - G(0).
-            log_chance = min(log(grid.values[-grid.low]) + grid.log_scale, -1e-15)
-            if log_chance > -30:
-                log_chance = log(-log1p(-exp(log_chance)))
-            log_hazard = log_add(log_hazard, log((1 << code.k) - 1) + log_chance)
-            if log_hazard > 3:
-                break
-        take_minimum(&grid, code.k)
-        tidy(&grid)
-    return log_hazard if log_hazard < -30 else log(-expm1(-exp(log_hazard)))
+    return log_chance_of(add_hazards(worker, code, &grid, sample, label, 0, NULL, -INFINITY))

@@ -1,7 +1,7 @@
-# The ideal ensemble's error rate: one weighted estimate per frame.
+# The ideal ensemble's error rate: one estimate per frame, weighted unless the frame is plain.
 #
-# Uses: runtime/workers, code/plan, channel/generator, channel/frames, ensemble/importance,
-#   ensemble/density
+# Uses: simd/lanes, runtime/workers, code/plan, code/encode, channel/generator,
+#   channel/supplied, channel/frames, ensemble/importance, ensemble/density, ensemble/plain
 
 cdef struct Estimation:
     FrameSource source
@@ -41,6 +41,43 @@ cdef void estimate_task(Worker* worker, const void* data, Py_ssize_t frame) noex
         job.out[frame] = log_failure(
             worker, code, &job.proposal, &sample, job.step, next_uniform(&state)
         ) - log_density(&job.source, &job.proposal, &sample)
+
+
+cdef void plain_task(Worker* worker, const void* data, Py_ssize_t frame) noexcept nogil:
+    cdef const Estimation* job = <const Estimation*>data
+    cdef const Code* code = job.source.code
+    cdef Py_ssize_t t, symbols = code.symbols
+    cdef Frames frames
+    cdef Codewords words
+    cdef Sample sample
+    cdef char* memory = scratch(
+        worker, FOR_PATHS, room(symbols) + room(2 * symbols) + room(1 << code.c)
+    )
+    if memory == NULL or not (
+        open_frames(worker, &job.source, &frames) and open_codewords(worker, code, &words)
+    ):
+        return
+    sample.index = <uint32_t*>carve(&memory, symbols)
+    sample.costs = <const float**>carve(&memory, 2 * symbols)
+    sample.excess = <float*>carve(&memory, 1 << code.c)
+    cdef Generator state = draw_spines(&job.source, job.first + frame, &frames)
+    cdef const float* costs = supplied_costs(code, &job.source.supplied, job.first + frame)
+    words.segments = frames.segments
+    encode_lanes(code, frames.key, &words)
+    for t in range(symbols):
+        sample.index[t] = ulane(words.indices[t], 0)
+        sample.costs[code.slot[t]] = costs + (t << code.c)
+    job.out[frame] = log_plain_failure(worker, code, &sample, job.step, next_uniform(&state))
+
+
+def estimate_plainly(source, uint64_t first, Py_ssize_t frames, *, double step, int threads):
+    """The log of each frame's chance of an error, under the tables that `source` supplies."""
+    cdef Estimation job
+    out = np.empty(frames)
+    job.source, job.step, job.first = source_from(source), step, first
+    job.out = <double*>address(out)
+    run(plain_task, &job, frames, threads)
+    return out
 
 
 def estimate(source, uint64_t first, Py_ssize_t frames, *, proposal, double step, int threads):

@@ -71,6 +71,10 @@ cdef struct Sample:
     float* excess  # scratch, by point
     float* terms  # scratch, by point or distance
     double slack  # how far below the sent path's cost any path can be, in nats
+    # A plain frame has only `index`, `excess` and these.
+    const float** costs  # by slot: its row of a table
+    float steps  # of the grid, in a unit of those costs
+    bint lattice  # the costs are whole numbers of steps, but for rounding
 
 
 cdef inline double next_uniform(Generator* state) noexcept nogil:

@@ -22,6 +22,7 @@ cdef struct Allowance:
     Py_ssize_t width  # 0 for a frame that cannot succeed
     double start  # the depth of the first wide pass
     double depth  # that of the last, or infinity
+    double patience  # nats of hope that the last pass does without
     bint attempt  # more symbols can follow
     const uint32_t* sent  # if only the verdict on this path matters
     # What came of it.
@@ -30,7 +31,7 @@ cdef struct Allowance:
 
 
 cdef inline Allowance whole_allowance(const Posterior* posterior) noexcept nogil:
-    return Allowance(posterior.settings.width, FIRST_DEPTH, INFINITY, False, NULL, 0, False)
+    return Allowance(posterior.settings.width, FIRST_DEPTH, INFINITY, 0, False, NULL, 0, False)
 
 
 cdef bint settled(const Posterior* posterior) noexcept nogil:
@@ -69,6 +70,7 @@ cdef int search_deeper(
         if run.last:
             run.depth = min(allowed.depth, INFINITY if step > ENDLESS_STEP else depth + LAST_DEEPER)
             run.hope = LAST_HOPE if trusting or allowed.depth < INFINITY else -INFINITY
+            run.hope -= allowed.patience
             run.sent = allowed.sent
             # One block, of which only the pages that are used take memory.
             if allowed.depth == INFINITY and scratch(worker, FOR_HISTORY, room(history)) == NULL:

@@ -9,6 +9,8 @@
 cdef double LIKELY = 0.7, OVERDUE = 4
 cdef double USUAL_DEPTH = 3  # nats beyond the log of the width
 cdef double USUAL_WIDTH = 4096  # beyond which depth is worth less than it costs
+# A nat of waiting is a larger share of a shorter message, whose search is also cheaper.
+cdef double USUAL_BITS = 256, SHORTER_DEEPER = 2.2  # nats for each factor of e below that length
 cdef double SPACING = 0.023  # of the message's nats, between attempts of `COSTLY_DEPTH` or more
 cdef double COSTLY_DEPTH = 12
 cdef double WHILE_WAITING = 9  # nats less depth, which leaves only easy frames
@@ -25,13 +27,13 @@ cdef bint is_hopeless(const Posterior* posterior) noexcept nogil:
 
     If it then loses five nats even with kind noise, no decoder is likely to find it.
     """
-    cdef Py_ssize_t level, symbols = 0
-    cdef double bias = 0, noise
+    cdef Py_ssize_t level
+    cdef double bias = 0, mean = 0, variance = 0
     for level in range(posterior.tree.code.levels - 1, -1, -1):
-        symbols += posterior.tree.signal.count[level]
         bias += posterior.levels[level].bias
-        noise = symbols * posterior.noise_mean - 2.5 * sqrt(symbols * posterior.noise_variance)
-        if bias - max(noise, 0) < -5:
+        mean += posterior.levels[level].noise_mean
+        variance += posterior.levels[level].noise_variance
+        if bias - max(mean - 2.5 * sqrt(variance), 0) < -5:
             return True
     return False
 
@@ -47,6 +49,7 @@ cdef inline bint is_waiting(
 
 
 cdef Allowance attempt_allowance(const Posterior* posterior, const Pacing* pacing) noexcept nogil:
+    cdef const Code* code = posterior.tree.code
     cdef Allowance allowed = whole_allowance(posterior)
     allowed.attempt = True
     if is_hopeless(posterior):
@@ -57,6 +60,8 @@ cdef Allowance attempt_allowance(const Posterior* posterior, const Pacing* pacin
     cdef double z = outlook.spare / sqrt(outlook.variance) - LIKELY
     cdef double depth = log_of(allowed.width) + USUAL_DEPTH + (2 * z if z > 0 else -z * z)
     depth -= 0.6 * max(log_of(allowed.width / USUAL_WIDTH), 0)
+    allowed.patience = SHORTER_DEEPER * max(log_of(USUAL_BITS / (code.levels * code.k)), 0)
+    depth += allowed.patience
     if is_waiting(posterior, pacing, outlook):
         depth = min(depth, COSTLY_DEPTH + 4) - WHILE_WAITING
     elif z > OVERDUE - LIKELY:

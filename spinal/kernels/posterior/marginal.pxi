@@ -5,7 +5,9 @@
 # decoders/coarse_points.py). A symbol takes the coarsest scale that its noise cannot tell from
 # the true points, and of that only the points within reach.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan
+# A row of a table is summed whole.
+#
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, posterior/mass
 
 cdef enum:
     FEW_POINTS = 64  # are summed whole
@@ -206,3 +208,26 @@ cdef bint add_self_information(
     for lane in range(LANES):
         out[lane].own += <double>sharpness * flane(least, lane) - flane(mean, lane)
     return not halted(worker, 4 * LANES * terms)
+
+
+cdef bint find_row_information(
+    Worker* worker, const float* costs, int c, Information* out
+) noexcept nogil:
+    cdef Py_ssize_t i, size = 1 << c
+    cdef char* memory = scratch(worker, FOR_BEAM, 3 * room(size))
+    if memory == NULL:
+        return False
+    cdef float* weights = <float*>carve(&memory, size)
+    cdef float* first = <float*>carve(&memory, size)
+    cdef float* second = <float*>carve(&memory, size)
+    cdef vf nats, weight
+    for i from 0 <= i < size by LANES:
+        nats = flower(fload(costs + i), fsplat(60))
+        weight = exponential(-nats)
+        fstore(weights + i, weight)
+        fstore(first + i, weight * nats)
+        fstore(second + i, weight * nats * nats)
+    cdef double total = ordered_sum(weights, size), mean = ordered_sum(first, size) / total
+    out.own, out.cost = -log_of(total / size), mean
+    out.variance = max(ordered_sum(second, size) / total - mean * mean, 0)
+    return not halted(worker, 4 * size)

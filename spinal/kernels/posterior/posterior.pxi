@@ -19,6 +19,8 @@ cdef struct Level:
     double bias  # what a node gains here, before its branch cost
     double gain  # the mean of what the sent path gains, given the symbols; see `foreseen`
     double variance
+    double noise_mean  # of the sent branch's cost, in nats
+    double noise_variance
     double margin  # nodes are kept down to this far below the best
     # The kept nodes. Their costs are less `least`, the cost of the best.
     size_t at
@@ -78,7 +80,10 @@ cdef SoftSearch soft_search_from(record) except *:
 
 
 cdef void set_noise(Posterior* posterior, const Code* code, double noise) noexcept nogil:
-    """`noise` is the deviation per dimension in the signal's units, or the crossover."""
+    """`noise` is the deviation per dimension in the signal's units, or the crossover.
+
+    A table's costs are nats already.
+    """
     if code.mapping == HAMMING:
         noise = max(noise, 1e-30)
         posterior.sharpness = max(log_of((1 - noise) / noise), 1e-30)
@@ -90,7 +95,7 @@ cdef void set_noise(Posterior* posterior, const Code* code, double noise) noexce
         )
     else:
         posterior.hamming = Information(0, 0, 0)
-        posterior.sharpness = min(max(0.5 / (noise * noise), 1e-30), 1e30)
+        posterior.sharpness = min(max(0.5 / (noise * noise), 1e-30), 1e30) if code.euclidean else 1
         posterior.noise_mean = posterior.noise_variance = 0.5 * (1 + code.two_dimensional)
 
 
@@ -106,7 +111,7 @@ cdef void forget_symbols(Posterior* posterior, bint foreseen) noexcept nogil:
     for at in range(posterior.tree.code.levels):
         level = posterior.levels + at
         level.bias = level.gain = -posterior.tree.code.k * M_LN2
-        level.variance = 0
+        level.variance = level.noise_mean = level.noise_variance = 0
 
 
 cdef bint open_posterior(
@@ -131,14 +136,21 @@ cdef bint find_self_information(Worker* worker, Posterior* posterior) noexcept n
     cdef const Code* code = posterior.tree.code
     cdef const Signal* signal = &posterior.tree.signal
     cdef Received symbols
-    cdef Py_ssize_t at
+    cdef Py_ssize_t at, slot
     cdef int lane, axis
     for lane in range(LANES):
-        at = code.slot[min(posterior.symbols + lane, code.symbols - 1)] * signal.stride
+        slot = code.slot[min(posterior.symbols + lane, code.symbols - 1)]
+        if code.mapping == LIKELIHOOD:
+            if not find_row_information(
+                worker, costs_of(code, signal, slot), code.c, posterior.ahead + lane
+            ):
+                return False
+            continue
+        at = slot * signal.stride
         symbols.real[lane] = signal.real[at]
         symbols.imag[lane] = signal.imag[at] if code.two_dimensional else 0
         symbols.gain[lane] = signal.gain[at]
-        posterior.ahead[lane] = posterior.hamming
+        posterior.ahead[lane] = posterior.hamming if signal.gain[at] else Information(0, 0, 0)
     posterior.found = posterior.symbols
     for axis in range(posterior.settings.axes):
         if axis:
@@ -153,7 +165,8 @@ cdef bint find_self_information(Worker* worker, Posterior* posterior) noexcept n
 
 cdef bint take_symbols(Worker* worker, Posterior* posterior, Py_ssize_t symbols) noexcept nogil:
     """Take in the stream up to `symbols`. Each marginal is found once."""
-    cdef const int32_t* order = posterior.tree.code.order
+    cdef const Code* code = posterior.tree.code
+    cdef const Signal* signal = &posterior.tree.signal
     cdef Py_ssize_t t
     cdef const Information* symbol
     cdef Level* level
@@ -166,10 +179,16 @@ cdef bint take_symbols(Worker* worker, Posterior* posterior, Py_ssize_t symbols)
                 posterior.saved[t] = symbol[0]
         else:
             return False
-        level = posterior.levels + order[t]
+        level = posterior.levels + code.order[t]
         level.bias += symbol.own
         level.gain += symbol.own - symbol.cost
         level.variance += symbol.variance
+        if code.mapping == LIKELIHOOD:
+            level.noise_mean += symbol.cost
+            level.noise_variance += symbol.variance
+        elif signal.gain[code.slot[t] * signal.stride]:
+            level.noise_mean += posterior.noise_mean
+            level.noise_variance += posterior.noise_variance
         posterior.symbols = t + 1
     return True
 
@@ -209,7 +228,14 @@ cdef inline double competing_mass(const Posterior* posterior) noexcept nogil:
 
 cdef inline double log_risk(const Posterior* posterior) noexcept nogil:
     """The log of the chance that the message is wrong."""
+    if posterior.message < -POSSIBLE:
+        return 0
     return -add_masses(0, posterior.message - competing_mass(posterior))
+
+
+cdef inline double evidence(const Posterior* posterior) noexcept nogil:
+    """The mass of the leaves that the search holds. Unrelated symbols give them 1 on average."""
+    return add_masses(posterior.message, posterior.levels[posterior.tree.code.levels - 1].dropped)
 
 
 cdef double log_doubt(const Posterior* posterior) noexcept nogil:

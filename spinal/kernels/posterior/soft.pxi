@@ -5,7 +5,7 @@
 #   posterior/adaptive, posterior/attempts, posterior/llr
 
 cdef enum:
-    SUMMARY_COLUMNS = 6
+    SUMMARY_COLUMNS = 7
 
 cdef struct SoftDecoding:
     Decoding decoding  # its `bits` come filled in if the search follows another search
@@ -24,7 +24,7 @@ cdef double signal_noise(const Tree* tree, const GivenFrame* given, double noise
     cdef const Code* code = tree.code
     cdef double size = 0
     cdef Py_ssize_t slot
-    if code.mapping == HAMMING:
+    if not code.euclidean:
         return noise
     for slot in range(code.symbols):
         size = max(size, fabs(tree.signal.gain[slot]) * code.radius, fabs(tree.signal.real[slot]))
@@ -50,6 +50,11 @@ cdef void summarise(const Posterior* posterior, bint hopeless, double* summary) 
         summary[3] = max(summary[3], <double>posterior.levels[at].count)
     summary[4] = posterior.exact
     summary[5] = hopeless
+    summary[6] = evidence(posterior)
+    if posterior.message < -POSSIBLE:
+        summary[0] = -INFINITY
+    if summary[6] < -POSSIBLE:
+        summary[6] = -INFINITY
     for at in range(3):
         summary[at] = exp(min(summary[at], 0))
 
@@ -66,11 +71,12 @@ cdef void soft_task(Worker* worker, const void* data, Py_ssize_t item) noexcept 
     cdef Allowance allowed
     cdef Pacing fresh = Pacing(0, 0, 0)
     cdef uint8_t* bits
-    cdef uint32_t* paths = open_given(worker, frames, key, &tree)
+    cdef uint32_t* paths = open_given(worker, frames, key, &given, &tree)
     if paths == NULL:
         return
     for frame in range(item * frames.group, min((item + 1) * frames.group, frames.frames)):
-        load_given(frames, frame, &given, &tree)
+        if not load_given(worker, frames, frame, &given, &tree):
+            return
         bits = frames.bits + frame * wanted * code.levels * code.k
         if job.settings.follows:
             read_bits(bits, code.levels, code.k, paths)
@@ -104,7 +110,7 @@ def weigh(
 
     Returns a row for each frame: the chances that its first message is right,
     that it is wrong and that the sent one was dropped; the most nodes kept on a level;
-    whether none was dropped; and whether an `attempt` was hopeless.
+    whether none was dropped; whether an `attempt` was hopeless; and the evidence.
     A `memory` of earlier attempts is for one frame.
     """
     cdef SoftDecoding job

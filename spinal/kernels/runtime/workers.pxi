@@ -19,6 +19,7 @@ cdef enum:
     INTERRUPTED
     OUT_OF_MEMORY
     OVER_BUDGET
+    BAD_TABLE
 
 # Scratch buffers. Kernels that can call each other use different ones.
 cdef enum:
@@ -50,6 +51,10 @@ ctypedef void (*Task)(Worker* worker, const void* job, Py_ssize_t item) noexcept
 
 class OverBudget(Exception):
     """An exact search used up its node budget."""
+
+
+class BadTable(ValueError):
+    """A row of log-likelihoods holds NaN or +inf, or nothing but -inf."""
 
 
 cdef inline char* aligned(char* memory) noexcept nogil:
@@ -165,4 +170,6 @@ cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -
         )
     if status == OVER_BUDGET:
         raise OverBudget()
+    if status == BAD_TABLE:
+        raise BadTable("the table changed while it was being decoded")
     return 0

@@ -1,6 +1,7 @@
 # The ML cost loop: sum (y - h x)^2 over one level's symbols, for many spines at once.
 #
-# Complex gains are rotated onto the real axis beforehand, so a gain is one number.
+# Complex gains are rotated onto the real axis beforehand, so a gain is one number. Hamming
+# distances and tables of costs take the same loop's place.
 #
 # Uses: simd/lanes, code/plan, code/hashes
 
@@ -16,10 +17,12 @@ cdef enum:
     SENDING  # as OWN_FRAMES, and first adds the spines' signal to the stored noise
 
 cdef struct Signal:
-    # By slot, `stride` floats apart. For the Hamming cost `real` is the received index.
+    # By slot, `stride` floats apart. For the Hamming cost `real` is the received index, and a
+    # gain of 0 marks a lost symbol. With a table, `real` is the number of the symbol's row.
     float* real
     float* imag
     float* gain
+    const float* table
     Py_ssize_t stride
     bint unfaded  # every gain is 1
     const int32_t* count  # the symbols received so far on each level
@@ -84,15 +87,15 @@ cdef inline void add_symbol(
     cdef vf y = observe(signal.real, at, layout, lanes)
     cdef vf gain, real, imag, miss, y_imag = fsplat(0)
     cdef int u
+    gain = fsplat(1) if mapping == UNFADED else observe(signal.gain, at, layout, lanes)
     if mapping == HAMMING:
         if layout == SENDING:
             y = to_float(to_int(y) ^ (words[0] & mask))
             fstore(signal.real + at, y)
         for u in range(group):
-            sums[u] = sums[u] + to_float(count_ones((words[u] & mask) ^ to_int(y)))
+            sums[u] = sums[u] + to_float(count_ones((words[u] & mask) ^ to_int(y))) * gain
         return
 
-    gain = fsplat(1) if mapping == UNFADED else observe(signal.gain, at, layout, lanes)
     if mapping >= QAM:
         y_imag = observe(signal.imag, at, layout, lanes)
     for u in range(group):
@@ -178,6 +181,38 @@ cdef inline void add_groups(
         add_group(code, mapping, signal, layout, branches, first, 1)
 
 
+cdef inline const float* costs_of(
+    const Code* code, const Signal* signal, Py_ssize_t slot
+) noexcept nogil:
+    """The table's row for a symbol of one frame."""
+    return signal.table + (<Py_ssize_t>signal.real[slot * signal.stride] << code.c)
+
+
+cdef void add_table_costs(
+    const Code* code, const Signal* signal, int layout, const Branches* branches
+) noexcept nogil:
+    cdef Py_ssize_t first, at, s, symbols = signal.count[branches.level]
+    cdef uint32_t j, mask = (1U << code.c) - 1
+    cdef int unused
+    cdef vu row, word = usplat(0)
+    cdef vf sums = fsplat(0)
+    for first from 0 <= first < branches.vectors * LANES by LANES:
+        j = unused = 0
+        for s in range(symbols):
+            if not unused:
+                stream_words(
+                    code, branches.key, branches.low + first, branches.high + first, j, &word, 1
+                )
+                j, unused = j + 1, code.per_word
+            at = (code.first[branches.level] + s) * signal.stride
+            row = to_int(observe(signal.real, at, layout, branches.lanes))
+            sums = sums + fgather(signal.table, (row << code.c) + (word & mask))
+            word, unused = shift_right(word, code.stride), unused - 1
+            if s == symbols - 1 or s % SUM_BLOCK == SUM_BLOCK - 1:
+                fstore(branches.costs + first, fload(branches.costs + first) + sums)
+                sums = fsplat(0)
+
+
 cdef inline void add_costs(
     const Code* shared, const Signal* received, int layout, const Branches* branches
 ) noexcept nogil:
@@ -185,7 +220,11 @@ cdef inline void add_costs(
     # Copies, which stores to the costs cannot alias.
     cdef Code code = shared[0]
     cdef Signal signal = received[0]
-    if code.mapping != LINEAR:
+    cdef Branches handed
+    if layout != SENDING and code.mapping == LIKELIHOOD:
+        handed = branches[0]  # so that the caller's can stay in registers
+        add_table_costs(shared, received, layout, &handed)
+    elif code.mapping != LINEAR:
         add_groups(&code, code.mapping, &signal, layout, branches)
     elif layout == ONE_FRAME and signal.unfaded:
         add_groups(&code, UNFADED, &signal, layout, branches)

@@ -1,7 +1,7 @@
 # Decoding the caller's frames with either search.
 #
-# Uses: runtime/workers, code/plan, code/hashes, search/cost, search/tree, search/beam,
-#   search/ml
+# Uses: runtime/workers, code/plan, code/hashes, search/table, search/cost, search/tree,
+#   search/beam, search/ml
 
 cdef enum:
     QUICK_BYTES = 1 << 16  # from here on NumPy's own check for NaN is the quicker one
@@ -19,6 +19,7 @@ cdef struct Decoding:
     SearchSettings settings
     const double* y
     const double* h
+    Table table  # the same memory as y
     Py_ssize_t frames
     Py_ssize_t group  # frames in a work item
     uint8_t* bits
@@ -64,7 +65,7 @@ cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexce
     if code.mapping == HAMMING:
         for t in range(code.symbols):
             signal.real[code.slot[t]] = frame.y[t]
-            signal.gain[code.slot[t]] = 1
+            signal.gain[code.slot[t]] = 1 if frame.h == NULL else frame.h[t]
         return
 
     # Extreme values are scaled to about 2^30, which leaves room above and below.
@@ -96,6 +97,8 @@ cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexce
             size = fabs(y)
         signal.real[slot] = y - gain * code.centre[0]
         signal.gain[slot] = gain * code.unit
+        if gain == 0:  # y adds the same to every cost, and could only drown the rest
+            signal.real[slot] = signal.imag[slot] = 0
         size += 2 * fabs(gain) * code.reach
         squares += size * size
     frame.rounding = 4 * FLT_EPSILON * sqrt(squares) + 1e-15
@@ -123,11 +126,17 @@ cdef inline Py_ssize_t find_paths(
     return ml_search(worker, tree, given, settings.prune, settings.budget, sent, paths)
 
 
-cdef uint32_t* open_given(Worker* worker, const Decoding* job, vu* key, Tree* tree) noexcept nogil:
+cdef uint32_t* open_given(
+    Worker* worker, const Decoding* job, vu* key, GivenFrame* given, Tree* tree
+) noexcept nogil:
     """Set up the tree for the caller's frames, and return room for the paths, or NULL."""
     cdef const Code* code = job.code
     cdef Py_ssize_t segments = job.settings.wanted * code.levels
-    cdef char* memory = scratch(worker, FOR_FRAMES, 3 * room(code.symbols) + room(segments))
+    cdef Py_ssize_t rows = code.symbols * (code.mapping == LIKELIHOOD)
+    cdef char* memory = scratch(
+        worker, FOR_FRAMES,
+        3 * room(code.symbols) + room((rows << code.c) + GROUPS) + room(2 * rows) + room(segments),
+    )
     if memory == NULL:
         return NULL
     tree.code = code
@@ -135,6 +144,8 @@ cdef uint32_t* open_given(Worker* worker, const Decoding* job, vu* key, Tree* tr
     tree.signal.real = <float*>carve(&memory, code.symbols)
     tree.signal.imag = <float*>carve(&memory, code.symbols)
     tree.signal.gain = <float*>carve(&memory, code.symbols)
+    tree.signal.table = <float*>carve(&memory, (rows << code.c) + GROUPS)
+    given.tops = <double*>carve(&memory, 2 * rows)
     tree.signal.stride = 1
     tree.signal.unfaded = False
     tree.signal.count = code.count
@@ -142,15 +153,32 @@ cdef uint32_t* open_given(Worker* worker, const Decoding* job, vu* key, Tree* tr
     return <uint32_t*>carve(&memory, segments)
 
 
-cdef inline void load_given(
-    const Decoding* job, Py_ssize_t frame, GivenFrame* given, Tree* tree
+cdef bint load_table(
+    Worker* worker, const Code* code, GivenFrame* frame, Signal* signal
 ) noexcept nogil:
+    cdef Py_ssize_t t
+    if convert_rows(frame.table, code.symbols, <float*>signal.table, frame.tops) >= 0:
+        halt(worker, BAD_TABLE)
+    for t in range(code.symbols):
+        signal.real[code.slot[t]] = t
+    frame.scale, frame.rounding = 1, 1e-15
+    return not halted(worker, code.symbols << code.c)
+
+
+cdef inline bint load_given(
+    Worker* worker, const Decoding* job, Py_ssize_t frame, GivenFrame* given, Tree* tree
+) noexcept nogil:
+    """False if the work was called off."""
+    if job.code.mapping == LIKELIHOOD:
+        given.table = table_after(job.table, frame * job.code.symbols)
+        return load_table(worker, job.code, given, &tree.signal)
     cdef Py_ssize_t at = frame * job.code.symbols * (1 + job.code.two_dimensional)
     given.y = job.y + at
     given.h = NULL
     if job.h != NULL:
         given.h = job.h + at
     load_frame(job.code, given, &tree.signal)
+    return True
 
 
 cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
@@ -160,12 +188,11 @@ cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
     cdef vu[MAX_KEY_WORDS] key
     cdef GivenFrame given
     cdef Tree tree
-    cdef uint32_t* paths = open_given(worker, job, key, &tree)
+    cdef uint32_t* paths = open_given(worker, job, key, &given, &tree)
     if paths == NULL:
         return
     for frame in range(item * job.group, min((item + 1) * job.group, job.frames)):
-        load_given(job, frame, &given, &tree)
-        if not find_paths(
+        if not load_given(worker, job, frame, &given, &tree) or not find_paths(
             worker, &tree, &job.settings, NULL if code.mapping == HAMMING else &given,
             NULL, False, paths,
         ):
@@ -178,6 +205,7 @@ cdef Py_ssize_t share_frames(Decoding* job, Plan plan, y, h, bits, int threads) 
     job.code = &plan.code
     job.y = <const double*>address(y)
     job.h = <const double*>address(h)
+    job.table = table_from(y) if plan.code.mapping == LIKELIHOOD else Table(NULL, False, 0)
     job.bits = <uint8_t*>address(bits)
     job.frames, job.settings.wanted = bits.shape[:2]
     job.group = max(1, min(64, job.frames // (16 * threads)))

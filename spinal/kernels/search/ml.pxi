@@ -4,16 +4,21 @@
 # message can go. The search runs in single precision with a margin for its
 # rounding, and messages within that margin are compared in double precision.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, search/cost,
-#   search/tree, search/stack, search/beam
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, search/table,
+#   search/cost, search/tree, search/stack, search/beam
 
 cdef enum:
     SMALL_TREE_BITS = 9  # below this a starting candidate costs more than it saves
+
+# Sums of log-likelihoods that are equal on paper round differently, by less than this share.
+cdef double TIE = 1e-13
 
 cdef struct GivenFrame:
     # The frame as the caller gave it, in transmission order; see decode.pxi.
     const double* y
     const double* h  # NULL means 1
+    Table table  # takes the place of both
+    double* tops  # the highest entry of each of its rows
     double scale  # a power of two that keeps squares in range
     double rounding  # bounds the norm of the residuals' single-precision errors
 
@@ -38,6 +43,7 @@ cdef double precise_cost(
     cdef const double* x
     cdef double real, imag, h_real = frame.scale, h_imag = 0, total = 0
     cdef Py_ssize_t t
+    cdef uint32_t point
     cdef Codewords words
     if not open_codewords(worker, code, &words):
         return 0
@@ -45,8 +51,11 @@ cdef double precise_cost(
         words.segments[t] = usplat(path[t])
     encode_lanes(code, search.tree.key, &words)
     for t in range(code.symbols):
-        x = code.points + 2 * ulane(words.indices[code.slot[t]], 0)
-        if code.two_dimensional:
+        point = ulane(words.indices[code.slot[t]], 0)
+        x = code.points + 2 * point
+        if code.mapping == LIKELIHOOD:
+            total += frame.tops[t] - entry_of(frame.table, t, point)
+        elif code.two_dimensional:
             if frame.h != NULL:
                 h_real = frame.h[2 * t] * frame.scale
                 h_imag = frame.h[2 * t + 1] * frame.scale
@@ -64,9 +73,11 @@ cdef double precise_cost(
 
 cdef inline float with_margin(const ExactSearch* search, float cost) noexcept nogil:
     """The most, as computed here, that a message no worse than one of `cost` costs."""
+    cdef const Code* code = search.tree.code
     if search.given == NULL:
         return cost
-    cdef const Code* code = search.tree.code
+    if code.mapping == LIKELIHOOD and cost >= 0.5 * COSTLIEST:
+        return POSSIBLE
     cdef double additions = (
         code.levels + 2 * min(code.symbols, SUM_BLOCK + 32) + code.symbols // SUM_BLOCK + 8
     )
@@ -102,6 +113,8 @@ cdef void offer(Worker* worker, ExactSearch* search, float cost) noexcept nogil:
             known = ours = precise_cost(worker, search, search.path)
             search.budget -= 2 * (levels + search.tree.code.symbols)
         search.budget -= levels
+        if search.tree.code.mapping == LIKELIHOOD and fabs(ours - theirs) < TIE * min(ours, theirs):
+            ours = theirs
         if ours > theirs or ours == theirs and is_lower(search.best, search.path, levels):
             return
     memcpy(search.best, search.path, levels * sizeof(uint32_t))
@@ -173,7 +186,7 @@ cdef bint branch_and_bound(
             continue
         pile.chunk = pile.next
         pile.taken = min(chunk_size(k), pile.end - pile.next)
-        if search.prune and search.limit == INFINITY and level == search.levels - 1:
+        if search.prune and search.cost == INFINITY and level == search.levels - 1:
             # One likely parent's leaves give a limit that rules out most of the others.
             cheapest_first(&stack, pile)
             pile.taken = 1
@@ -206,14 +219,23 @@ cdef bint branch_and_bound(
     return search.budget >= 0
 
 
-cdef Py_ssize_t informative_levels(const Tree* tree) noexcept nogil:
-    """Segments after the last symbol with a gain are all ties, and decode to zero."""
+cdef Py_ssize_t informative_levels(const Tree* tree, const GivenFrame* given) noexcept nogil:
+    """Segments after the last symbol that was heard are all ties, and decode to zero."""
     cdef const Signal* signal = &tree.signal
-    cdef Py_ssize_t level, slot, first
+    cdef Py_ssize_t level, slot, first, t
+    if given != NULL and tree.code.mapping == LIKELIHOOD:  # single precision can round a row flat
+        level = 0
+        for t in range(tree.code.symbols - 1, -1, -1):
+            if tree.code.order[t] >= level and not is_flat_row(given.table, t):
+                level = tree.code.order[t] + 1
+        return level
     for level in range(tree.code.levels - 1, -1, -1):
         first = tree.code.first[level]
         for slot in range(first, first + signal.count[level]):
-            if signal.gain[slot * signal.stride] != 0:
+            if (
+                not is_flat(costs_of(tree.code, signal, slot), 1 << tree.code.c)
+                if tree.code.mapping == LIKELIHOOD else signal.gain[slot * signal.stride] != 0
+            ):
                 return level + 1
     return 0
 
@@ -237,11 +259,13 @@ cdef bint ml_search(
     cdef Nodes grown = carve_nodes(&memory, most)
     cdef Pile* piles = <Pile*>carve(&memory, pile_words)
     cdef ExactSearch search = ExactSearch(
-        tree, given, informative_levels(tree), prune, budget, best,
+        tree, given, informative_levels(tree, given), prune, budget, best,
         <uint32_t*>carve(&memory, code.levels), INFINITY, INFINITY, -1,
     )
     cdef Beam beam = Beam(4, 1)
     cdef int64_t beam_nodes, until
+    if code.mapping == LIKELIHOOD:  # if every message is impossible they tie, and 0 stays the best
+        search.limit = POSSIBLE
     memset(best, 0, code.levels * sizeof(uint32_t))
     memset(search.path, 0, code.levels * sizeof(uint32_t))
     if search.levels == 0:

@@ -4,8 +4,8 @@
 # Only the children whose bounds leave them under a guessed threshold get their true costs. The
 # guess is checked afterwards, so the survivors are exactly those of the plain selection.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost, search/tree,
-#   search/select
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/table, search/cost,
+#   search/tree, search/select
 
 cdef enum:
     MAX_BOUNDS = 40  # on a level; more would lose too much to the rounding of each
@@ -13,6 +13,7 @@ cdef enum:
     LEAST_GUESSED = 64  # the least width for which a sample tells the threshold
     LEAST_FAN_BITS = 3  # with fewer children to a parent, too many survive
     SIEVE_STEP = 4 * LANES  # nodes, which fill a vector with a byte each
+    TELLING_STEPS = 16  # of 250, that a level's second bounds must add on average
     TOGETHER = 4  # segment values whose sums stay in registers
 
 cdef struct Bound:
@@ -31,6 +32,7 @@ cdef struct Sieve:
     # By parent. A child's sum starts so high that it runs full once the child must cost too much.
     uint8_t* start
     uint32_t* words  # scratch
+    bint paired  # a symbol has two bounds
     Bound[MAX_BOUNDS] bounds
 
 
@@ -47,29 +49,40 @@ cdef inline void open_sieve(Sieve* sieve, const Growth* growth, Py_ssize_t paren
 
 cdef inline bint worth_sieving(const Tree* tree, Py_ssize_t level, Py_ssize_t count) noexcept nogil:
     cdef const Code* code = tree.code
+    cdef bint bounded = code.axes != NULL
+    if code.mapping == LIKELIHOOD:  # whose rows are read whole
+        bounded = 2 << code.c <= count << code.k
     return (
-        HAS_BYTE_LOOKUP and code.axes != NULL and count >= LEAST_PARENTS
-        and code.k >= LEAST_FAN_BITS
+        HAS_BYTE_LOOKUP and bounded and count >= LEAST_PARENTS and code.k >= LEAST_FAN_BITS
         and 0 < tree.signal.count[level] << code.two_dimensional <= MAX_BOUNDS
     )
 
 
-cdef inline void fill_table(
-    const Axis* axis, float y, float gain, float scale, uint8_t* table
-) noexcept nogil:
-    """Rounding is monotonic, so no point of a group can come out closer than its ends do."""
+cdef inline void fill_table(const float* least, float scale, uint8_t* table) noexcept nogil:
     cdef uint32_t[64] steps
     cdef vu[4] planes
-    cdef vf least
     cdef int i
     for i from GROUPS <= i < SIEVE_STEP by LANES:
         ustore(steps + i, usplat(0))
     for i from 0 <= i < GROUPS by LANES:
-        least = squared_gap(fsplat(y), fload(axis.low + i) * gain, fload(axis.high + i) * gain)
-        ustore(steps + i, to_int(flower(least * scale, fsplat(255))))
+        ustore(steps + i, to_int(flower(fload(least + i) * scale, fsplat(255))))
     byte_planes(steps, planes)
     planes[0] = in_word_order(planes[0])
     memcpy(table, planes, GROUPS)
+
+
+cdef inline void bound_axis(
+    const Axis* axis, float y, float gain, float scale, uint8_t* table
+) noexcept nogil:
+    """Rounding is monotonic, so no point of a group can come out closer than its ends do."""
+    cdef float[GROUPS] least
+    cdef int i
+    for i from 0 <= i < GROUPS by LANES:
+        fstore(
+            least + i,
+            squared_gap(fsplat(y), fload(axis.low + i) * gain, fload(axis.high + i) * gain),
+        )
+    fill_table(least, scale, table)
 
 
 cdef inline void aim_bound(Bound* bound, int bit) noexcept nogil:
@@ -81,29 +94,64 @@ cdef inline void aim_bound(Bound* bound, int bit) noexcept nogil:
     bound.next_mask = bound.mask ^ 0x0F0F0F0FU
 
 
-cdef bint set_sieve(
-    const Tree* tree, Py_ssize_t level, const float* costs, Py_ssize_t count, float limit,
-    float span, Sieve* sieve,
+cdef inline void bound_distances(
+    const Tree* tree, Py_ssize_t level, float scale, Sieve* sieve
 ) noexcept nogil:
-    """Scale the tables to let through every child of at most `limit`. False if that cannot be."""
     cdef const Code* code = tree.code
     cdef const Signal* signal = &tree.signal
     cdef int symbol, axis, place = 0  # of the symbol in its stream word
     cdef Py_ssize_t i, at
-    cdef vu[4] planes
-    if not 1e-30 < span < 1e30 or span < 1e-3 * limit:
-        return False
-    cdef float scale = 250 / span
+    sieve.paired = code.two_dimensional
     for i in range(signal.count[level] << code.two_dimensional):
         symbol, axis = i >> code.two_dimensional, i & code.two_dimensional
         at = (code.first[level] + symbol) * signal.stride
-        fill_table(
+        bound_axis(
             code.axes + axis, (signal.imag if axis else signal.real)[at], signal.gain[at], scale,
             sieve.bounds[i].table,
         )
         aim_bound(sieve.bounds + i, place * code.stride + code.axes[axis].shift)
         if axis == code.two_dimensional:
             place = place + 1 if place + 1 < code.per_word else 0
+
+
+cdef void bound_rows(const Tree* tree, Py_ssize_t level, float scale, Sieve* sieve) noexcept nogil:
+    """The low bits get bounds too, unless they add little, as between neighbours on a line."""
+    cdef const Code* code = tree.code
+    cdef float[MAX_BOUNDS][GROUPS] high, low
+    cdef int i, bit, symbols = tree.signal.count[level]
+    cdef Bound* bound = &sieve.bounds[0]
+    cdef float added = 0
+    for i in range(symbols):
+        split_costs(
+            costs_of(code, &tree.signal, code.first[level] + i), code.c, code.low_bits, high[i],
+            low[i],
+        )
+        added += (low[i][0] + low[i][1]) + (low[i][2] + low[i][3])
+    sieve.paired = 2 * symbols <= MAX_BOUNDS and added * scale > 4 * TELLING_STEPS
+    for i in range(symbols):
+        bit = i % code.per_word * code.stride
+        fill_table(high[i], scale, bound.table)
+        aim_bound(bound, bit + max(code.low_bits, code.c - 4))
+        if sieve.paired:
+            fill_table(low[i], scale, bound[1].table)
+            aim_bound(bound + 1, bit + max(0, code.low_bits - 4))
+        bound += 1 + sieve.paired
+
+
+cdef bint set_sieve(
+    const Tree* tree, Py_ssize_t level, const float* costs, Py_ssize_t count, float limit,
+    float span, Sieve* sieve,
+) noexcept nogil:
+    """Scale the tables to let through every child of at most `limit`. False if that cannot be."""
+    cdef Py_ssize_t i
+    cdef vu[4] planes
+    if not 1e-30 < span < 1e30 or span < 1e-3 * limit:
+        return False
+    cdef float scale = 250 / span
+    if tree.code.mapping == LIKELIHOOD:
+        bound_rows(tree, level, scale, sieve)
+    else:
+        bound_distances(tree, level, scale, sieve)
     for i from 0 <= i < count by LANES:
         # The tenth of a step covers the rounding of the true sum, at this span.
         ustore(
@@ -138,8 +186,8 @@ cdef void mark_children(
     cdef const Bound* bounds = &sieve.bounds[0]
     cdef const Bound* bound
     cdef const Bound* stop
-    cdef const Bound* end = bounds + (symbols << code.two_dimensional)
-    cdef int u, word, per_word = code.per_word << code.two_dimensional
+    cdef const Bound* end = bounds + (symbols << sieve.paired)
+    cdef int u, word, per_word = code.per_word << sieve.paired
     cdef const uint32_t* low = grown.low
     cdef const uint32_t* high = grown.high
     cdef uint64_t* marks = sieve.marks

@@ -60,15 +60,16 @@ cdef void add_hamming_costs(
     """All the symbols of a stream word at once. Sums of whole numbers are exact in any order."""
     cdef Code code = tree.code[0]
     cdef Nodes these = nodes[0]
-    cdef const float* y = tree.signal.real + code.first[level] * tree.signal.stride
-    cdef Py_ssize_t i, first, symbols = tree.signal.count[level]
+    cdef Py_ssize_t i, at, first, symbols = tree.signal.count[level]
     cdef uint32_t heard, mask
     cdef vu word
     for first from 0 <= first < symbols by code.per_word:
         heard = mask = 0
         for i in range(min(<Py_ssize_t>code.per_word, symbols - first)):
-            heard |= <uint32_t>y[(first + i) * tree.signal.stride] << i * code.stride
-            mask |= ((1U << code.c) - 1) << i * code.stride
+            at = (code.first[level] + first + i) * tree.signal.stride
+            heard |= <uint32_t>tree.signal.real[at] << i * code.stride
+            if tree.signal.gain[at]:
+                mask |= ((1U << code.c) - 1) << i * code.stride
         for i from 0 <= i < count by LANES:
             stream_words(
                 &code, tree.key[0], these.low + i, these.high + i, first // code.per_word, &word, 1
@@ -87,10 +88,31 @@ cdef void add_misses(
         fstore(sums + i, fload(sums + i) + miss * miss)
 
 
+cdef void add_entries(
+    const float* row, Py_ssize_t size, const uint32_t* index, Py_ssize_t count, float* sums
+) noexcept nogil:
+    """A short row stays in one or two registers."""
+    cdef Py_ssize_t i
+    cdef vf entry, first = fload(row), second = fload(row + LANES)
+    cdef vu point
+    for i from 0 <= i < count by LANES:
+        point = uload(index + i)
+        if size <= LANES:
+            entry = fpermute(first, point)
+        elif size <= 2 * LANES:
+            entry = fselect(
+                uequal(point & <uint32_t>LANES, usplat(0)),
+                fpermute(first, point), fpermute(second, point),
+            )
+        else:
+            entry = as_float(fetch_lanes(row, index + i))
+        fstore(sums + i, fload(sums + i) + entry)
+
+
 cdef void add_fetched_costs(
     const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
 ) noexcept nogil:
-    """`add_costs` for listed points, with the same bits, a symbol at a time.
+    """`add_costs` for listed points and tables, with the same bits, a symbol at a time.
 
     Plain loads are twice as quick as gathers, once their indices lie in memory.
     """
@@ -113,6 +135,11 @@ cdef void add_fetched_costs(
                 )
             for i from 0 <= i < now by LANES:
                 ustore(index + i, shift_right(words[i // LANES], shift) & mask)
+            if code.mapping == LIKELIHOOD:
+                add_entries(
+                    costs_of(&code, &signal, code.first[level] + s), mask + 1, index, now, sums
+                )
+                continue
             at = (code.first[level] + s) * signal.stride
             add_misses(code.real, index, now, signal.real[at], signal.gain[at], sums)
             if code.two_dimensional:
@@ -130,7 +157,7 @@ cdef void add_tree_costs(
     cdef bint fetched = count > 32 and tree.signal.count[level] <= SUM_BLOCK
     if tree.code.mapping == HAMMING:
         add_hamming_costs(tree, level, nodes, count)
-    elif tree.code.mapping in (REAL_TABLE, COMPLEX_TABLE) and fetched:
+    elif tree.code.mapping in (REAL_TABLE, COMPLEX_TABLE, LIKELIHOOD) and fetched:
         add_fetched_costs(tree, level, nodes, count)
     else:
         add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)

@@ -36,12 +36,14 @@
 #define NEON_LANES 0
 #endif
 
+/* The kernels specialise by passing constants to inline functions, so those must be inlined.
+ * setup.py marks them with this. Cython's own helpers must not have it, since some recurse. */
 #ifdef __GNUC__
-/* The kernels specialise by passing constants to inline functions. */
-#undef CYTHON_INLINE
-#define CYTHON_INLINE inline __attribute__((always_inline))
+#define KERNEL_INLINE inline __attribute__((always_inline))
+#else
+#define KERNEL_INLINE CYTHON_INLINE
 #endif
-#define OP static CYTHON_INLINE
+#define OP static KERNEL_INLINE
 
 #if LANES == 1
 typedef uint32_t vu;
@@ -307,6 +309,35 @@ OP vu packed_numbers(packer order) { return order; }
 OP vu packed_numbers(packer chosen) { vu out = usplat(0); pack_with(&out, lane_numbers(), chosen); return out; }
 #endif
 OP void pack(void *p, vu v, uint32_t bits) { pack_with(p, v, packer_for(bits)); }
+
+/* The highest of some doubles, or NaN if one is. */
+OP double highest(const double *values, size_t count) {
+    double top = -INFINITY;
+    int unordered = 0;
+    size_t at = 0;
+#if X86_LANES
+    typedef double vd __attribute__((vector_size(4 * LANES)));
+    if (count >= LANES) {
+        vd a, b, tops = (vd){0} + top, other_tops = tops;
+        vu odd = usplat(0);
+        for (; at + LANES <= count; at += LANES) {
+            memcpy(&a, values + at, sizeof a);
+            memcpy(&b, values + at + LANES / 2, sizeof b);
+            tops = X86(max_pd)(tops, a);
+            other_tops = X86(max_pd)(other_tops, b);
+            odd |= (vu)(a != a) | (vu)(b != b);
+        }
+        tops = X86(max_pd)(tops, other_tops);
+        for (int i = 0; i < LANES / 2; i++) top = tops[i] > top ? tops[i] : top;
+        unordered = lanes_set(odd) != 0;
+    }
+#endif
+    for (; at < count; at++) {
+        top = values[at] > top ? values[at] : top;
+        unordered |= values[at] != values[at];
+    }
+    return unordered ? NAN : top;
+}
 
 static void prepare_lanes(void) {
 #if X86_LANES == 8 || NEON_LANES

@@ -65,6 +65,7 @@ cdef extern from "kernels/simd/lanes.h" nogil:
     vu look_up_bytes(const uint8_t* table, vu index)
     uint64_t bytes_unfilled(vu v)
     vf rough_add(vf c, vf a, vf b)
+    double highest(const double* values, size_t count)
 
 
 cdef inline uint32_t first_lanes(Py_ssize_t count) noexcept nogil:

@@ -32,17 +32,27 @@ AHEAD = 0.1  # wrong paths ahead of the sent one, for each unit of their mass
 
 
 def _nats(
-    code: SpinalCode, channel: Channel, level: float, sent: Counts, rng: np.random.Generator
+    code: SpinalCode,
+    channel: Channel,
+    level: float,
+    sent: Counts,
+    scored: bool,
+    rng: np.random.Generator,
 ) -> Floats:
     """-log p(y | x, h) for every point x, less its lowest, in a row for each symbol sent."""
     sigma = noise_sigma(code, channel, level)
     y, h = transmitted(channel, code.points[sent], sigma, rng=rng)
+    if scored:
+        table = channel.likelihood_table(code, y, h, sigma).reshape(sent.size, -1)
+        return np.asarray(np.minimum(table.max(1, keepdims=True) - table, 1e20))
     gains = 1 if h is None else h.reshape(-1, 1)
     squares = (np.abs(y.reshape(-1, 1) - gains * code.points) / sigma) ** 2
     return np.asarray((squares - squares.min(1, keepdims=True)) / (1 if code.is_complex else 2))
 
 
-def densities(code: SpinalCode, channel: Channel, level: float, rng: np.random.Generator) -> Floats:
+def densities(
+    code: SpinalCode, channel: Channel, level: float, rng: np.random.Generator, scored: bool = False
+) -> Floats:
     """Samples of log p(y | x, h)^s / E_x p(y | x, h)^s, in a row for each s of `POWERS`."""
     size, powers = 2**code.c, np.array(POWERS)[:, None]
     if isinstance(channel, BSC):
@@ -52,7 +62,7 @@ def densities(code: SpinalCode, channel: Channel, level: float, rng: np.random.G
     rows = []
     for _ in range(64):
         sent = rng.integers(size, size=(4, min(1024, max(4, 2**14 // size))))
-        nats = _nats(code, channel, level, sent, rng)
+        nats = _nats(code, channel, level, sent, scored, rng)
         marginals = [np.exp(-power * nats).mean(1) for power in POWERS]
         rows.append(-powers * nats[np.arange(sent.size), sent.ravel()] - np.log(marginals))
     return np.concatenate(rows, 1)

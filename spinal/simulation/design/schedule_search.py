@@ -174,6 +174,7 @@ def design_schedule(
     `simulate`, with the real decoder and channel. The result is good, not proven best.
 
     Args:
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
         passes, symbols: The frame's length. Give one.
         snr_db, sigma, crossover, ebn0_db: The one noise level to design for.
         decoder: `AdaptiveDecoder(code)` by default. Build it again for the new code.
@@ -182,12 +183,19 @@ def design_schedule(
         rng: One seed gives one schedule, on any number of threads, unless the time runs out.
         threads, progress: As in `simulate`.
 
-    >>> from spinal import AWGN, BeamDecoder
-    >>> code = SpinalCode(n=32, k=2, c=4)
-    >>> beam = BeamDecoder(code, width=16)
-    >>> schedule = design_schedule(code, AWGN(), 3, snr_db=5, decoder=beam, frames=2000, rng=1)
-    >>> len(schedule.order), schedule.order.count(15) > 3
-    (48, True)
+    Returns:
+        A `Listed` schedule, whose one pass is the whole frame.
+
+    Raises:
+        ValueError: If an argument is out of its range, or the decoder is for another code.
+
+    Example:
+        >>> from spinal import AWGN, BeamDecoder, SpinalCode, design_schedule
+        >>> code = SpinalCode(n=32, k=2, c=4)
+        >>> beam = BeamDecoder(code, width=16)
+        >>> schedule = design_schedule(code, AWGN(), 3, snr_db=5, decoder=beam, frames=2000, rng=1)
+        >>> len(schedule.order), schedule.order.count(15) > 3
+        (48, True)
     """
     began = time.monotonic()
     check_link(code, channel)
@@ -212,7 +220,10 @@ def design_schedule(
         caller = copying_caller_for(experiment.decoder, symbols, other, **known)
 
     with contextlib.closing(Bar(progress, "design")) as bar, unrecorded():
-        proposals, samples = [], error_model.densities(code, channel, levels.item(), generator)
+        proposals, samples = (
+            [],
+            error_model.densities(code, channel, levels.item(), generator, experiment.scored),
+        )
         for counts in _proposals(decoder, symbols, samples, began + MODEL_SHARE * seconds):
             proposals.append(counts)
             bar.show(0, f"{len(proposals)} schedules proposed")

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ..._checks import Floats
 from ..._runtime import core, thread_count
-from ...channels import AWGN, Channel, Seed, check_link, check_theory
+from ...channels import AWGN, Channel, Seed, check_link
 from ...code import SpinalCode
-from ...extending import overridden
-from ...noise import Noise
+from ...decoders.tables import check_table_size
+from ...noise import Noise, axis_name
 from ...results.base import Result
 from ...results.ensemble import EnsembleResult
 from ...results.experiments import EnsembleExperiment
@@ -25,6 +25,7 @@ from ..chunks import Chunk
 from ..rules import Rules
 from ..run import OnPoint
 from ..sweep import Interrupted, Options, sweep
+from ..table_frames import table_sources
 from .proposal import proposal_for
 
 # Sums are rounded, and rtol is tested, once per block of this many frames. Blocks are
@@ -33,25 +34,44 @@ BLOCK = 64
 FLOOR_MARGIN = 10  # an error rate within this factor of the collision floor gets a warning
 
 
-def _tally(logs: Floats) -> EnsembleTally:
+def _tally(logs: Floats, plain: bool) -> EnsembleTally:
     if logs.max() == -math.inf:
-        return EnsembleTally(len(logs))
+        return EnsembleTally(len(logs), plain=plain * len(logs))
     exponent = math.ceil(logs.max() / math.log(2))
     values = np.exp(logs - exponent * math.log(2))
-    return EnsembleTally(len(logs), exponent, math.fsum(values), math.fsum(values**2))
+    return EnsembleTally(
+        len(logs), exponent, math.fsum(values), math.fsum(values**2), plain * len(logs)
+    )
 
 
 def measure(chunk: Chunk) -> list[Tally]:
-    logs = core.estimate(
-        chunk.stream.source,
-        chunk.start,
-        chunk.frames,
-        proposal=proposal_for(chunk.experiment, chunk.level),
-        step=chunk.experiment.step,
-        threads=thread_count(chunk.threads),
-    )
+    experiment, stream, threads = chunk.experiment, chunk.stream, thread_count(chunk.threads)
+    options = {"step": experiment.step, "threads": threads}
+    if plain := experiment.in_python:
+        logs = np.concatenate(
+            [
+                core.estimate_plainly(*piece, **options)
+                for batch in stream.batches(chunk.start, chunk.frames, threads)
+                for piece in table_sources(stream, *batch, threads)
+            ]
+        )
+    else:
+        proposal = proposal_for(experiment, chunk.level)
+        logs = core.estimate(stream.source, chunk.start, chunk.frames, proposal=proposal, **options)
     cuts = np.arange(BLOCK - chunk.start % BLOCK, len(logs), BLOCK)
-    return [_tally(block) for block in np.split(logs, cuts)]
+    return [_tally(block, plain) for block in np.split(logs, cuts)]
+
+
+def _warn_if_unresolved(result: EnsembleResult) -> None:
+    unresolved = [point for point in result.points if point.tally.unresolved]
+    if unresolved:
+        where = ", ".join(f"{point.level:g}" for point in unresolved)
+        _checks.warn(
+            f"ensemble_fer cannot tell the error rate at {axis_name(result.channel)}={where}: it "
+            "draws plain frames on this channel, and rare ones that it has not met may carry the "
+            "mean. There `fer` is probably too low, and only the upper end of the interval says "
+            "much. Raise frames to about 10 / the error rate."
+        )
 
 
 def _warn_near_the_floor(result: Result[Any, Any]) -> None:
@@ -79,6 +99,7 @@ def ensemble_fer(
     rtol: float | None = 0.02,
     frames: int = 10**6,
     step: float = 0.1,
+    metric: str = "euclidean",
     max_seconds: float | None = None,
     min_fer: float | None = None,
     rng: Seed = None,
@@ -97,30 +118,44 @@ def ensemble_fer(
     The code's `v`, `hash` and `key` play no part, so a result near or below the floor that
     collisions set at `v` gives a `CollisionFloorWarning`.
 
+    Gaussian noise with independent or block fades, and the BSC, are importance sampled. Other
+    channels give plain frames, which cannot tell an error rate below about 10 / `frames`.
+
     Args:
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
+        passes, symbols: How much of the stream is sent. Give one.
+        snr_db, ebn0_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
         rtol: End a point once its standard error is this share of the estimate.
         frames: The budget for a point. `stopped` says which of the two ended it.
         step: The cost grid's step in nats. The grid's error shrinks as its square.
+        metric: "euclidean" for the nearest message (on the BSC, by Hamming distance), or
+            "likelihood" for the best one under the channel's `log_likelihood`.
+        max_seconds, min_fer, rng, first_frame: As in `simulate`.
+        threads, executor, progress, checkpoint, label, on_point: As in `simulate`.
 
-    The other arguments are those of `simulate`.
+    Returns:
+        An `EnsembleResult`.
 
-    >>> from spinal import Rayleigh
-    >>> result = ensemble_fer(SpinalCode(8, 2, 8, v=64), Rayleigh(), 6, snr_db=40, rng=1)
-    >>> f"{result.fer[0]:.0e}", result.stopped
-    ('1e-10', ['rtol'])
+    Raises:
+        ValueError: If an argument is out of its range, or a likelihood is asked for and missing.
+        ResultFileError: If the checkpoint is damaged, or from another experiment.
+        Interrupted: On Ctrl-C, with the work so far.
+
+    Example:
+        >>> from spinal import Rayleigh, SpinalCode, ensemble_fer
+        >>> result = ensemble_fer(SpinalCode(8, 2, 8, v=64), Rayleigh(), 6, snr_db=40, rng=1)
+        >>> f"{result.fer[0]:.0e}", result.stopped
+        ('1e-10', ['rtol'])
     """
     check_link(code, channel)
-    check_theory("ensemble_fer", channel)
-    if channel.core_law is None or overridden(channel, "_log_mgf", "log_mgf"):
-        raise ValueError(
-            f"ensemble_fer draws its fades in the compiled core, which cannot run "
-            f"{type(channel).__name__}. Give its law to Fading, or use simulate."
-        )
     length = code.length(passes=passes, symbols=symbols, least=1)
+    experiment = EnsembleExperiment(code, channel, length, step, metric)
+    if experiment.in_python:
+        check_table_size(code, length)
     try:
         result = sweep(
             EnsembleResult,
-            EnsembleExperiment(code, channel, length, step),
+            experiment,
             measure,
             Noise(snr_db, sigma, crossover, ebn0_db),
             Rules(frames, None, rtol, max_seconds, min_fer),
@@ -131,4 +166,5 @@ def ensemble_fer(
         _warn_near_the_floor(stop.result)
         raise
     _warn_near_the_floor(result)
+    _warn_if_unresolved(result)
     return result

@@ -1,216 +1,42 @@
-"""`Limits` and its curves."""
+"""`Limits`: the yardsticks for any code of a given size."""
 
 from __future__ import annotations
 
 import functools
-import math
-from abc import abstractmethod
+import inspect
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._checks import Floats
-from ...channels import AWGN, BSC
-from ...code import SpinalCode
+from ...channels import check_link, check_theory
 from ...noise import Noise
-from .. import fading_averages, geometry, information
-from ..fading_averages import Nodes
-from ..yardstick import Frame, Yardstick
-from . import converse, rcu
+from .. import information
+from ..yardstick import Frame, Yardstick, axes_anywhere
+from .error_rates import MetaConverse, NormalApproximation, Outage, RandomCodingUnion
+from .stop_feedback import achievable_rate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CURVES = ("normal", "rcu", "converse", "outage")
-QUADRATURE_ERROR = 5e-4  # relative; under fading, as much again for each 20 nats of depth
 
 
-def _threshold(code: SpinalCode, nats: float) -> float:
-    """The log of the SNR at which the unfaded capacity is `nats`; infinite if it never is."""
-    from scipy.optimize import brentq
+class _CurveMethod(functools.cached_property[Yardstick]):
+    """On a `Limits` this is a curve, which can be called. On the class it is that call."""
 
-    table = information.unfaded(code.constellation, code.c)
+    def __get__(self, instance: Any, owner: type[Any] | None = None) -> Any:
+        if instance is not None:
+            return super().__get__(instance, owner)
 
-    def excess(log_snr: float) -> float:
-        return float(table.capacity(np.array(log_snr))) - nats
+        def method(limits: Limits, /, *args: Any, **kwargs: Any) -> Floats:
+            return self.func(limits)(*args, **kwargs)
 
-    return float(brentq(excess, -100, table.high)) if excess(table.high) > 1e-9 else math.inf
-
-
-class Limit(Yardstick):
-    """A yardstick for all codes of this size, with a new fade for every symbol or for every frame.
-
-    One fade a frame averages the value without fading over it.
-    """
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        geometry.check_size(f"the {self.kind}", self.code)
-        if self.channel.coherence > 1 and not self._one_fade:
-            raise ValueError(
-                f"the {self.kind} needs coherence=1 or one fade a frame, not coherence="
-                f"{self.channel.coherence} in {self._length} symbols. GallagerBound and "
-                "ensemble_fer cover several blocks."
-            )
-
-    @abstractmethod
-    def _log_bsc(self, bits: int, crossover: float) -> float:
-        """The log of the value for so many bits over the BSC."""
-
-    @abstractmethod
-    def _log_gaussian(self, snrs: Nodes) -> float:
-        """The log of the value when each symbol's SNR is drawn from `snrs`."""
-
-    def _log(self, levels: Floats) -> Floats:
-        return np.reshape([self._log_at(level) for level in levels.flat], levels.shape)[()]
-
-    def _log_at(self, level: float) -> float:
-        if isinstance(self.channel, BSC):
-            return self._log_bsc(self.code.c * self._length, level)
-        log_snr = level * fading_averages.NATS_PER_DB
-        if self._one_fade:
-            return min(
-                0.0,
-                fading_averages.log_average(self._fades, lambda t: self._unfaded(log_snr + t))[0],
-            )
-        return self._log_gaussian(Nodes(log_snr + self._fades.log_value, self._fades.chance))
-
-    @functools.cached_property
-    def _fades(self) -> Nodes:
-        return (fading_averages.fades if self._one_fade else information.smooth_fades)(self.channel)
-
-    def _refined(self, log_snrs: Floats) -> Floats:
-        """The places of the table below, given those that serve most curves."""
-        return log_snrs
-
-    @functools.cached_property
-    def _unfaded(self) -> fading_averages.LogFunction:
-        """The log of the value on AWGN by log SNR, from a table that is finest in the waterfall."""
-        from scipy.interpolate import PchipInterpolator
-        from scipy.special import log_ndtr, ndtri_exp
-
-        table = information.unfaded(self.code.constellation, self.code.c)
-        most = 0.99 * float(table.capacity(np.array(table.high)))
-        centre = _threshold(self.code, min(self.code.n * math.log(2) / self._length, most))
-        width = min(1.0, 2 / math.sqrt(self.code.n))
-        low, high = np.arcsinh(np.array([-16, max(table.high - centre, 0) + 1]) / width)
-        x = centre + width * np.sinh(np.linspace(low, high, int((high - low) * 6)))
-        x = self._refined(np.append(x, x[-1] + [1, 2, 4, 8, 250]))
-        logs = np.array([self._log_gaussian(Nodes(np.array([at]), np.ones(1))) for at in x])
-        # In standard deviations of a normal law, a waterfall is nearly a straight line.
-        line = PchipInterpolator(x, ndtri_exp(np.minimum.accumulate(np.clip(logs, -1e9, -1e-12))))
-        return lambda at: np.asarray(log_ndtr(line(np.clip(at, x[0], x[-1]))))[:, None]
-
-
-class NormalApproximation(Limit):
-    """Q((N C - n + log2(N) / 2) / sqrt(N V)) for N channel uses. It is not a bound."""
-
-    kind = "normal approximation"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if math.log2(self._uses) / 2 >= self.code.n:
-            raise ValueError(
-                f"the normal approximation needs n above log2({self._uses}) / 2, not "
-                f"n={self.code.n}: its half-log term alone would carry the message"
-            )
-
-    @property
-    def _uses(self) -> int:
-        return self._length * (self.code.c if isinstance(self.channel, BSC) else 1)
-
-    def _log_tail(self, mean: float, variance: float) -> float:
-        from scipy.special import log_ndtr
-
-        shortfall = self.code.n * math.log(2) - self._length * mean - math.log(self._uses) / 2
-        return float(log_ndtr(shortfall / math.sqrt(self._length * variance + 1e-290)))
-
-    def _log_bsc(self, bits: int, crossover: float) -> float:
-        return self._log_tail(*information.bsc_moments(self.code.c, crossover))
-
-    def _log_gaussian(self, snrs: Nodes) -> float:
-        table = information.unfaded(self.code.constellation, self.code.c)
-        return self._log_tail(*table.moments(snrs))
-
-
-class RandomCodingUnion(Limit):
-    """An upper bound on the ML error rate of a plain random code, and so of the best code."""
-
-    kind = "RCU upper bound"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if len(np.unique(self.code.points)) < len(self.code.points):
-            raise ValueError(
-                "the RCU bound needs distinct constellation points, to count ties. "
-                "GallagerBound takes repeated ones."
-            )
-
-    def _log_bsc(self, bits: int, crossover: float) -> float:
-        return rcu.log_bsc(self.code.n, bits, crossover)
-
-    def _log_gaussian(self, snrs: Nodes) -> float:
-        return rcu.log_gaussian(self.code, self._length, snrs)
-
-
-class MetaConverse(Limit):
-    """A lower bound on the error rate of every code that uses these two points, or the BSC."""
-
-    kind = "meta-converse lower bound"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.code.c > 1 and not isinstance(self.channel, BSC):
-            raise ValueError(
-                f"the converse needs binary inputs (c=1) or the BSC, not c={self.code.c}: with "
-                "more points, a code that favours some of them can beat the same formula"
-            )
-
-    def _log_at(self, level: float) -> float:
-        """The bound can be tight, so it gives up what its quadratures may err by."""
-        value = super()._log_at(level)
-        if isinstance(self.channel, BSC):
-            return value
-        depth = 0 if isinstance(self.channel, AWGN) else -value / 20
-        return value - QUADRATURE_ERROR * (depth - math.expm1(value))
-
-    def _refined(self, log_snrs: Floats) -> Floats:
-        """At rate 1 uncoded bits come close to the bound, which then costs little to tabulate."""
-        if self.code.n != self._length:
-            return log_snrs
-        return np.concatenate([log_snrs[log_snrs < 0], np.arange(1, 160) / 16, [12, 16, 250]])
-
-    def _log_bsc(self, bits: int, crossover: float) -> float:
-        return converse.log_bsc(self.code.n, bits, crossover)
-
-    def _log_gaussian(self, snrs: Nodes) -> float:
-        along = snrs.log_value + math.log(2) * self.code.is_complex  # half the noise lies across
-        return converse.log_antipodal(self.code.n, self._length, Nodes(along, snrs.chance))
-
-
-class Outage(Yardstick):
-    """The chance that one fade takes the capacity below the rate: the limit of long codes."""
-
-    kind = "outage approximation"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        geometry.check_size("outage", self.code)
-        if isinstance(self.channel, AWGN | BSC) or self.channel.coherence < self._length:
-            raise ValueError(
-                f"outage needs one fade a frame: a fading channel with a coherence of at least "
-                f"{self._length} symbols, not {self.channel.label}"
-            )
-
-    def _log(self, levels: Floats) -> Floats:
-        log_power, chance = fading_averages.fades(self.channel)
-        needed = _threshold(self.code, self.code.n * math.log(2) / self._length)
-        weaker = np.searchsorted(log_power, needed - levels * fading_averages.NATS_PER_DB)
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(np.append(0, np.minimum(np.cumsum(chance), 1))[weaker]))[()]
+        functools.update_wrapper(method, self.func, updated=())
+        vars(method)["__signature__"] = inspect.signature(Yardstick.__call__)
+        return method
 
 
 @dataclass(frozen=True)
@@ -221,13 +47,40 @@ class Limits(Frame):
     `converse` and `outage` are called and plotted like `UpperBound`, and have its `log10`.
 
     Args:
-        passes, symbols: How much of the stream is sent. Give one.
+        code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
+        passes, symbols: How much of the stream is sent. Give one, except for `capacity` and
+            `stop_feedback`, which need neither.
 
-    >>> from spinal import AWGN, SpinalCode
-    >>> limits = Limits(SpinalCode(n=64, k=4, c=1), AWGN(), symbols=128)
-    >>> [f"{curve(ebn0_db=3):.0e}" for curve in (limits.converse, limits.normal, limits.rcu)]
-    ['1e-05', '6e-05', '1e-04']
+    Raises:
+        ValueError: If the channel has neither a known law nor a `log_likelihood`.
+
+    Example:
+        >>> from spinal import AWGN, Limits, SpinalCode
+        >>> limits = Limits(SpinalCode(n=64, k=4, c=1), AWGN(), symbols=128)
+        >>> [f"{curve(ebn0_db=3):.0e}" for curve in (limits.converse, limits.normal, limits.rcu)]
+        ['1e-05', '6e-05', '1e-04']
     """
+
+    def __post_init__(self) -> None:
+        check_link(self.code, self.channel)
+        if self.channel._no_likelihood:
+            check_theory("Limits", self.channel)
+        _ = self._given_length
+
+    @functools.cached_property
+    def _given_length(self) -> int | None:
+        if self.passes is None and self.symbols is None:
+            return None
+        return self.code.length(passes=self.passes, symbols=self.symbols, least=1)
+
+    def _levels(self, noise: Noise) -> Floats:
+        return noise.levels(self.code, self.channel, self._given_length)
+
+    def _curve(self, kind: type[Yardstick]) -> Yardstick:
+        check_theory("This curve of Limits", self.channel)
+        if self._given_length is None:
+            raise ValueError(f"the {kind.kind} needs a length; give Limits passes= or symbols=")
+        return kind(self.code, self.channel, symbols=self._given_length)
 
     def capacity(
         self,
@@ -237,31 +90,161 @@ class Limits(Frame):
         crossover: ArrayLike | None = None,
         ebn0_db: ArrayLike | None = None,
     ) -> Floats:
-        """Bits a symbol with equally likely points, averaged over the fades."""
+        """Bits a symbol with equally likely points, averaged over the fades.
+
+        On `ImperfectCSI` and on your own channels it is sampled, with a fixed seed, to 0.005 bits.
+        It treats symbols singly, so on a channel with memory it is a lower bound.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise. Give one; `ebn0_db` needs a length.
+
+        Returns:
+            The capacity at each noise level.
+
+        Raises:
+            ValueError: If the channel has neither a known law nor a `log_likelihood`.
+
+        Example:
+            >>> from spinal import AWGN, Limits, SpinalCode
+            >>> round(float(Limits(SpinalCode(n=64, k=4, c=1), AWGN()).capacity(0)), 4)
+            0.4859
+        """
         levels = self._levels(Noise(snr_db, sigma, crossover, ebn0_db))
-        return information.constellation_capacity(self.code, self.channel, levels)
+        return information.constellation_capacity(
+            self.code, self.channel, levels, self._given_length
+        )
 
-    @functools.cached_property
+    def stop_feedback(
+        self,
+        snr_db: ArrayLike | None = None,
+        error: float = 1e-3,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+    ) -> Floats:
+        """Bits a symbol that some code of `code.n` bits reaches if the receiver says when to stop.
+
+        This is the achievable rate of Polyanskiy, Poor and Verdu. It is no converse, and a short
+        Spinal link can beat it.
+
+        Args:
+            snr_db, sigma, crossover: The noise. Give one.
+            error: The chance, at most, of accepting a wrong message.
+
+        Returns:
+            The rate at each noise level.
+
+        Raises:
+            ValueError: Unless the channel is the BSC, or has a known law and `coherence=1`.
+
+        Example:
+            >>> from spinal import AWGN, Limits, SpinalCode
+            >>> round(float(Limits(SpinalCode(n=64, k=4, c=6), AWGN()).stop_feedback(10)), 2)
+            1.42
+        """
+        levels = self._levels(Noise(snr_db, sigma, crossover))
+        return achievable_rate(self.code, self.code.n, self.channel, levels, error)
+
+    @_CurveMethod
     def normal(self) -> Yardstick:
-        """The normal approximation of the best code's error rate, with its half-log term."""
-        return NormalApproximation(self.code, self.channel, symbols=self._length)
+        """The normal approximation of the best code's error rate, with its half-log term.
 
-    @functools.cached_property
+        It also has `log10` and `plot`, as `UpperBound` does.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            The error rate at each noise level.
+
+        Raises:
+            ValueError: If fades last for only a part of the frame, or `n` is tiny beside the
+                length.
+        """
+        return self._curve(NormalApproximation)
+
+    @_CurveMethod
     def rcu(self) -> Yardstick:
-        """The random-coding union bound: some code errs at most this often."""
-        return RandomCodingUnion(self.code, self.channel, symbols=self._length)
+        """The random-coding union bound: some code errs at most this often.
 
-    @functools.cached_property
+        It also has `log10` and `plot`, as `UpperBound` does.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            The error rate at each noise level.
+
+        Raises:
+            ValueError: If fades last for only a part of the frame, or two points are equal.
+        """
+        return self._curve(RandomCodingUnion)
+
+    @_CurveMethod
     def converse(self) -> Yardstick:
-        """The meta-converse: every code errs at least this often. For c=1 and the BSC."""
-        return MetaConverse(self.code, self.channel, symbols=self._length)
+        """The meta-converse: every code errs at least this often. For c=1 and the BSC.
 
-    @functools.cached_property
+        It also has `log10` and `plot`, as `UpperBound` does.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            The error rate at each noise level.
+
+        Raises:
+            ValueError: If fades last for only a part of the frame, or `c` is above 1 off the BSC.
+        """
+        return self._curve(MetaConverse)
+
+    @_CurveMethod
     def outage(self) -> Yardstick:
-        """For one fade a frame, an approximation: the chance of a capacity below the rate."""
-        return Outage(self.code, self.channel, symbols=self._length)
+        """For one fade a frame, an approximation: the chance of a capacity below the rate.
 
-    def plot(self, curve: str, *where: Axes | ArrayLike | None, **options: Any) -> Axes:
-        """Draw "normal", "rcu", "converse" or "outage". The rest is as in `UpperBound.plot`."""
+        It also has `log10` and `plot`, as `UpperBound` does.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            The error rate at each noise level.
+
+        Raises:
+            ValueError: Unless one fade covers the frame.
+        """
+        return self._curve(Outage)
+
+    @axes_anywhere(2)
+    def plot(
+        self,
+        curve: str,
+        snr_db: ArrayLike | None = None,
+        ax: Axes | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw one of the error rates as a line.
+
+        Args:
+            curve: "normal", "rcu", "converse" or "outage".
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+            ax: Matplotlib axes; by default the current ones. They may also come first, as in
+                `plot(ax, snr_db=...)`.
+            style: Goes to Matplotlib's `plot`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: If that curve does not cover this link.
+        """
         chosen: Yardstick = getattr(self, _checks.choice("curve", curve, CURVES))
-        return chosen.plot(*where, **options)
+        return chosen.plot(snr_db, ax, sigma=sigma, crossover=crossover, ebn0_db=ebn0_db, **style)

@@ -1,0 +1,59 @@
+"""Whether two experiments are the same, so that their counts may be added."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from .. import _checks
+from ..channels import ImperfectCSI
+from ..channels.table import Table
+from ..extending import Description, Saved
+from .experiments import Experiment
+from .schema import FINGERPRINT, experiment_to_json
+
+# An exact decoder's answers do not depend on these.
+_HARMLESS = ("decoder.max_nodes", "decoder.method")
+
+
+def _differing(name: str, ours: Any, theirs: Any) -> Iterator[str]:
+    if name.endswith("channel.law") and "parameters" not in name:
+        if not Table(**ours).matches(Table(**theirs)):
+            yield f"{name} is {Table(**ours)} against another, {Table(**theirs)}"
+    elif isinstance(ours, dict) and isinstance(theirs, dict):
+        keys = ours | theirs if ours.get("type") == theirs.get("type") else ["type"]
+        for key in keys:
+            if key != FINGERPRINT and (key != "label" or ours.get("type") != "user"):
+                yield from _differing(f"{name}.{key}".lstrip("."), ours.get(key), theirs.get(key))
+    elif ours != theirs and name not in _HARMLESS:
+        yield f"{name:.100} is {_checks.show(ours)} against {_checks.show(theirs)}"
+
+
+def differences(ours: Experiment, theirs: Experiment) -> str:
+    """What sets two experiments apart, or nothing if their counts may be added."""
+    if ours.kind != theirs.kind:
+        return f"kind is {ours.kind!r} against {theirs.kind!r}"
+    if found := "; ".join(_differing("", experiment_to_json(ours), experiment_to_json(theirs))):
+        return found
+    parts = [f"{a.name}.{part}" for a, b in _users(ours, theirs) for part in a.other_content(b)]
+    more = f", as have {len(parts) - 1} more parts" * (len(parts) > 1)
+    return f"{parts[0]} has other content{more}" if parts else ""
+
+
+def _users(ours: Experiment, theirs: Experiment) -> Iterator[tuple[Description, Description]]:
+    """The users' objects of two experiments that are otherwise the same."""
+    for pair in zip(ours.stand_ins.values(), theirs.stand_ins.values(), strict=True):
+        if isinstance(pair[0], ImperfectCSI):
+            pair = pair[0]._source[0], pair[1]._source[0]
+        if isinstance(pair[0], Saved):
+            yield pair[0].description, pair[1].description
+
+
+def warn_of_caveats(ours: Experiment, theirs: Experiment) -> None:
+    """For counts that are about to be added, though they may not belong together."""
+    for a, b in _users(ours, theirs):
+        if caveat := a.caveat(b):
+            _checks.warn(
+                f"{caveat}. If it behaves differently now, these counts mix two experiments: "
+                "start a new checkpoint, and do not merge."
+            )

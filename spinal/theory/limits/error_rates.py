@@ -1,0 +1,204 @@
+"""The error rates that `Limits` offers for any code of a given size."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._checks import Floats
+from ...channels import AWGN, BSC
+from ...code import SpinalCode
+from .. import fading_averages, geometry, information
+from ..fading_averages import Nodes
+from ..yardstick import Yardstick
+from . import converse, rcu
+
+QUADRATURE_ERROR = 5e-4  # relative; under fading, as much again for each 20 nats of depth
+
+
+def _threshold(code: SpinalCode, nats: float) -> float:
+    """The log of the SNR at which the unfaded capacity is `nats`; infinite if it never is."""
+    from scipy.optimize import brentq
+
+    table = information.unfaded(code.constellation, code.c)
+
+    def excess(log_snr: float) -> float:
+        return float(table.capacity(np.array(log_snr))) - nats
+
+    return float(brentq(excess, -100, table.high)) if excess(table.high) > 1e-9 else math.inf
+
+
+class Limit(Yardstick):
+    """A yardstick for all codes of this size, with a new fade for every symbol or for every frame.
+
+    One fade a frame averages the value without fading over it.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        geometry.check_size(f"the {self.kind}", self.code)
+        if self.channel.coherence > 1 and not self._one_fade:
+            raise ValueError(
+                f"the {self.kind} needs coherence=1 or one fade a frame, not coherence="
+                f"{self.channel.coherence} in {self._length} symbols. GallagerBound and "
+                "ensemble_fer cover several blocks."
+            )
+
+    @abstractmethod
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        """The log of the value for so many bits over the BSC."""
+
+    @abstractmethod
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        """The log of the value when each symbol's SNR is drawn from `snrs`."""
+
+    def _log(self, levels: Floats) -> Floats:
+        return np.reshape([self._log_at(level) for level in levels.flat], levels.shape)[()]
+
+    def _log_at(self, level: float) -> float:
+        if isinstance(self.channel, BSC):
+            return self._log_bsc(self.code.c * self._length, level)
+        log_snr = level * fading_averages.NATS_PER_DB
+        if self._one_fade:
+            return min(
+                0.0,
+                fading_averages.log_average(self._fades, lambda t: self._unfaded(log_snr + t))[0],
+            )
+        return self._log_gaussian(Nodes(log_snr + self._fades.log_value, self._fades.chance))
+
+    @functools.cached_property
+    def _fades(self) -> Nodes:
+        return (fading_averages.fades if self._one_fade else information.smooth_fades)(self.channel)
+
+    def _refined(self, log_snrs: Floats) -> Floats:
+        """The places of the table below, given those that serve most curves."""
+        return log_snrs
+
+    @functools.cached_property
+    def _unfaded(self) -> fading_averages.LogFunction:
+        """The log of the value on AWGN by log SNR, from a table that is finest in the waterfall."""
+        from scipy.interpolate import PchipInterpolator
+        from scipy.special import log_ndtr, ndtri_exp
+
+        table = information.unfaded(self.code.constellation, self.code.c)
+        most = 0.99 * float(table.capacity(np.array(table.high)))
+        centre = _threshold(self.code, min(self.code.n * math.log(2) / self._length, most))
+        width = min(1.0, 2 / math.sqrt(self.code.n))
+        low, high = np.arcsinh(np.array([-16, max(table.high - centre, 0) + 1]) / width)
+        x = centre + width * np.sinh(np.linspace(low, high, int((high - low) * 6)))
+        x = self._refined(np.append(x, x[-1] + [1, 2, 4, 8, 250]))
+        logs = np.array([self._log_gaussian(Nodes(np.array([at]), np.ones(1))) for at in x])
+        # In standard deviations of a normal law, a waterfall is nearly a straight line.
+        line = PchipInterpolator(x, ndtri_exp(np.minimum.accumulate(np.clip(logs, -1e9, -1e-12))))
+        return lambda at: np.asarray(log_ndtr(line(np.clip(at, x[0], x[-1]))))[:, None]
+
+
+class NormalApproximation(Limit):
+    """Q((N C - n + log2(N) / 2) / sqrt(N V)) for N channel uses. It is not a bound."""
+
+    kind = "normal approximation"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if math.log2(self._uses) / 2 >= self.code.n:
+            raise ValueError(
+                f"the normal approximation needs n above log2({self._uses}) / 2, not "
+                f"n={self.code.n}: its half-log term alone would carry the message"
+            )
+
+    @property
+    def _uses(self) -> int:
+        return self._length * (self.code.c if isinstance(self.channel, BSC) else 1)
+
+    def _log_tail(self, mean: float, variance: float) -> float:
+        from scipy.special import log_ndtr
+
+        shortfall = self.code.n * math.log(2) - self._length * mean - math.log(self._uses) / 2
+        return float(log_ndtr(shortfall / math.sqrt(self._length * variance + 1e-290)))
+
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        return self._log_tail(*information.bsc_moments(self.code.c, crossover))
+
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        table = information.unfaded(self.code.constellation, self.code.c)
+        return self._log_tail(*table.moments(snrs))
+
+
+class RandomCodingUnion(Limit):
+    """An upper bound on the ML error rate of a plain random code, and so of the best code."""
+
+    kind = "RCU upper bound"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(np.unique(self.code.points)) < len(self.code.points):
+            raise ValueError(
+                "the RCU bound needs distinct constellation points, to count ties. "
+                "GallagerBound takes repeated ones."
+            )
+
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        return rcu.log_bsc(self.code.n, bits, crossover)
+
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        return rcu.log_gaussian(self.code, self._length, snrs)
+
+
+class MetaConverse(Limit):
+    """A lower bound on the error rate of every code that uses these two points, or the BSC."""
+
+    kind = "meta-converse lower bound"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.code.c > 1 and not isinstance(self.channel, BSC):
+            raise ValueError(
+                f"the converse needs binary inputs (c=1) or the BSC, not c={self.code.c}: with "
+                "more points, a code that favours some of them can beat the same formula"
+            )
+
+    def _log_at(self, level: float) -> float:
+        """The bound can be tight, so it gives up what its quadratures may err by."""
+        value = super()._log_at(level)
+        if isinstance(self.channel, BSC):
+            return value
+        depth = 0 if isinstance(self.channel, AWGN) else -value / 20
+        return value - QUADRATURE_ERROR * (depth - math.expm1(value))
+
+    def _refined(self, log_snrs: Floats) -> Floats:
+        """At rate 1 uncoded bits come close to the bound, which then costs little to tabulate."""
+        if self.code.n != self._length:
+            return log_snrs
+        return np.concatenate([log_snrs[log_snrs < 0], np.arange(1, 160) / 16, [12, 16, 250]])
+
+    def _log_bsc(self, bits: int, crossover: float) -> float:
+        return converse.log_bsc(self.code.n, bits, crossover)
+
+    def _log_gaussian(self, snrs: Nodes) -> float:
+        along = snrs.log_value + math.log(2) * self.code.is_complex  # half the noise lies across
+        return converse.log_antipodal(self.code.n, self._length, Nodes(along, snrs.chance))
+
+
+class Outage(Yardstick):
+    """The chance that one fade takes the capacity below the rate: the limit of long codes."""
+
+    kind = "outage approximation"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        geometry.check_size("outage", self.code)
+        if isinstance(self.channel, AWGN | BSC) or self.channel.coherence < self._length:
+            raise ValueError(
+                f"outage needs one fade a frame: a fading channel with a coherence of at least "
+                f"{self._length} symbols, not {self.channel.label}"
+            )
+
+    def _log(self, levels: Floats) -> Floats:
+        log_power, chance = fading_averages.fades(self.channel)
+        needed = _threshold(self.code, self.code.n * math.log(2) / self._length)
+        weaker = np.searchsorted(log_power, needed - levels * fading_averages.NATS_PER_DB)
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(np.append(0, np.minimum(np.cumsum(chance), 1))[weaker]))[()]

@@ -1,0 +1,210 @@
+"""A receiver that hears silence, or symbols out of order, twice, or under different noise."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special, stats
+from support import ALPHA, RAYLEIGH, replayed, seeds
+
+import spinal
+from spinal import AWGN, AdaptiveDecoder, BeamDecoder, Encoder, MLDecoder, Receiver, SpinalCode
+
+LINK = SpinalCode(32, 4, 6, constellation="qam", schedule=spinal.Strided(4))
+TINY = SpinalCode(6, 2, 3)
+MESSAGES = np.arange(64)[:, None] >> np.arange(6) & 1
+DECODERS = [MLDecoder, BeamDecoder, AdaptiveDecoder]
+
+
+def listen(code, y, sigma, burst=4, **options):
+    receiver = Receiver(code, **options, crc=None, max_undetected=1e-3, sigma=sigma)
+    attempts = []
+    for at in range(0, len(y), burst):
+        receiver.feed(y[at : at + burst])
+        attempts.append(receiver.decode())
+        if attempts[-1]:
+            break
+    return attempts
+
+
+@pytest.mark.parametrize("off_db", [0, -1])
+@pytest.mark.parametrize("case", ["noise", "missing", "phase", "key"])
+def test_a_stream_without_the_message_is_seldom_accepted(case, off_db):
+    rng, sigma, streams = np.random.default_rng(1), spinal.noise_sigma(LINK, AWGN(), 20), 100
+    sure = accepted = 0
+    for key in range(streams):
+        code, bits = LINK.with_key(key), rng.integers(2, size=32)
+        x = Encoder(code.with_key(key + streams * (case == "key"))).encode(bits, 4)
+        sent = {"noise": 0 * x, "missing": x[3:], "phase": -x, "key": x}[case]
+        attempts = listen(
+            code, AWGN().transmit(sent, sigma, rng=rng)[0], sigma * 10 ** (off_db / 20)
+        )
+        for each in attempts:
+            assert each.accepted == (each.confidence >= 0.999 and each.evidence >= 0)
+        sure += any(each.confidence >= 0.999 for each in attempts)
+        accepted += attempts[-1].accepted
+    assert accepted <= 3 < sure
+
+
+@pytest.mark.parametrize("kind", DECODERS)
+def test_evidence_compares_the_code_with_unrelated_symbols(kind):
+    rng, sigma = np.random.default_rng(1), np.linspace(2, 4, 9)
+    y, h = rng.normal(3, 3, (2, 9))
+    words = stats.norm.logpdf(y, h * Encoder(TINY).encode(MESSAGES, 3), sigma).sum(1)
+    points = stats.norm.logpdf(y, h * TINY.points[:, None], sigma)
+    expected = special.logsumexp(words, b=1 / 64) - special.logsumexp(points, 0, b=1 / 8).sum()
+    decoder = kind(TINY, 1e-9) if kind is AdaptiveDecoder else kind(TINY)
+    soft = decoder.soft_decode(y, h, sigma=sigma)
+    assert soft.evidence == pytest.approx(expected, abs=1e-3)
+    assert soft.confidence == pytest.approx(special.softmax(words).max(), abs=1e-4)
+    assert (decoder.decode(y, h, sigma=sigma) == MESSAGES[words.argmax()]).all()
+
+
+@pytest.mark.parametrize("kind", [BeamDecoder, AdaptiveDecoder])
+def test_the_simulator_waits_for_the_evidence_as_the_receiver_does(kind):
+    options = {"passes": 4, "every": 1, "max_undetected": 1e-3, "rng": 2}
+    result = spinal.simulate_rateless(LINK, AWGN(), 20, 500, decoder=kind(LINK), **options)
+    used, waited = [], 0
+    for code, _, y, h in replayed(result):
+        attempts = listen(code, y / h, result.sigma[0], 1, decoder=kind(code))
+        used.append(len(attempts))
+        waited += any(each.confidence >= 0.999 for each in attempts[:-1])
+    assert waited
+    assert np.mean(used) == pytest.approx(result.mean_symbols[0], abs=1e-9)
+
+
+def heard(metric, rng, symbols=24):
+    """A code, and the arguments of `feed` for a stream whose noise differs by symbol."""
+    code = SpinalCode(24, 4, 3)
+    x = Encoder(code).encode(rng.integers(2, size=24), symbols=symbols)
+    if metric == "hamming":
+        y, _ = spinal.BSC().transmit(x, 0.05, c=3, rng=rng)
+        return code, {"y": y, "crossover": rng.uniform(0.01, 0.2, symbols)}
+    (y, h), sigma = RAYLEIGH.transmit(x, 0.5, rng=rng), rng.uniform(0.3, 1, symbols)
+    if metric == "likelihood":
+        return code, {"y": RAYLEIGH.likelihood_table(code, y, h, sigma)}
+    return code, {"y": y, "h": h, "sigma": sigma}
+
+
+def weighing(code, metric, kind=BeamDecoder):
+    noise = {"euclidean": {"sigma": 0.5}, "hamming": {"crossover": 0.05}}.get(metric, {})
+    return Receiver(code, kind(code, metric=metric), crc=None, max_undetected=0.01, **noise)
+
+
+def outcome(attempt):
+    return (
+        attempt.bits.tolist(),
+        attempt.cost,
+        attempt.confidence,
+        attempt.evidence,
+        attempt.symbols,
+    )
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(["euclidean", "hamming", "likelihood"]), st.sampled_from(DECODERS), seeds)
+def test_order_and_duplicates_change_nothing(metric, kind, seed):
+    rng = np.random.default_rng(seed)
+    code, stream = heard(metric, rng, 60)
+    places = rng.integers(40, size=60)  # with gaps, and second looks
+    outcomes = []
+    for order in np.arange(60), rng.permutation(60), rng.permutation(np.arange(150) % 60):
+        receiver = weighing(code, metric, kind)
+        for part in np.array_split(order, rng.integers(1, 12)):
+            receiver.feed(**{name: value[part] for name, value in stream.items()}, at=places[part])
+        outcomes.append(outcome(receiver.decode()))
+    assert outcomes[0] == outcomes[1] == outcomes[2]
+    assert outcomes[0][-1] == len(set(places))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "hamming", "likelihood"])
+def test_gaps_and_second_looks_give_the_brute_force_posterior(metric):
+    rng, places = np.random.default_rng(1), np.array([7, 0, 1, 2, 7, 11, 2, 2, 5])
+    indices = Encoder(TINY).indices(MESSAGES, 4)[:, places]
+    y, h, level = rng.permutation(9) % 8, rng.uniform(0.5, 1, 9), rng.uniform(0.2, 0.4, 9)
+    table = stats.norm.logpdf(y[:, None], h[:, None] * TINY.points, 9 * level[:, None])
+    receiver = weighing(TINY, metric)
+    if metric == "hamming":
+        flips = (y[:, None, None] ^ np.arange(8)[:, None]) >> np.arange(3) & 1
+        table = stats.bernoulli.logpmf(flips, level[:, None, None]).sum(-1)
+        receiver.feed(y, at=places, crossover=level)
+    elif metric == "euclidean":
+        receiver.feed(y, h, at=places, sigma=9 * level)
+    else:
+        receiver.feed(table, at=places)
+    posterior, attempt = special.softmax(table[np.arange(9), indices].sum(1)), receiver.decode()
+    assert (attempt.bits == MESSAGES[posterior.argmax()]).all()
+    assert attempt.confidence == pytest.approx(posterior.max(), rel=1e-4)
+
+
+def test_attempts_between_late_packets_leave_no_stale_state():
+    code, stream = heard("euclidean", np.random.default_rng(1), 48)
+    eager, patient = weighing(code, "euclidean"), weighing(code, "euclidean")
+    for at in 36, 12, 0, 24:
+        for receiver in eager, patient:
+            receiver.feed(**{name: value[at : at + 12] for name, value in stream.items()}, at=at)
+        eager.decode()
+    assert outcome(eager.decode()) == outcome(patient.decode())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"at": 10**18}, "at must"),
+        ({"at": -1}, "at must"),
+        ({"at": 2**21 - 1}, "up to 2097152 symbols"),
+        ({"at": [0, 1, 2**40]}, "at"),
+        ({"at": [0, 1]}, "one for each of the 3"),
+        ({"at": [0, 0.5, 1]}, "at"),
+        ({"at": [True, False, True]}, "one for each"),
+        ({"sigma": [1, 2]}, "one for each symbol"),
+        ({"sigma": [1, -1, 1]}, "sigma"),
+        ({"sigma": np.nan}, "sigma"),
+        ({"crossover": 0.1}, "crossover is for the BSC"),
+    ],
+)
+def test_a_bad_packet_is_refused_and_nothing_is_lost(options, message):
+    receiver = weighing(TINY, "euclidean")
+    receiver.feed([1, 2, 3, 4])
+    before = outcome(receiver.decode())
+    with pytest.raises((ValueError, TypeError), match=message):
+        receiver.feed([1, 2, 3], **options)
+    assert outcome(receiver.decode()) == before
+
+
+def test_a_square_batch_says_how_its_sigma_is_read(recwarn):
+    y, sigma = np.random.default_rng(1).normal(3, 2, (6, 6)), np.arange(1.0, 7)
+    soft = MLDecoder(TINY).soft_decode
+    by_frame, by_symbol = soft(y, sigma=sigma[:, None]), soft(y, sigma=sigma[None])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="read as one for each frame"):
+        assert (soft(y, sigma=sigma).llr == by_frame.llr).all()
+    for row in range(6):
+        assert by_frame.llr[row] == pytest.approx(soft(y[row], sigma=sigma[row]).llr)
+        assert by_symbol.llr[row] == pytest.approx(soft(y[row], sigma=sigma).llr)
+
+
+def test_a_gain_of_zero_is_a_lost_symbol_whatever_was_received():
+    rng, h = np.random.default_rng(1), np.arange(12) % 3 > 0
+    y = rng.integers(8, size=12)
+    for kind, (metric, noise) in itertools.product(
+        DECODERS, [("euclidean", {"sigma": 2}), ("hamming", {"crossover": 0.2})]
+    ):
+        decoder = kind(TINY, metric=metric)
+        ours, other = (
+            decoder.soft_decode(each, h * 1.0, **noise) for each in (y, np.where(h, y, 7 - y))
+        )
+        assert ours.llr == pytest.approx(other.llr, abs=1e-3)
+        assert ours.evidence == pytest.approx(other.evidence, abs=1e-3)
+
+
+def test_a_sigma_for_each_symbol_saves_frames_from_a_jammer():
+    rng, code = np.random.default_rng(1), SpinalCode(64, 4, 6)
+    bits, sigma = rng.integers(2, size=(50, 64)), np.where(rng.random((50, 96)) < 0.2, 100.0, 2.0)
+    y = Encoder(code).encode(bits, 6) + rng.normal(0, sigma)
+    told, blind = (
+        (BeamDecoder(code).decode(y, sigma=s) != bits).any(1).sum() for s in (sigma, None)
+    )
+    assert stats.fisher_exact([[told, 50 - told], [blind, 50 - blind]], "less").pvalue < ALPHA
