@@ -1,4 +1,4 @@
-"""Print the figures of docs/confidence.md. Name the parts to run; by default all of them.
+"""Print the manual's figures on confidence. Name the parts to run; by default all of them.
 
 Jobs use one thread, and those that are compared take turns on the same frames.
 """
@@ -65,10 +65,8 @@ def short_link() -> None:
 
 
 def best_receiver() -> tuple[AdaptiveDecoder, dict[str, Any]]:
-    """The settings of docs/performance.md."""
-    slots = np.minimum(np.arange(2, 69), 63)
-    order = slots[np.argsort(np.arange(67) * 0.618034 % 1)]
-    code = SpinalCode(256, 4, 8, constellation="gaussian", schedule=order)
+    """The recommended settings of docs/rateless.md."""
+    code = SpinalCode(256, 4, 8, constellation="gaussian", schedule=spinal.Spread())
     return AdaptiveDecoder(code), {"every": 1, "max_undetected": 1e-3}
 
 
@@ -175,8 +173,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "6dB": lambda: against_the_beam(6, 1000, narrower=AdaptiveDecoder(LONG, max_width=8192)),
     "short": short_link,
     "long": long_link,
-    "rate": lambda: long_rates(3000, 10),
-    "rates": lambda: long_rates(100, 0, 5, 20),
+    "rates": lambda: long_rates(100, 0, 5),
     "design": design,
     "calibration": calibration,
     "sigma": wrong_sigma,

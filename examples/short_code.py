@@ -1,7 +1,6 @@
-"""Draw short_code.png, the figure of yardsticks.md."""
+"""A designed short code beside the limits of any code: python short_code.py"""
 
 from dataclasses import replace
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,4 +28,4 @@ counted = spinal.simulate(code, channel, decoder=decoder, frames=200_000, max_er
 counted.plot(ax, color="#D55E00", mfc="none", label="Spinal code, adaptive decoder")
 ax.set_ylim(1e-6, 1)
 ax.set_title("64 bits in 128 BPSK symbols, AWGN", fontsize=10)
-figure.savefig(Path(__file__).with_suffix(".png"), dpi=150)
+figure.savefig("short_code.png", dpi=150)

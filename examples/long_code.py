@@ -1,6 +1,4 @@
-"""Draw long_code.png, the figure of theory.md. Takes about eight minutes on two cores."""
-
-from pathlib import Path
+"""Beams of growing width on a long code, in about eight minutes: python long_code.py"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,4 +18,4 @@ for width, marker in zip((4, 16, 256, 4096), "^svo", strict=True):
     result = spinal.simulate(code, channel, 4, snr_db, max_errors=1000, decoder=decoder, rng=1)
     result.plot(ax, label=f"Beam, width {width}", marker=marker, mfc="none", ls=":", lw=0.8)
 ax.set_title("n = 256, k = 4, c = 6, 4 passes, AWGN", fontsize=10)
-figure.savefig(Path(__file__).with_suffix(".png"), dpi=150)
+figure.savefig("long_code.png", dpi=150)
