@@ -6,8 +6,11 @@ SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*/*)
 # One test process a core. Their idle threads must sleep, not spin on each other's cores.
 PARALLEL = -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
 SHARING = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
+COPY = tar c --exclude='*.so' --exclude=_build spinal tests docs examples bench setup.py \
+	pyproject.toml README.md LICENSE CITATION.cff
+LOWEST_PYTHON ?= python3.10
 
-.PHONY: demo test lint bench figures sanitize test-arm build clean
+.PHONY: demo test lint docs bench figures sanitize test-lowest test-arm build clean
 
 demo: build
 	$(BIN)/spinal reproduce --out out
@@ -21,26 +24,40 @@ lint: $(VENV)/.tools
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint spinal/*.pyx spinal/kernels/*/*.pxi
 	$(BIN)/mypy
 
+docs: $(VENV)/.tools build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build/html
+	@echo "The manual is in docs/_build/html/index.html."
+
 bench: $(VENV)/.tools build
 	$(BIN)/python bench/ratios.py
 
-figures: build
+figures: $(VENV)/.tools build
 	$(BIN)/spinal reproduce --out out
 	cp out/paper.png docs/paper.png
-	$(BIN)/python docs/encoder.py
-	$(BIN)/python docs/long_code.py
-	$(BIN)/python docs/short_code.py
+	$(BIN)/python docs/pictures/draw.py
 
 # The suite under AddressSanitizer and UndefinedBehaviorSanitizer (Linux, GCC), in a copy.
 sanitize: $(VENV)/.tools
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	tar c --exclude='*.so' spinal tests docs examples setup.py pyproject.toml README.md LICENSE CITATION.cff \
-		| tar x -C build/sanitize
+	$(COPY) | tar x -C build/sanitize
 	cd build/sanitize && SPINAL_SANITIZE=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
 	cd build/sanitize && PYTHONPATH=$$PWD SPINAL_SANITIZE=1 \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		$(SHARING) $(abspath $(BIN))/python -m pytest $(PARALLEL) --capture=sys
+
+# The suite and the manual in a copy, with every ">=" of pyproject.toml read as "==".
+test-lowest:
+	rm -rf build/lowest && mkdir -p build/lowest
+	$(COPY) | tar x -C build/lowest
+	$(LOWEST_PYTHON) -m venv build/lowest/.venv
+	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
+		> build/lowest/pins.txt
+	cd build/lowest && .venv/bin/pip install --quiet --requirement pins.txt
+	cd build/lowest && .venv/bin/pip install --quiet --no-build-isolation --requirement pins.txt \
+		--editable ".[test,docs]"
+	cd build/lowest && .venv/bin/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+	cd build/lowest && $(SHARING) .venv/bin/pytest $(PARALLEL)
 
 # The golden, decoder and simulation tests on aarch64, under emulation (Debian or Ubuntu).
 test-arm: $(VENV)/.tools
@@ -58,11 +75,11 @@ $(VENV)/.built: $(SOURCES) | $(BIN)/python
 
 # The extras are read from pyproject.toml, since installing ".[test]" would compile again.
 $(VENV)/.tools: pyproject.toml | $(VENV)/.built
-	@echo "Installing the test and lint tools."
+	@echo "Installing the tools for tests, lint and the manual."
 	$(BIN)/python -c "import importlib.metadata as m; print(*(r.split(';')[0] \
 		for r in m.requires('spinal') if not r.startswith('spinal')), sep='\n')" > $@.txt
-	$(BIN)/pip install --quiet --requirement $@.txt "setuptools>=77" "cython>=3.1"
+	$(BIN)/pip install --quiet --requirement $@.txt "setuptools>=77.0.1" "cython>=3.1"
 	touch $@
 
 clean:
-	rm -rf build dist out spinal.egg-info spinal/*.so $(VENV)/.built
+	rm -rf build dist out docs/_build docs/reference spinal.egg-info spinal/*.so $(VENV)/.built

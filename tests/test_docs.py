@@ -10,7 +10,6 @@ import sys
 import pytest
 from support import ROOT
 
-import spinal
 from spinal.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,33 +17,54 @@ NEEDS_A_CLUSTER = ("tcp://", "dask_jobqueue")
 
 
 def blocks(page, language):
-    found = re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-    return [block for block in found if not any(word in block for word in NEEDS_A_CLUSTER)]
+    """Each block's code, and the output that the page shows right after it, if any."""
+    pattern = rf"^```{language}\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    found = re.findall(pattern, page.read_text("utf-8"), re.M | re.S)
+    return [block for block in found if not any(word in block[0] for word in NEEDS_A_CLUSTER)]
 
 
+@pytest.mark.filterwarnings("ignore:.*non-(interactive|GUI)")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
+def test_page(page, tmp_path, monkeypatch, capsys):
     import matplotlib.pyplot as plt
 
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in blocks(page, "python"):
+    for block, shown in blocks(page, "python"):
         exec(block, names)
+        assert capsys.readouterr().out == shown
     plt.close("all")
-    for block in blocks(page, "sh"):
+    for block, shown in blocks(page, "sh"):
         for line in block.replace("\\\n", " ").splitlines():
             if line.startswith("spinal "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0
+        assert capsys.readouterr().out.endswith(shown)
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / link).exists()
 
 
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in spinal.__all__ if name not in text] == []
+def test_the_gallery_has_every_example():
+    text = (ROOT / "docs/gallery.md").read_text("utf-8")
+    assert [path for path in ROOT.glob("examples/*.*") if f"/{path.name})" not in text] == []
 
 
-def test_a_file_crosses_a_fading_channel():
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("impulsive_noise", {"frames": 300}),
+        ("costly_feedback", {"frames": 20}),
+        ("rate_against_length", {"lengths": [16, 32], "bits": 320}),
+    ],
+)
+def test_an_example_draws_its_curves(name, options):
+    import matplotlib.pyplot as plt
+
+    runpy.run_path(ROOT / f"examples/{name}.py")["draw"](**options)
+    assert all(len(ax.lines) >= 3 for ax in plt.gcf().axes)
+    plt.close("all")
+
+
+def test_a_file_survives_fades_and_mistreated_packets():
     send = runpy.run_path(ROOT / "examples/send_file.py")["send"]
     for data in b"", os.fsencode(__doc__) * 9:
         assert send(data, snr_db=5)[0] == data

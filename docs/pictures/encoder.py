@@ -1,4 +1,4 @@
-"""Draw encoder.png, the picture of guide.md, with the values of a real encoding."""
+"""Draw encoder.png, the picture of the tutorial, with the values of a real encoding."""
 
 from pathlib import Path
 
