@@ -21,6 +21,13 @@ class Outcomes(NamedTuple):
     delivered: NDArray[np.bool_]
     frames: Floats
 
+    @property
+    def mean_time(self) -> float:
+        return float(self.frames @ self.time / self.frames.sum())
+
+    def throughput(self, payload: int) -> float:
+        return float(payload * (self.frames @ self.delivered / self.frames.sum()) / self.mean_time)
+
 
 def _stops(tally: RatelessTally) -> Outcomes:
     """With the symbols used as the time. A frame that was given up takes for ever."""

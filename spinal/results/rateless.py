@@ -86,7 +86,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     @property
     def mean_symbols(self) -> Floats:
         """Symbols sent per frame, lost frames included."""
-        return np.array([each.frames @ each.time / each.frames.sum() for each in self._outcomes(0)])
+        return np.array([each.mean_time for each in self._outcomes(0)])
 
     @property
     def rate(self) -> Floats:
@@ -113,14 +113,8 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             >>> bool(result.throughput(round_trip=20)[0] < result.rate[0] / 2)
             True
         """
-        shares = [
-            each.frames @ each.delivered / each.frames.sum() for each in self._outcomes(0, every)
-        ]
-        times = [
-            each.frames @ each.time / each.frames.sum()
-            for each in self._outcomes(round_trip, every)
-        ]
-        return np.asarray(self.experiment.payload * np.array(shares) / times)
+        outcomes = self._outcomes(round_trip, every)
+        return np.array([each.throughput(self.experiment.payload) for each in outcomes])
 
     def best_times(self, round_trip: float, attempts: int | None = None) -> list[list[int]]:
         """The decoding times with the highest throughput, as far as this run's frames can tell.
@@ -281,18 +275,18 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         self, round_trip: float, confidence: float, every: Times | None = None
     ) -> tuple[Floats, Floats]:
         """The spread is at least that of z^2 frames that end one attempt later than any did."""
-        rate, frames = self.throughput(round_trip, every=every), self.frames
+        outcomes, attempts = self._outcomes(round_trip, every), self._times(every)
         unseen, payload = normal_quantile(confidence) ** 2, self.experiment.payload
-        attempts = self._times(every)
-        squares, mean = np.empty((2, len(self)))
-        for at, (time, delivered, counts) in enumerate(self._outcomes(round_trip, every)):
+        rate = np.array([each.throughput(payload) for each in outcomes])
+        mean = np.array([each.mean_time for each in outcomes])
+        frames, squares = self.frames, np.empty(len(self))
+        for at, (time, delivered, counts) in enumerate(outcomes):
             ends = attempts[at] + round_trip * np.arange(1, len(attempts[at]) + 1)
             longest = time[delivered].max(initial=0)
             jump = rate[at] * (ends[ends > longest][0] - longest) if longest < ends[-1] else payload
             squares[at] = max(
                 counts @ (payload * delivered - rate[at] * time) ** 2, unseen * jump**2
             )
-            mean[at] = counts @ time / counts.sum()
         freedom = np.maximum(frames - 1.0, 1)
         half = student_quantile(freedom, confidence) * np.sqrt(squares / freedom / frames)
         half = np.where(frames > 1, half / mean, np.inf)
