@@ -12,7 +12,7 @@ from ..crc import CRC
 from ..decoders import attempted, caller_for, copying_caller_for, is_sure
 from ..extending import Caller
 from ..results.experiments import Decoded
-from .frame_stream import FrameStream
+from .frame_stream import Batch, FrameStream
 from .table_frames import frames_at_once, scoring_of
 
 DELIVERED, UNDETECTED, GIVEN_UP = range(3)
@@ -33,6 +33,15 @@ def prepared(stream: FrameStream) -> Caller | None:
     return prepare(experiment.decoder, symbols, **stream.noise)  # type: ignore[arg-type]
 
 
+def _extended(
+    table: NDArray[Any], stream: FrameStream, batch: Batch, rows: NDArray[Any], symbols: int
+) -> NDArray[Any]:
+    """The table of these frames' first symbols. Only those that it lacks are scored."""
+    new = rows, slice(table.shape[1], symbols)
+    more = table_of(*scoring_of(stream, batch.y[new], None if batch.h is None else batch.h[new]))
+    return np.concatenate([table, more], 1)
+
+
 def decoded_in_python(
     caller: Caller,
     stream: FrameStream,
@@ -45,29 +54,26 @@ def decoded_in_python(
     wanted: int = 1,
 ) -> tuple[NDArray[np.uint8], Any]:
     """Each frame's outcome and its details, as `core.simulate` gives them."""
-    code, crc = stream.experiment.code, stream.source.crc
-    noise = {} if stream.experiment.tabled else stream.noise
+    code, crc, tabled = stream.experiment.code, stream.source.crc, stream.experiment.tabled
+    noise = {} if tabled else stream.noise
     batch = stream.batch(start, count)
     sent, h = batch.bits(code.k), np.ones(batch.y.shape) if batch.h is None else batch.h
     outcome = np.full(count, GIVEN_UP, np.uint8)
     used, found = np.zeros(count, np.int32), np.empty_like(sent)
+    limit = batch.y.shape[1]
     # Only frames that share a key can go to the decoder together.
-    tabled, limit = stream.experiment.tabled, batch.y.shape[1]
     together = (
         1 if stream.source.ensemble else frames_at_once(stream, limit, 1) if tabled else count
     )
     for rows in np.split(np.arange(count), range(together, count, together)):
-        keyed = caller
+        keyed, y = caller, np.empty((len(rows), 0, 2**code.c))
         if stream.source.ensemble:
             keyed = caller.for_code(code.with_key(int(batch.keys[rows[0]])))
         for symbols in [limit] if attempts is None else attempts.tolist():
-            y = batch.y[rows, :symbols]
-            gains: Any = h[rows, :symbols]
             if tabled:
-                y, gains = (
-                    table_of(*scoring_of(stream, y, None if batch.h is None else gains)),
-                    None,
-                )
+                y, gains = _extended(y, stream, batch, rows, symbols), None
+            else:
+                y, gains = batch.y[rows, :symbols], h[rows, :symbols]
             if max_undetected:
                 weighed = attempted(
                     keyed, y, gains, noise, max_undetected=max_undetected, last=symbols == limit
@@ -83,6 +89,7 @@ def decoded_in_python(
             outcome[rows[stops]] = np.where(right[stops, choice[stops]], DELIVERED, UNDETECTED)
             if not len(rows := rows[~stops]):
                 break
+            y = y[~stops]
     if attempts is not None:
         return outcome, used
     wrong = found != sent
