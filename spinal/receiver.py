@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
-from ._checks import Bits
 from ._metrics import METRICS, Noise
 from ._runtime import core
 from ._runtime.nodes import NodeCount
@@ -19,7 +16,6 @@ from .code import SpinalCode
 from .crc import CRC, crc_for
 from .decoders import (
     BeamDecoder,
-    Caller,
     Decoder,
     StoppingRule,
     attempt_search,
@@ -28,116 +24,15 @@ from .decoders import (
     decoder_for,
     max_undetected_for,
 )
-from .decoders.base import Heard
+from .decoders.attempt import Attempt, Refusal, attempt_from, guess, verdicts_on
 from .decoders.buffer import UNKNOWN_NOISE, Buffer
-from .decoders.stopping import Verdicts
 from .extending import accepts, overridden
 from .schedules import MAX_SYMBOLS
 
 if TYPE_CHECKING:
     from ._core import Listener
 
-GUESS_WIDTH = 32  # of the search for a best guess, where an attempt has found none
-
-
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """One try at decoding, from `Receiver.decode`. It is true if a message was accepted.
-
-    Attributes:
-        accepted: Whether the receiver accepted a message.
-        bits: That message, or else the best guess.
-        payload: `bits` less any CRC.
-        cost: The message's cost, as in `Decoder.decode`.
-        symbols: The symbols that the receiver had.
-        confidence: The chance that `bits` is right before the CRC has its say. It is None if the
-            receiver does not know the noise, or if the CRC chose a runner-up.
-        evidence: As in `SoftDecision`, or None if the receiver does not know the noise.
-        nodes: The nodes that this attempt searched. It is 0 if the receiver only guessed.
-
-    Example:
-        >>> from spinal import Receiver, SpinalCode
-        >>> attempt = Receiver(SpinalCode(n=56, k=4, c=6), crc=32).decode()
-        >>> bool(attempt), attempt.symbols
-        (False, 0)
-    """
-
-    accepted: bool
-    bits: Bits
-    payload: Bits
-    cost: float
-    symbols: int
-    confidence: float | None = None
-    evidence: float | None = None
-    nodes: int = 0
-
-    def __bool__(self) -> bool:
-        return self.accepted
-
-    @property
-    def data(self) -> bytes:
-        """The payload as bytes, lowest bit first."""
-        return np.packbits(self.payload, bitorder="little").tobytes()
-
-
-class _Refusal(Attempt):
-    """Most attempts are only tested for truth, so their guess is worked out when it is read."""
-
-    _finish: Callable[[], Attempt]
-
-    @classmethod
-    def of(cls, symbols: int, finish: Callable[[], Attempt], nodes: int = 0) -> Attempt:
-        attempt = object.__new__(cls)
-        vars(attempt).update(accepted=False, symbols=symbols, nodes=nodes, _finish=finish)
-        return attempt
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Attempt, tuple(getattr(self, field.name) for field in fields(self))
-
-    def __repr__(self) -> str:
-        return repr(Attempt(*self.__reduce__()[1]))
-
-    @cached_property
-    def _whole(self) -> Attempt:
-        return self._finish()
-
-    if not TYPE_CHECKING:
-        bits = cached_property(lambda self: self._whole.bits)
-        payload = cached_property(lambda self: self._whole.payload)
-        cost = cached_property(lambda self: self._whole.cost)
-        confidence = cached_property(lambda self: self._whole.confidence)
-        evidence = cached_property(lambda self: self._whole.evidence)
-
-
-def _verdicts(rule: StoppingRule, caller: Caller, heard: Heard, **options: Any) -> Verdicts:
-    decoder, y, h, noise = heard
-    caller = caller if decoder is caller.decoder else Caller(decoder)
-    return rule.attempt(caller, y[None], None if h is None else h[None], noise, **options)
-
-
-def _attempt(
-    rule: StoppingRule, heard: Heard, verdicts: Verdicts, symbols: int, nodes: int = 0
-) -> Attempt:
-    (listed,), (chosen,), (accepted,), posterior = verdicts
-    bits = listed[chosen]
-    return Attempt(
-        accepted,
-        bits,
-        bits[: len(bits) - rule.crc],
-        float(heard.decoder.costed(bits[None], heard.y, heard.h).cost[0]),
-        symbols,
-        None if posterior is None or chosen else float(posterior.confidence[0]),
-        None if posterior is None else float(posterior.evidence[0]),
-        nodes,
-    )
-
-
-def _guess(rule: StoppingRule, snapshot: Callable[[], Heard], symbols: int) -> Attempt:
-    assert rule.soft_search is not None
-    width = min(rule.soft_search.width, GUESS_WIDTH)
-    narrow = replace(rule.soft_search, width=width, doubt=0, follows=False)
-    rule, heard = replace(rule, candidates=1, soft_search=narrow), snapshot()
-    return _attempt(rule, heard, _verdicts(rule, Caller(heard.decoder), heard), symbols)
+__all__ = ["Attempt", "Receiver"]
 
 
 class Receiver:
@@ -222,7 +117,7 @@ class Receiver:
 
     def reset(self) -> None:
         """Forget the symbols, ready for the next frame."""
-        self._buffer, self._pacing = Buffer(self.decoder), core.new_pacing()
+        self._buffer, self._pacing = Buffer(self.decoder), core.new_pacing(self.code.segments)
         self._listener: tuple[int, Listener] | None = None  # and the buffer's revision for it
         self._latest: tuple[tuple[int, bool], Attempt] | None = None  # and its looks and `last`
         self._owed = False  # a search in full, after one that was interrupted or has accepted
@@ -267,9 +162,13 @@ class Receiver:
             >>> receiver.symbols, receiver.decode().data
             (30, b'hello')
         """
-        metric = self._metric
+        metric, keyword = self._metric, self._noise.keyword
+        level = self._noise.value if keyword else UNKNOWN_NOISE
         if retransmitted is not False:
             retransmitted = _checks.flag("retransmitted", retransmitted)
+        usual = at is sigma is crossover is None and (keyword or not self._told)
+        if usual and self._buffer.append(y, h, level):
+            return
         y = _checks.numeric_array("y", y, allow_complex=True)
         y = y[None] if y.ndim == metric.frame_axes - 1 else y
         if y.ndim != metric.frame_axes:
@@ -277,11 +176,10 @@ class Receiver:
             raise ValueError(f"y must be one frame's {wanted}, not shape {y.shape}")
         places = self._places(at, len(y))
         y, h = metric.received(self.code, y, h)
-        level = self._noise.value if self._noise.keyword else UNKNOWN_NOISE
         if told := sigma is not None or crossover is not None:
             noise = metric.noise(sigma, crossover, (len(y),))
             level = noise.value if noise.by_symbol else noise.by_frame(()).item()
-        if not self._noise.keyword and self.symbols and told != self._told:
+        if not keyword and self.symbols and told != self._told:
             raise ValueError("give the noise with all of a frame's symbols, or with none of them")
         if not len(y):
             return
@@ -331,17 +229,17 @@ class Receiver:
                 return self._latest[1]
             listener, last = self._listening(), last or self._owed
             if not listener.is_due(buffer.searched.parts, buffer.end, buffer.looks, last):
-                return _Refusal.of(buffer.count, partial(_guess, rule, snapshot, buffer.count))
+                return Refusal.of(buffer.count, partial(guess, rule, snapshot, buffer.count))
         heard, self._owed = snapshot(), True
         if not self.symbols or not self._told:
             heard = heard._replace(noise=self._noise)
         with NodeCount() as nodes:
-            verdicts = _verdicts(rule, self._caller, heard, last=last, listener=listener)
-        finish = partial(_attempt, rule, heard, verdicts, buffer.count, nodes.total)
+            verdicts = verdicts_on(rule, self._caller, heard, last=last, listener=listener)
+        finish = partial(attempt_from, rule, heard, verdicts, buffer.count, nodes.total)
         if verdicts.posterior is not None and not verdicts.posterior.width[0]:
-            finish = partial(_guess, rule, snapshot, buffer.count)
+            finish = partial(guess, rule, snapshot, buffer.count)
         attempt = (
-            finish() if verdicts.accepted[0] else _Refusal.of(buffer.count, finish, nodes.total)
+            finish() if verdicts.accepted[0] else Refusal.of(buffer.count, finish, nodes.total)
         )
         self._latest, self._owed = (state, attempt), attempt.accepted
         return attempt

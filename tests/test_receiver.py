@@ -210,3 +210,22 @@ def test_a_sigma_for_each_symbol_saves_frames_from_a_jammer():
         (BeamDecoder(code).decode(y, sigma=s) != bits).any(1).sum() for s in (sigma, None)
     )
     assert stats.fisher_exact([[told, 50 - told], [blind, 50 - blind]], "less").pvalue < ALPHA
+
+
+@pytest.mark.parametrize("points", ["uniform", "qam"])
+@pytest.mark.parametrize("kind", [lambda a: a, lambda a: a[0], lambda a: a.item(), np.complex64])
+def test_single_symbols_are_held_as_a_packet_is(points, kind):
+    code, rng = SpinalCode(16, 4, 6, constellation=points), np.random.default_rng(1)
+    y, h = RAYLEIGH.transmit(Encoder(code).encode(b"hi", symbols=300), 40, rng=rng)
+    y, h = (each.astype(np.complex64) for each in (y, h))
+    y, h = (each.astype(complex) if code.is_complex else each.real.astype(float) for each in (y, h))
+    kind = np.float32 if kind is np.complex64 and not code.is_complex else kind
+    single, whole = (Receiver(code, crc=None, max_undetected=0.1, sigma=40) for _ in range(2))
+    h[7] = 1
+    for t in range(300):
+        single.feed(kind(y[t : t + 1]), None if t == 7 else kind(h[t : t + 1]))
+    for bad in (np.nan, 1.0), (1.0, np.inf):
+        with pytest.raises(ValueError, match="finite"):
+            single.feed(*(kind(np.array([each], y.dtype)) for each in bad))
+    whole.feed(y, h)
+    assert outcome(single.decode()) == outcome(whole.decode())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cmath import isfinite
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._metrics import HAMMING, LIKELIHOOD, METRICS, Noise
+from .._metrics import EUCLIDEAN, HAMMING, LIKELIHOOD, METRICS, Noise
 from .._metrics.euclidean import whitened
 from .._metrics.hamming import flip_table
 from .._metrics.likelihood import fault_of
+from ..schedules import MAX_SYMBOLS
 from .base import Decoder, Heard
 from .duplicates import History
 
@@ -37,6 +39,9 @@ class Buffer:
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder, self._tabled = decoder, decoder.metric == LIKELIHOOD.name
+        self._sample: Any = ()  # the types of number that `append` takes
+        if decoder.metric == EUCLIDEAN.name:
+            self._sample = complex if decoder.code.is_complex else float
         self._history = History()
         self._tables: Buffer | None = None
         self._level: float | None = None  # of the first look
@@ -55,6 +60,28 @@ class Buffer:
     def searched(self) -> Buffer:
         """The buffer whose looks a search takes."""
         return self._tables or self
+
+    def append(self, y: Any, h: Any, level: float) -> bool:
+        """Take the stream's next symbol, if it is one finite number that needs no other check.
+
+        This spares a receiver that is fed symbol by symbol most of NumPy's overhead.
+        """
+        end = self.end
+        if type(y) is np.ndarray and y.shape == (1,):
+            y, h = y.item(), h.item() if type(h) is np.ndarray and h.shape == (1,) else h
+        if not (
+            isinstance(y, self._sample)
+            and isfinite(y)
+            and (h is None or (isinstance(h, self._sample) and isfinite(h)))
+            and level == self._level
+            and MAX_SYMBOLS > end < len(self._heard)
+        ):
+            return False
+        values, gains, levels = self.parts
+        values[end], gains[end], levels[end] = y, 1 if h is None else h, level
+        self._heard[end], self.end, self.count = True, end + 1, self.count + 1
+        self.looks += 1
+        return True
 
     def add(self, at: int | Places, y: Any, h: Any, level: Any, retransmitted: bool) -> None:
         """Take a validated packet, from place `at` on or at each of its places."""

@@ -49,6 +49,18 @@ def test_drawn_links_lose_little_rate_against_the_full_search():
     assert max(losses) < 0.025
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_receiver_stops_on_the_simulators_symbol_whatever_it_carries_between_attempts(seed):
+    *setting, limit = drawn(np.random.default_rng(seed))
+    result, used = link(*setting, limit, 30), []
+    for code, _, y, h in replayed(result):
+        receiver = receiver_for(code, limit, result.sigma[0])
+        while not receiver.decode(last=receiver.symbols == len(y)):
+            receiver.feed(y[receiver.symbols], h[receiver.symbols])
+        used.append(receiver.symbols)
+    assert np.mean(used) == pytest.approx(result.mean_symbols[0], abs=1e-9)
+
+
 def test_a_limit_below_the_chance_that_spines_collide_is_reached_as_soon():
     assert loss(link(STRICT, AWGN(), 10, 1e-13, 10), 1e-13) < 0.025
 

@@ -158,6 +158,11 @@ cdef inline void children(
         )
 
 
+cdef inline bint word_is_spine(const Code* code) noexcept nogil:
+    """Whether the first stream word is the spine's low word as it is."""
+    return code.v >= 32 and code.hash != LOOKUP3
+
+
 cdef inline void stream_words(
     const Code* code, vu key, const uint32_t* low, const uint32_t* high, uint32_t j,
     vu* words, int group,

@@ -11,14 +11,17 @@ cdef enum:
 
 # In nats.
 cdef double DEEPENING = 3  # from one pass to the next, so that little work is done twice
-# Beyond log(levels). That price counts one such node on each level, but a deep pass holds
-# thousands, so that under a wide limit the depth would feed on its own work.
-cdef double DEEPEST = 8
+cdef double RECALL = 4  # the depth of a pass that follows the last attempt's message
+cdef double CONFIRMING = 3.5  # added once a message is found, since success is then near
 cdef double LUCK = 8  # the most by which a node is held back for poor prospects
 # Paths that merge with the message are only estimated, and a frame that has one gets a new chance
 # to miss it in every attempt. So they are sought until their mass lies this far under the limit.
 cdef double UNSEEN = 2
 cdef double RIVALS = 2  # a rival is dearer than a node on the way: it is followed to the leaves
+
+# The sent path has a new chance to dip below the rest in every stretch of this many bits.
+cdef double DIP_BITS = 32
+cdef double EASY = 20  # odds from which a failure casts doubt on the stated noise
 
 
 cdef inline double worthwhile(double depth, double gain, double variance) noexcept nogil:
@@ -66,7 +69,7 @@ cdef int find_message(
             (level - 1).best + min(level.gain - sqrt(level.variance), 0), paths + at,
         ):
             return CALLED_OFF
-        if level.best < level.floor:
+        if level.best < level.floor and not posterior.guided:
             return UNFINISHED
         lost = rough_sum(lost, level.dropped)
     work[0] += work_on(posterior, last)
@@ -146,64 +149,56 @@ cdef int confirm_message(
     return REFUSED if limit else AT_THE_LEAVES
 
 
-cdef double path_depth(const Posterior* posterior) noexcept nogil:
-    """The most nats by which the message's path lay below the rest."""
-    cdef double depth = 0, lost = -INFINITY
-    cdef const Level* level
-    cdef Py_ssize_t at
-    for at in range(posterior.tree.code.levels - 1):
-        level = posterior.levels + at
-        depth = max(depth, max(lost, level.best) - kept_mass(posterior, level, level.followed))
-        lost = rough_sum(lost, level.dropped)
-    return depth
+cdef int find_and_confirm(
+    Worker* worker, Posterior* posterior, double finding, double confirming, Py_ssize_t wanted,
+    uint32_t* paths, double* work, double* missing,
+) noexcept nogil:
+    """Ever deeper passes, down to `finding`. The first follows `paths` if the search is guided."""
+    cdef bint limited = posterior.settings.max_undetected > 0, last = False
+    # If a frame that should be easy is not, its noise is above what was stated. Masses then
+    # mislead, and the last pass is a plain beam.
+    cdef bint trusting = limited or odds(posterior.outlook.gain, variance_of(posterior)) < EASY
+    cdef double depth = RECALL if posterior.guided else FIRST_DEPTH
+    cdef int ending
+    while True:
+        if not posterior.guided and depth >= finding - DEEPENING:
+            last, depth = True, finding if trusting else INFINITY
+        ending = find_message(worker, posterior, depth, wanted, paths, work)
+        if ending == AT_THE_LEAVES and is_likely(posterior):
+            return confirm_message(worker, posterior, confirming, wanted, paths, work, missing)
+        if ending == CALLED_OFF or last:
+            return REFUSED if ending == AT_THE_LEAVES and limited else ending
+        posterior.guided, depth = False, depth + DEEPENING
 
 
 cdef int attempt_tree(
     Worker* worker, Posterior* posterior, Pacing* pacing, int effort, Py_ssize_t wanted,
     uint32_t* paths,
 ) noexcept nogil:
-    """Search with the effort that `effort_due` gave, and note the outcome in `pacing`."""
-    cdef const Code* code = posterior.tree.code
-    cdef const Outlook* outlook = &posterior.outlook
-    cdef Py_ssize_t width = posterior.settings.width
-    # A node that is the sent one with chance exp(-depth) saves this wait with that chance. With
-    # its descendants it costs e times its own share of a pass.
-    cdef double work = 0, wait = (pacing.asked - pacing.searched) / max(pacing.asked, 1)
-    cdef double depth = min(log_of(width * wait / price(posterior, pacing)) - 1, DEEPEST)
-    depth += log_of(code.levels)
-    cdef double first = pacing.depth + STEP if pacing.missing else FIRST_DEPTH
-    cdef int ending
-    cdef double variance = variance_of(posterior)
-    pacing[0] = Pacing(pacing.asked, pacing.asked, pacing.spent, 0, 0, outlook.gain, variance, 0, 0)
-    if effort == IN_FULL:
-        return weigh_tree(worker, posterior, width, NULL, wanted, paths)
+    """Search with the effort that `effort_due` gave, and note the outcome in `pacing`.
 
-    # Finding the message pays only if it would then be accepted.
-    cdef double accepted = odds_of_success(posterior.settings, outlook.gain, variance)
-    accepted *= (1 + 1 / odds(outlook.gain, variance)) / (1 + accepted)
-    cdef double finding = max(depth + log_of(max(accepted, LEAST_CHANCE)), 1)
-    # If a frame that should be easy is not, its noise is above what was stated. Masses then
-    # mislead, and the last pass is a plain beam.
-    cdef bint trusting = posterior.settings.max_undetected or odds(outlook.gain, variance) < 20
-    posterior.rough, posterior.capped = True, False
-    while True:
-        first = first if first < finding - DEEPENING else finding
-        if first == finding and not trusting:
-            first = INFINITY
-        ending = find_message(worker, posterior, first, wanted, paths, &work)
-        if ending == AT_THE_LEAVES and is_likely(posterior):
-            ending = confirm_message(
-                worker, posterior, depth, wanted, paths, &work, &pacing.missing
-            )
-            if ending == CALLED_OFF:
-                return ending
-            pacing.depth = path_depth(posterior)
-            break
-        if ending == CALLED_OFF or not first < finding:
-            if ending == AT_THE_LEAVES and posterior.settings.max_undetected:
-                ending = REFUSED
-            break
-        first += DEEPENING
-    work /= width * work_for_parent(posterior)
-    pacing.work, pacing.spent = work, pacing.spent + work
+    `paths` must still start with the message of the last attempt.
+    """
+    cdef Pacing before = pacing[0]
+    cdef double now = before.asked, began = before.began or now, work = 0
+    pacing[0] = Pacing(
+        now, now, began, before.spent, 0, 0, 0, posterior.outlook.gain, variance_of(posterior), 0
+    )
+    if effort == IN_FULL:
+        return weigh_tree(worker, posterior, posterior.settings.width, NULL, wanted, paths)
+
+    # A node that is the sent one with chance exp(-depth) saves a wait with that chance. A failure
+    # costs the wait for as much regret again. A path that stays lost also costs the time for which
+    # it has been sought.
+    cdef double wait = min((now - before.searched) / now, before.regret / before.chance)
+    cdef double overdue = (now - began) / now, dips = posterior.tree.code.n / DIP_BITS
+    cdef double finding = max(log_of(dips * (wait + overdue) / price(posterior, &before)), 1)
+    cdef double confirming = log_of(wait / price(posterior, &before)) + CONFIRMING
+    posterior.rough, posterior.capped, posterior.guided = True, False, before.missing > 0
+    cdef int ending = find_and_confirm(
+        worker, posterior, finding, confirming, wanted, paths, &work, &pacing.missing
+    )
+    posterior.guided = False
+    pacing.work = work / work_for_parent(posterior)
+    pacing.spent += pacing.work
     return ending

@@ -185,7 +185,7 @@ cdef bint keep_nodes(
     cdef float* costs = growth.nodes.cost
     cdef Py_ssize_t index = 0, ties = growth.count
     cdef float left, followed = 0
-    if posterior.settings.follows:  # its node is kept whatever it costs
+    if posterior.guided:  # its node is kept whatever it costs
         index = segment[0] * (level - 1).count + (level - 1).followed
         followed, costs[index] = costs[index], level.least - 1 - fabs(level.least)
     end_with_nan(costs, growth.count)
@@ -202,7 +202,7 @@ cdef bint keep_nodes(
         left = pack_kept(posterior, level, growth, ties, True)
     else:
         left = pack_kept(posterior, level, growth, ties, False)
-    if posterior.settings.follows:
+    if posterior.guided:
         level.followed = position_of(kept_origins(posterior, level), level.count, index)
         kept_nodes(posterior, level).cost[level.followed] = followed - level.least
     level.sampled = level.count < growth.count and width > 1 and is_crowded(posterior, level)
@@ -299,7 +299,7 @@ cdef int keep_many(
         return 0
     level.paid = 0
     level.count, level.full, level.sampled = count, count == width, count < growth.count
-    if posterior.settings.follows:
+    if posterior.guided:
         choose_followed(level, &growth, segment[0])
         if level.count > count:
             parents, kept = nodes_from(&parents, above.followed), nodes_from(&growth.nodes, count)

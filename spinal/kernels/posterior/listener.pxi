@@ -65,8 +65,9 @@ cdef void hear_task(Worker* worker, const void* data, Py_ssize_t _item) noexcept
         t += count
 
 
-def new_pacing():
-    return np.zeros(sizeof(Pacing) // 8)
+def new_pacing(Py_ssize_t levels):
+    """A `Pacing`, and after it the segments of the last attempt's message."""
+    return np.zeros(sizeof(Pacing) // 8 + levels)
 
 
 cdef class Listener:
@@ -85,7 +86,7 @@ cdef class Listener:
         levels = np.zeros(size)
         self.owners = one_pass, soft, pacing, levels
         self.settings = soft_search_from(soft)
-        self.pacing = <Pacing*>doubles(pacing, sizeof(Pacing) // 8, True)
+        self.pacing = <Pacing*>doubles(pacing, sizeof(Pacing) // 8 + one_pass.code.levels, True)
         self.tree.code, self.heard = &one_pass.code, 0
         self.posterior.settings, self.posterior.tree = &self.settings, &self.tree
         self.posterior.levels = <Level*>doubles(levels, size, True)

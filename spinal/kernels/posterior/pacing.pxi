@@ -1,21 +1,24 @@
 # When a receiver searches, if more symbols can follow. docs/rateless.md derives the rule.
 #
-# Work is counted in passes over the tree at full width, and a loss as a share of the rate.
+# Work is counted in parents on each level, and a loss as a share of the rate. The constants were
+# set with bench/drawn_against.py, on the seeds 1 and 2.
 #
 # Uses: code/plan, posterior/mass, posterior/posterior
 
 # The loss that is worth as much as all of a frame's work so far. It trades rate for speed.
 cdef double EXCHANGE = 0.025
-# A frame starts with the work of a pass of width CREDIT sqrt(width), or its first would have no
-# bound on its price. A typical search grows about so with the limit on its width.
-cdef double CREDIT = 16
-cdef double LEAST_WORK = 0.2  # of that; after a cheap failure the next search may not be cheap
+# A frame starts with this much work, times the fourth root of the width, or its first search would
+# have no bound on its price. Whoever allows a wider search wants more of the rate.
+cdef double CREDIT = 45
+cdef double LEAST_WORK = 0.25  # of that; after a cheap failure the next search may not be cheap
 # The least chance that a message that can be found is accepted. A single clean symbol can end a
 # rival, which the normal law does not foresee.
-cdef double LEAST_CHANCE = 0.05
+cdef double LEAST_CHANCE = 0.07
 cdef double SLACK = 1  # squared nats of variance, for what a sum over single symbols leaves out
 cdef double MISSTATED = 0.26  # of the noise's power, or 1 dB: its likely error; see `uncertain`
 cdef double HOPELESS = 5  # nats by which a path must fall short for that: odds of 150 to 1
+cdef double BURST = 0.5  # the share of new symbols above which no other attempt may follow
+cdef double SURE_ODDS = 1e20  # odds beyond which their differences are only rounding
 
 cdef enum:
     SKIP
@@ -26,14 +29,15 @@ cdef struct Pacing:
     # What a receiver remembers of a frame. It starts as zeros, and times are in symbols.
     double asked  # when it could last have searched
     double searched  # when it last did
+    double began  # when it first did
     double spent  # the work so far
     double regret  # the loss that waiting has cost since then, on average
+    double chance  # of success, when it was last asked
     # Of that last search.
     double work
     double gain  # the outlook
     double variance
     double missing  # nats that a likely message lacked; 0 if it found none
-    double depth  # nats below the best at which that message's path lay
 
 
 cdef bint is_hopeless(const Posterior* posterior) noexcept nogil:
@@ -57,11 +61,11 @@ cdef inline bint is_paced(const SoftSearch* settings) noexcept nogil:
 
 
 cdef inline double credit(const Posterior* posterior) noexcept nogil:
-    return CREDIT / sqrt(posterior.settings.width)
+    return CREDIT * sqrt(sqrt(posterior.settings.width))
 
 
 cdef inline double price(const Posterior* posterior, const Pacing* pacing) noexcept nogil:
-    """The loss that one pass is worth."""
+    """The loss that one parent on each level is worth."""
     return EXCHANGE / (credit(posterior) + pacing.spent)
 
 
@@ -104,7 +108,7 @@ cdef double chance_now(const Posterior* posterior, const Pacing* pacing) noexcep
         if pacing.searched:
             before = odds_of_success(posterior.settings, pacing.gain, pacing.variance)
     cdef double found = 1 / (1 + odds(-outlook.gain, variance))
-    return 1 if before > 1e20 else max((now - before) / (1 + now), LEAST_CHANCE * found)
+    return 1 if before > SURE_ODDS else max((now - before) / (1 + now), LEAST_CHANCE * found)
 
 
 cdef int effort_due(const Posterior* posterior, Pacing* pacing, double now) noexcept nogil:
@@ -116,12 +120,13 @@ cdef int effort_due(const Posterior* posterior, Pacing* pacing, double now) noex
     cdef bint possible = posterior.outlook.bias >= -HOPELESS
     pacing.asked = now
     # A CRC alone may pass a burst whose noise was stated far too high.
-    if wait > 0.5 and (
+    if wait > BURST and (
         possible or not posterior.settings.max_undetected and now * code.c >= code.n
     ):
         return IN_FULL
     if not possible:
         return SKIP
-    pacing.regret += chance_now(posterior, pacing) * wait
+    pacing.chance = chance_now(posterior, pacing)
+    pacing.regret += pacing.chance * wait
     cdef double work = max(pacing.work, LEAST_WORK * credit(posterior))
     return ATTEMPT if pacing.regret >= price(posterior, pacing) * work else SKIP

@@ -58,6 +58,7 @@ cdef struct Posterior:
     double noise_mean  # of the sent symbol's cost, in nats
     double noise_variance
     Information hamming  # of any symbol on the BSC
+    bint guided  # every level keeps the node of a path that is known beforehand
     bint rough  # dropped masses may be off by a few percent
     bint foreseen  # the levels have their gains and variances
     Py_ssize_t symbols  # taken in so far
@@ -136,7 +137,7 @@ cdef bint open_posterior(
     if memory == NULL:
         return False
     posterior.settings, posterior.tree, posterior.rough = settings, tree, False
-    posterior.given = NULL
+    posterior.given, posterior.guided = NULL, settings.follows
     posterior.levels = <Level*>carve(&memory, words) + 1
     posterior.spare = <float*>carve(&memory, code.levels)
     set_noise(posterior, code, noise)

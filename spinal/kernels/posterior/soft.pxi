@@ -76,7 +76,9 @@ cdef void soft_task(Worker* worker, const void* data, Py_ssize_t item) noexcept 
         worker.nodes = 0
         hopeless = job.attempt and not is_paced(&job.settings) and is_hopeless(&posterior)
         if job.heard != NULL and is_paced(&job.settings):
+            memcpy(paths, job.pacing + 1, 4 * code.levels)
             ending = attempt_tree(worker, &posterior, job.pacing, job.effort, wanted, paths)
+            memcpy(job.pacing + 1, paths, 4 * code.levels)
         else:
             ending = weigh_tree(
                 worker, &posterior, 1 if hopeless else job.settings.width, NULL, wanted, paths

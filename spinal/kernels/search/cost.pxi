@@ -67,9 +67,9 @@ cdef inline void map_point(
         part = shift_right(index, half)
         imag[0] = to_float(part + part - top_imag)
     else:
-        real[0] = fgather(code.real, index)
+        real[0] = table_entries(code.real, code.c, index)
         if mapping == COMPLEX_TABLE:
-            imag[0] = fgather(code.imag, index)
+            imag[0] = table_entries(code.imag, code.c, index)
 
 
 cdef inline vf squared_gap(vf y, vf one_end, vf other_end) noexcept nogil:

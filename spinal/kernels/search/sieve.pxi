@@ -204,7 +204,7 @@ cdef void mark_children(
                 sums[u] = uload(sieve.start + step * SIEVE_STEP)
             bound, word = bounds, 0
             while bound < end:
-                if word == 0 and code.v >= 32 and code.hash != LOOKUP3:  # the word is the spine
+                if word == 0 and word_is_spine(&code):
                     for u in range(TOGETHER):
                         byte_planes(low + first + u * count, planes + 4 * u)
                 else:

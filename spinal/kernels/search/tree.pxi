@@ -125,20 +125,21 @@ cdef void add_bit_costs(
 
 
 cdef void add_misses(
-    const float* points, const uint32_t* index, Py_ssize_t count, float y, float gain, float* sums
+    const float* points, int bits, const uint32_t* index, Py_ssize_t count, float y, float gain,
+    float* sums,
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef vf miss
     for i from 0 <= i < count by LANES:
-        miss = y - as_float(fetch_lanes(points, index + i)) * gain
+        miss = y - fetch_entries(points, bits, index + i) * gain
         fstore(sums + i, fload(sums + i) + miss * miss)
 
 
 cdef inline void add_byte_misses(
     const float* points, const uint32_t* words, Py_ssize_t count, const Signal* signal,
-    Py_ssize_t slot, int symbols, float* sums,
+    Py_ssize_t slot, int symbols, const float* before, float* sums, float* costs,
 ) noexcept nogil:
-    """Indices of eight bits are read where they lie, for all the symbols of a word."""
+    """For the symbols of one word. Adds to any sums `before`, and the result to any `costs`."""
     cdef vf[4] y, gain
     cdef vf miss, total
     cdef Py_ssize_t i
@@ -147,32 +148,55 @@ cdef inline void add_byte_misses(
         y[s] = fsplat(signal.real[(slot + s) * signal.stride])
         gain[s] = fsplat(signal.gain[(slot + s) * signal.stride])
     for i from 0 <= i < count by LANES:
-        total = fload(sums + i)
+        total = fsplat(0) if before == NULL else fload(before + i)
         for s in range(symbols):
-            miss = y[s] - as_float(fetch_by_byte(points, words + i, s)) * gain[s]
+            miss = y[s] - fetch_by_byte(points, words + i, s) * gain[s]
             total = total + miss * miss
-        fstore(sums + i, total)
+        if costs == NULL:
+            fstore(sums + i, total)
+        else:
+            fstore(costs + i, fload(costs + i) + total)
+
+
+cdef void add_byte_costs(
+    const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
+) noexcept nogil:
+    """`add_fetched_costs` for 256 real points, whose indices are read where they lie."""
+    cdef Code code = tree.code[0]
+    cdef Signal signal = tree.signal
+    cdef vu[PIECE] hashed
+    cdef float[PIECE] sums
+    cdef float[256] points  # a copy, which stores cannot alias, so that it may stay in registers
+    cdef const uint32_t* words
+    cdef float* before
+    cdef float* costs
+    cdef Py_ssize_t first, i, s, now, at, symbols = signal.count[level]
+    memcpy(points, code.real, sizeof(points))
+    for first from 0 <= first < count by PIECE:
+        now = min(<Py_ssize_t>PIECE, count - first)
+        for s from 0 <= s < symbols by 4:
+            words = nodes.low + first
+            if s or not word_is_spine(&code):
+                words = <uint32_t*>hashed
+                for i from 0 <= i < now by LANES:
+                    stream_words(
+                        &code, tree.key[0], nodes.low + first + i, nodes.high + first + i, s // 4,
+                        hashed + i // LANES, 1,
+                    )
+            at, before = code.first[level] + s, <float*>sums if s else NULL
+            costs = nodes.cost + first if symbols - s <= 4 else NULL
+            if symbols - s >= 4:
+                add_byte_misses(points, words, now, &signal, at, 4, before, sums, costs)
+            else:
+                add_byte_misses(points, words, now, &signal, at, symbols - s, before, sums, costs)
 
 
 cdef void add_entries(
-    const float* row, Py_ssize_t size, const uint32_t* index, Py_ssize_t count, float* sums
+    const float* row, int bits, const uint32_t* index, Py_ssize_t count, float* sums
 ) noexcept nogil:
-    """A short row stays in one or two registers."""
     cdef Py_ssize_t i
-    cdef vf entry, first = fload(row), second = fload(row + LANES)
-    cdef vu point
     for i from 0 <= i < count by LANES:
-        point = uload(index + i)
-        if size <= LANES:
-            entry = fpermute(first, point)
-        elif size <= 2 * LANES:
-            entry = fselect(
-                uequal(point & <uint32_t>LANES, usplat(0)),
-                fpermute(first, point), fpermute(second, point),
-            )
-        else:
-            entry = as_float(fetch_lanes(row, index + i))
-        fstore(sums + i, fload(sums + i) + entry)
+        fstore(sums + i, fload(sums + i) + fetch_entries(row, bits, index + i))
 
 
 cdef void add_fetched_costs(
@@ -199,26 +223,17 @@ cdef void add_fetched_costs(
                     &code, tree.key[0], nodes.low + first + i, nodes.high + first + i,
                     s // code.per_word, words + i // LANES, 1,
                 )
-            if code.mapping == REAL_TABLE and code.stride == 8:
-                at = code.first[level] + s
-                if signal.count[level] - s >= 4 and not shift:
-                    add_byte_misses(code.real, <uint32_t*>words, now, &signal, at, 4, sums)
-                elif not shift:
-                    add_byte_misses(
-                        code.real, <uint32_t*>words, now, &signal, at, signal.count[level] - s, sums
-                    )
-                continue
             for i from 0 <= i < now by LANES:
                 ustore(index + i, shift_right(words[i // LANES], shift) & mask)
             if code.mapping == LIKELIHOOD:
                 add_entries(
-                    costs_of(&code, &signal, code.first[level] + s), mask + 1, index, now, sums
+                    costs_of(&code, &signal, code.first[level] + s), code.c, index, now, sums
                 )
                 continue
             at = (code.first[level] + s) * signal.stride
-            add_misses(code.real, index, now, signal.real[at], signal.gain[at], sums)
+            add_misses(code.real, code.c, index, now, signal.real[at], signal.gain[at], sums)
             if code.two_dimensional:
-                add_misses(code.imag, index, now, signal.imag[at], signal.gain[at], sums)
+                add_misses(code.imag, code.c, index, now, signal.imag[at], signal.gain[at], sums)
         for i from 0 <= i < now by LANES:
             fstore(nodes.cost + first + i, fload(nodes.cost + first + i) + fload(sums + i))
 
@@ -234,6 +249,8 @@ cdef void add_tree_costs(
         add_hamming_costs(tree, level, nodes, count)
     elif tree.code.mapping in (LINEAR, REAL_TABLE) and tree.code.per_word == 32 and fetched:
         add_bit_costs(tree, level, nodes, count)
+    elif tree.code.mapping == REAL_TABLE and tree.code.stride == 8 and fetched:
+        add_byte_costs(tree, level, nodes, count)
     elif tree.code.mapping in (REAL_TABLE, COMPLEX_TABLE, LIKELIHOOD) and fetched:
         add_fetched_costs(tree, level, nodes, count)
     else:

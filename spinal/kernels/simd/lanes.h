@@ -307,15 +307,42 @@ OP vu fetch_lanes(const void *table, const uint32_t *index) {
     return ugather(t, uload(index));
 #endif
 }
-/* The same, with byte number `byte` of each word as the index. */
-OP vu fetch_by_byte(const void *table, const uint32_t *words, int byte) {
+/* A gather from a table of 2^bits values, of which at least a vector can be read. AVX-512 holds
+ * up to 256 of them in registers, and picks from those three times as fast as from memory. */
+#if X86_LANES == 16
+#define BY_BIT(bit, a, b) _mm512_mask_blend_ps(_mm512_test_epi32_mask((__m512i)index, _mm512_set1_epi32(bit)), a, b)
+OP vf among_32(const float *t, vu index) { return _mm512_permutex2var_ps(fload(t), (__m512i)index, fload(t + 16)); }
+OP vf among_64(const float *t, vu index) { return BY_BIT(32, among_32(t, index), among_32(t + 32, index)); }
+OP vf among_128(const float *t, vu index) { return BY_BIT(64, among_64(t, index), among_64(t + 64, index)); }
+OP vf among_256(const float *t, vu index) { return BY_BIT(128, among_128(t, index), among_128(t + 128, index)); }
+#endif
+OP vf table_entries(const float *table, int bits, vu index) {
+    if (1 << bits <= LANES) return as_float(upermute(uload(table), index));
+#if X86_LANES == 16
+    if (bits == 8) return among_256(table, index);
+    if (bits < 8) return bits == 5 ? among_32(table, index) : bits == 6 ? among_64(table, index) : among_128(table, index);
+#endif
+    return as_float(ugather(table, index));
+}
+/* The same, for indices that lie in memory. */
+OP vf fetch_entries(const float *table, int bits, const uint32_t *index) {
 #if X86_LANES == 8
-    const uint32_t *t = (const uint32_t *)table;
+    if (bits > 4) return as_float(fetch_lanes(table, index));
+    if (bits == 4) return _mm256_blendv_ps(table_entries(table, 3, uload(index)), table_entries(table + 8, 3, uload(index)), as_float(uload(index) << 28));
+#endif
+    return table_entries(table, bits, uload(index));
+}
+/* The same, with byte number `byte` of each word as the index. */
+OP vf fetch_by_byte(const float *table, const uint32_t *words, int byte) {
+#if X86_LANES == 8
+    const float *t = table;
     const uint8_t *index = (const uint8_t *)words + byte;
 #define BYTES(i) _mm256_blend_ps(FETCH(4 * i), FETCH(4 * i + 4), 0xAA)
-    return (vu)_mm256_blend_ps(_mm256_blend_ps(BYTES(0), BYTES(2), 0xCC), _mm256_blend_ps(BYTES(4), BYTES(6), 0xCC), 0xF0);
+    return _mm256_blend_ps(_mm256_blend_ps(BYTES(0), BYTES(2), 0xCC), _mm256_blend_ps(BYTES(4), BYTES(6), 0xCC), 0xF0);
+#elif X86_LANES == 16
+    return among_256(table, uload(words) >> 8 * byte);
 #else
-    return ugather(table, shift_right(uload(words), 8 * byte) & 255u);
+    return as_float(ugather(table, shift_right(uload(words), 8 * byte) & 255u));
 #endif
 }
 OP vf fpermute(vf v, vu index) { return as_float(upermute(as_bits(v), index)); }
