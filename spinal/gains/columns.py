@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .._checks import show
+from .._checks import show, warn
 from ..laws import suspicions
 
 MAX_LISTED = 40  # columns in one message
@@ -42,14 +42,17 @@ class Column(NamedTuple):
 
     def counts_among(self, others: list[Column]) -> bool:
         """The only column of numbers may rise because the gains are sorted, so this asks more."""
-        empty = [each for each in others if each.unfit == "empty"]
-        if self._is_named_counter:
-            return bool(empty) or suspicions.is_rising(self.values)
         if not self.counts or suspicions.names_gains(self.name):
             return False
+        empty = [each.name for each in others if each.unfit == "empty" and each.name]
         if suspicions.is_even(self.values):
-            return bool(others)
-        return any(each.name for each in empty)
+            return self._is_named_counter or bool(others)
+        signs = self._is_named_counter + suspicions.is_ramp(self.values) + bool(empty)
+        if signs > 1 or any(map(suspicions.names_gains, empty)):
+            return True
+        if self._is_named_counter or empty:
+            warn(f"column {self.title} only rises, as a time would, but is read as sorted gains")
+        return False
 
     @property
     def title(self) -> str:
@@ -120,6 +123,14 @@ def chosen(columns: list[Column], wanted: str | None, file: str) -> list[Column]
         problem, found = "several columns of numbers", [each for each in fit if not each.counts]
         if len(fit) == 1 and not fit[0].counts_among([each for each in columns if each.unfit]):
             return fit
+        # A column whose sample is empty starts late. Only its name can make it the gains.
+        late = [each for each in found if not each.values.size]
+        if late and len(found) == len(late) + 1:
+            (early,) = (each for each in found if each.values.size)
+            names = [suspicions.names_gains(each.name) for each in (early, *late)]
+            if names[0] or not any(names):
+                warn(f"column {late[0].title} of {file} starts late, and is not read as the gains")
+                return [early]
         if not found:
             problem = "no numbers that look like gains"
     elif (pair := _pair(columns, wanted)) and pair[0] is not pair[1]:

@@ -67,6 +67,14 @@ def is_rising(values: NDArray[Any]) -> bool:
     return is_even(values) or bool((steps >= 0).all() and np.count_nonzero(steps) >= 7)
 
 
+def is_ramp(values: NDArray[Any]) -> bool:
+    """Whether rising values keep to a straight line, as times do. Sorted gains follow their law."""
+    some = values[:SAMPLE].real.astype(float)
+    line = np.linspace(some[0], some[-1], len(some))
+    # Times of random events stray further once in a thousand files, by Kolmogorov's law.
+    return bool(abs(some - line).max() <= (some[-1] - some[0]) * 2 / math.sqrt(len(some)))
+
+
 def warn_of_an_index(values: NDArray[Any]) -> None:
     values = values.squeeze()
     if values.ndim == 1 and len(values) > 7 and is_even(values):

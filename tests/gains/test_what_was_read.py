@@ -68,6 +68,24 @@ def test_a_column_that_starts_late_is_seen():
         read(rows)
 
 
+@pytest.mark.parametrize("names", [["gain", "temp"], ["a", "b"], ["h", "gain"]])
+def test_a_column_that_starts_late_does_not_displace_the_gains(names):
+    rows = [names, *([a, 21 if at > 2100 else ""] for at, a in enumerate(np.tile(A, 25)))]
+    with pytest.warns(UserWarning, match="starts late"):
+        assert read(rows) == Fading(np.tile(A, 25)).law
+
+
+@pytest.mark.parametrize("names", [["sample"], ["x", "note"], ["t"]])
+def test_sorted_gains_are_told_from_times_by_their_spacing(names):
+    rng = np.random.default_rng(1)
+    gains, times = np.sort(rng.rayleigh(size=400)), rng.exponential(size=400).cumsum()
+    with pytest.warns(UserWarning, match="sorted gains"):
+        law = read([names, *([a, ""][: len(names)] for a in gains)])
+    assert law == Fading(gains).law
+    with pytest.raises(ValueError, match="an index or a time"):
+        read([names, *([t, ""][: len(names)] for t in times)])
+
+
 def test_one_broken_row_does_not_make_commas_decimal():
     levels = np.round(LOSS).astype(int)
     with pytest.warns(UserWarning, match="left out 1"):
