@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from .._runtime import blas_threads
 from ..simulation.signals import as_interrupts
+from . import shell
 from .output_files import say
 from .parser import parse
 
@@ -19,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), as_interrupts() as signals:
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
+            shell.prepare_output()
             arguments = parse(sys.argv[1:] if argv is None else argv)
             with blas_threads(getattr(arguments, "threads", None)):
                 arguments.run(arguments)
@@ -26,11 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             say("interrupted")
             return 128 + (signals[0] if signals else signal.SIGINT)
-        except BrokenPipeError:
-            # The reader has gone, and Python would complain again on its last flush.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 1
         except Exception as error:
+            if shell.is_closed_pipe(error):
+                # The reader has gone, and Python would complain again on its last flush.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                return 1
             say(f"error: {str(error) or type(error).__name__}")
             return 2 if isinstance(error, ValueError | TypeError) else 1
     return 0

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._checks import show
-from ..results import files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +48,7 @@ def styled(options: Namespace, size: tuple[float, float] = SIZE) -> Iterator[Fig
         yield Figure(layout="constrained")
 
 
-def save(figure: Figure, path: files.PathLike) -> None:
+def rendered(figure: Figure, suffix: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=Path(path).suffix[1:].lower())
-    files.write_atomically(path, content.getvalue())
+    figure.savefig(content, format=suffix[1:])
+    return content.getvalue()

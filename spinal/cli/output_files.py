@@ -17,6 +17,7 @@ from . import figures, overwrite
 
 TABLES = (".csv", ".dat")
 FIGURES = (".png", ".pdf", ".svg")
+IN_USE = "is open in another program"
 
 
 def say(text: object) -> None:
@@ -49,6 +50,19 @@ def tables_for(options: Namespace, columns: tables.Columns) -> dict[str, str]:
     return {kind: tables.exported(columns, kind, options.columns) for kind in kinds}
 
 
+def _aside(target: Path, write: Callable[[Path], None], reason: str) -> None:
+    write(spare := overwrite.spare_name(target))
+    say(f"{target.name} {reason}, so this went to {spare.name}")
+
+
+def save_figure(path: files.PathLike, figure: Any) -> None:
+    target, content = files.resolved(path), figures.rendered(figure, _suffix(str(path)))
+    try:
+        files.write_atomically(target, content)
+    except files.InUseError:
+        _aside(target, lambda spare: files.write_atomically(spare, content), IN_USE)
+
+
 def save_data(path: files.PathLike, content: Result[Any, Any] | str) -> None:
     """Write a result or text. An old file with work that this lacks gets another name."""
 
@@ -59,21 +73,19 @@ def save_data(path: files.PathLike, content: Result[Any, Any] | str) -> None:
             content.save(target)
 
     target = files.resolved(path)
-    with contextlib.ExitStack() as stack:
-        try:
-            stack.enter_context(files.locked(target))
-        except BlockingIOError:
-            write(spare := overwrite.spare_name(target))
-            say(f"{path} is the checkpoint of a run in progress, so this went to {spare.name}")
-            return
-        if overwrite.holds_other_work(target, content):
-            target.replace(spare := overwrite.spare_name(target))
+    try:
+        with files.locked(target):
+            if not overwrite.holds_other_work(target, content):
+                return write(target)
+            spare = overwrite.set_aside(target)
             say(f"{path} held work that this result lacks, and is kept as {spare.name}")
             write(target)
             with contextlib.suppress(OSError):
                 shutil.copymode(spare, target)
-        else:
-            write(target)
+    except BlockingIOError:
+        _aside(target, write, "is the checkpoint of a run in progress")
+    except files.InUseError:
+        _aside(target, write, IN_USE)
 
 
 def write(
@@ -96,7 +108,7 @@ def write(
             else:
                 with figures.styled(options) as figure:
                     draw(figure.add_subplot())
-                    figures.save(figure, path)
+                    save_figure(path, figure)
         except OSError as error:
             failures.append(error)
     if failures:

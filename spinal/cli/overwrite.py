@@ -10,6 +10,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from ..results import files
 from ..results.base import Result
 from ..results.loading import MAX_BYTES, ResultFileError, load
 from ..results.points import Point
@@ -26,6 +27,17 @@ def spare_name(target: Path) -> Path:
         with contextlib.suppress(FileExistsError):
             spare.touch(exist_ok=False)
             break
+    return spare
+
+
+def set_aside(target: Path) -> Path:
+    """Give a file the next numbered name."""
+    spare = spare_name(target)
+    try:
+        files.rename(target, spare)
+    except OSError:
+        spare.unlink()
+        raise
     return spare
 
 

@@ -12,7 +12,7 @@ from ..code import HASHES
 from ..constellations import NAMES
 from ..laws.measurements import UNITS
 from ..theory.limits import CURVES
-from . import commands, reproduce
+from . import commands, reproduce, shell
 from .choices import CHANNELS, DECODERS, RATES, SCHEDULES
 from .values import inches, names, sweep, times, whole, whole_or_word
 
@@ -153,7 +153,7 @@ def _run_options(parser: Parser, *, frames: int) -> None:
     add("--first-frame", type=whole, default=0, help="where to begin in the seed's frames (0)")
     add("--checkpoint", metavar="FILE", help="keep this file current, and continue from it")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
-    add("--label", help="a name for tables and legends")
+    add("--label", type=shell.text, help="a name for tables and legends")
     _machine_options(parser)
 
 
@@ -312,4 +312,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             words[-1] += f" {word}"
         else:
             words.append(word)
-    return build().parse_args(words)
+    options = build().parse_args(words)
+    if "files" in options:
+        options.files = shell.expanded(options.files)
+    return options

@@ -121,5 +121,5 @@ def reproduce(options: Namespace) -> None:
     with figures.styled(options, (7.2, 6.2) if len(panels) == 4 else (9.6, 4.2)) as figure:
         _draw(figure, study, panels)
         for path in pictures:
-            figures.save(figure, path)
+            output_files.save_figure(path, figure)
     print(f"Wrote {pictures[0]}, {pictures[1]} and {table}", file=sys.stderr)

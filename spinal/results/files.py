@@ -9,15 +9,41 @@ import secrets
 import shutil
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import BinaryIO, TypeVar
 
 from .. import _checks
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+
+PATIENCE = 0.3  # seconds, for another program that only looks at a file, as a virus scanner does
 
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # ENOTSUPP
 _CONTENTION = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+
+
+class InUseError(PermissionError):
+    """Windows does not rename or replace a file that a program has open."""
+
+
+def patiently(action: Callable[[], T]) -> T:
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(0.01)
+    return action()
+
+
+def rename(source: Path, target: Path) -> None:
+    """Any old `target` is replaced."""
+    try:
+        patiently(lambda: os.replace(source, target))
+    except PermissionError as error:
+        raise InUseError(error.errno, "another program may have it open", str(target)) from error
 
 
 def resolved(path: object, name: str = "path") -> Path:
@@ -59,22 +85,33 @@ def check_writable(path: PathLike) -> None:
         draft.write_bytes(b"\n")
 
 
+def _write_through(file: BinaryIO, content: bytes) -> None:
+    file.write(content)
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
+def overwrite(target: Path, content: bytes) -> None:
+    """Most readers allow this, but a failure leaves the file damaged."""
+    with _blamed_on(target), open(target, "r+b") as file:
+        _write_through(file, content)
+        file.truncate()
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """After any failure, the file holds all of the old content or all of the new."""
     target = resolved(path)
     with _draft_of(target) as draft:
         with open(draft, "xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            try:
-                os.fsync(file.fileno())
-            except OSError as error:
-                if error.errno not in _UNSUPPORTED:
-                    raise
+            _write_through(file, content.encode() if isinstance(content, str) else content)
         # There may be no old file, and some network file systems have no modes.
         with contextlib.suppress(OSError):
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        rename(draft, target)
 
 
 # System locks belong to a process, so its own threads are kept apart here.

@@ -71,7 +71,8 @@ def load(path: files.PathLike) -> Any:
         ...     load(f"{folder}/run.json") == result
         True
     """
-    with open(files.resolved(path), "rb") as file:
+    target = files.resolved(path)
+    with files.patiently(lambda: open(target, "rb")) as file:  # a run may be replacing it
         data = file.read(MAX_BYTES + 1)
     try:
         return _result_from(_parsed(data))

@@ -20,8 +20,11 @@ TIME_SHARE = 0.005  # of the run that saving may take on a slow disk
 
 
 class Checkpoint:
+    """While another program keeps `path` from being replaced, each save goes to `spare` first."""
+
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.spare = path, path.with_name(f"{path.name}.latest")
+        self._in_use = False
         self._due = 0.0
         self._failing = False
 
@@ -29,7 +32,7 @@ class Checkpoint:
         """`fresh` with the file's points, and its seed and label unless `fresh` has its own."""
         if not self.path.exists():
             return fresh
-        saved = load(self.path)
+        saved = self._latest()
         difference = saved.differences(fresh)
         if not difference and None not in (saved.seed, fresh.seed) and saved.seed != fresh.seed:
             difference = f"seed (rng) is {saved.seed} against {fresh.seed}"
@@ -46,6 +49,37 @@ class Checkpoint:
         mismatch = fresh.mismatch or saved.mismatch * bool(saved.points)
         return replace(fresh, points=saved.points, seed=saved.seed, label=label, mismatch=mismatch)
 
+    def _latest(self) -> Any:
+        """The spare file counts if it goes on from the checkpoint, or if a save damaged that."""
+        if not self.spare.exists():
+            return load(self.path)
+        spare = load(self.spare)
+        try:
+            saved = load(self.path)
+        except ResultFileError:
+            return spare
+        ours = spare.by_name()
+        covered = (name in ours and ours[name].covers(p) for name, p in saved.by_name().items())
+        return spare if not saved.differences(spare) and all(covered) else saved
+
+    def _write(self, result: Result[Any, Any]) -> None:
+        if not self._in_use:
+            result.save(self.path)
+            self.spare.unlink(missing_ok=True)
+            return
+        result.save(self.spare)
+        with contextlib.suppress(PermissionError):
+            self.spare.replace(self.path)
+            self._in_use = False
+            return
+        with contextlib.suppress(PermissionError):
+            files.overwrite(self.path, self.spare.read_bytes())
+            self.spare.unlink()
+
+    @property
+    def is_behind(self) -> bool:
+        return self._in_use and self.spare.exists()
+
     @property
     def due(self) -> bool:
         return time.monotonic() >= self._due
@@ -54,9 +88,14 @@ class Checkpoint:
         """An interruption waits until the file is written."""
         began = time.monotonic()
         try:
-            result.save(self.path)
+            try:
+                self._write(result)
+            except files.InUseError:
+                began, self._in_use = time.monotonic(), True
+                self._write(result)
         except KeyboardInterrupt:
-            result.save(self.path)
+            self._in_use = True  # which is safe either way
+            self._write(result)
             raise
         finally:
             now = time.monotonic()
@@ -81,4 +120,12 @@ def opened(path: files.PathLike | None) -> Iterator[Checkpoint | None]:
         return
     target = files.resolved(path, "checkpoint")
     with signals.deferred(), files.locked(target):
-        yield Checkpoint(target)
+        checkpoint = Checkpoint(target)
+        try:
+            yield checkpoint
+        finally:
+            if checkpoint.is_behind:
+                _checks.warn(
+                    f"another program has locked {target}, so the latest counts are in "
+                    f"{checkpoint.spare.name}. The next run with this checkpoint goes on from them."
+                )

@@ -59,8 +59,8 @@ class Cluster(Backend):
         self._fetches: dict[Any, _Fetch | None] = {}  # by Dask future, oldest first
         self._staffed = time.monotonic()  # when a worker was last seen; infinite once said
 
-    def slots(self) -> int:
-        return TASKS_PER_WORKER * max(1, self._worker_threads())
+    def workers(self) -> int:
+        return max(1, self._worker_threads())
 
     def backlog(self) -> int:
         return max(self.slots(), min(MAX_BACKLOG, self._depth * self._worker_threads()))

@@ -32,8 +32,12 @@ class Backend(ABC):
         self.threads = 1 if threads is None else _checks.integer("threads", threads, 1, MAX_THREADS)
 
     @abstractmethod
+    def workers(self) -> int:
+        """How many chunks can run at once."""
+
     def slots(self) -> int:
         """How many chunks under way keep every worker busy."""
+        return self.workers() * (TASKS_PER_WORKER if self.remote else 1)
 
     def backlog(self) -> int:
         """How many chunks should be under way while much work remains."""
@@ -61,7 +65,7 @@ class Local(Backend):
         super().__init__(thread_count(threads))
         notice_serial_build(threads)
 
-    def slots(self) -> int:
+    def workers(self) -> int:
         return 1
 
     def submit(self, chunk: Chunk) -> Task:
@@ -81,9 +85,8 @@ class Pool(Backend):
         super().__init__(threads)
         self._executor = executor
 
-    def slots(self) -> int:
-        workers = getattr(self._executor, "_max_workers", None) or os.cpu_count()
-        return TASKS_PER_WORKER * (workers or 1)
+    def workers(self) -> int:
+        return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
     def submit(self, chunk: Chunk) -> Task:
         return Task(chunk, self._executor.submit(Chunk.__call__, chunk))

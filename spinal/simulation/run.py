@@ -26,8 +26,8 @@ GROWTH = 8  # of a chunk's size, at most, from one to the next
 
 OnPoint = Callable[[Any], object]
 
-# Advice on speed is for a point with this long to go, judged after so long, whose frames take
-# this much processor time for each segment. A narrow search takes a fiftieth of that.
+# Advice on speed is for a point with this long to go, judged on so much work, whose frames
+# take this much processor time for each segment. A narrow search takes a fiftieth of that.
 LONG_RUN_SECONDS, JUDGING_SECONDS, SLOW_SEGMENT_SECONDS = 3600.0, 3.0, 2e-5
 
 
@@ -52,6 +52,7 @@ class Run:
         self._sign = start.experiment.distance.quieter
         self._draws_blocks, self._quickest = start.channel.core_law is None, math.inf
         self._sizes: dict[float, int] = {}  # the frames that fit a chunk, by level
+        self._chunks, self._timed = 0, (0, 0.0)  # the run's, and this point's frames and seconds
 
     def sweep(self, levels: dict[str, float], on_point: OnPoint | None) -> None:
         """A point whose search runs over its budget raises only after the others have run."""
@@ -112,7 +113,7 @@ class Run:
         if end > MAX_FRAMES:
             raise ValueError(f"seed {seed} has too few frames left after {position}")
         size, horizon = self._first_size(level), position
-        began, earlier = time.monotonic(), point.tally.frames
+        self._timed = 0, 0.0
         queue: collections.deque[Task] = collections.deque()
         try:
             while not reason and time.monotonic() < self.deadline:
@@ -137,7 +138,7 @@ class Run:
                 queue.popleft()
                 point, reason = self._fold(point, chunk, outcome.tallies)
                 self._record(name, replace(point, stopped=reason or "unfinished"))
-                self._advise(point.tally, point.tally.frames - earlier, began, outcome)
+                self._advise(point.tally, outcome)
                 fitting = outcome.frames * self._seconds(outcome) / max(outcome.seconds, 1e-9)
                 size = self._sizes[level] = max(backend.threads, int(min(fitting, GROWTH * size)))
                 if size > fitting / 2:
@@ -148,19 +149,26 @@ class Run:
         if not reason and point.tally.frames:
             self._record(name, replace(point, stopped="max_seconds"))
 
-    def _advise(self, tally: Tally, frames: int, began: float, outcome: Outcome) -> None:
-        """Say once what is faster, if slow frames will keep this point going for hours."""
-        now = time.monotonic()
-        if not self._advice or now - began < JUDGING_SECONDS:
+    def _advise(self, tally: Tally, outcome: Outcome) -> None:
+        """Say once what is faster, if slow frames will keep this point going for hours.
+
+        Only the workers' own time counts, and not in their first chunks, which pay for imports.
+        """
+        self._chunks += 1
+        if not self._advice or self._chunks <= self.backend.slots():
             return
-        left = min((now - began) / frames * self._likely_left(tally), self.deadline - now)
-        segments = outcome.frames * self.start.code.segments
-        slow = outcome.seconds * self.backend.threads > SLOW_SEGMENT_SECONDS * segments
-        if slow and left > LONG_RUN_SECONDS:
+        frames, seconds = self._timed[0] + outcome.frames, self._timed[1] + outcome.seconds
+        self._timed = frames, seconds
+        busy = SLOW_SEGMENT_SECONDS * frames * self.start.code.segments / self.backend.threads
+        if seconds <= max(JUDGING_SECONDS, busy):
+            return
+        speed = self.backend.workers() * frames / seconds
+        left = min(self._likely_left(tally) / speed, self.deadline - time.monotonic())
+        if left > LONG_RUN_SECONDS:
             advice, self._advice = self._advice, None
             _checks.warn(
-                f"at {frames / (now - began):,.1f} frames a second, this point needs about "
-                f"{left / 3600:,.0f} more hours. {advice}"
+                f"at {speed:,.1f} frames a second, this point needs about {left / 3600:,.0f} more "
+                f"hours. {advice}"
             )
 
     def _seconds(self, outcome: Outcome) -> float:

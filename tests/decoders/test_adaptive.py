@@ -2,6 +2,9 @@
 
 import json
 import math
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -343,6 +346,15 @@ def test_slow_exact_ml_by_default_says_once_what_is_faster(monkeypatch):
     with pytest.warns(UserWarning, match="AdaptiveDecoder") as caught:
         assert len(spinal.simulate(PAPER, RAYLEIGH, **link)) == 2
     assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pools_start_is_not_taken_for_work(monkeypatch):
+    monkeypatch.setattr(run, "JUDGING_SECONDS", 0.2)
+    link = {"passes": 6, "snr_db": 10, "frames": 10**6}
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(2, context, time.sleep, (0.5,)) as pool:
+        assert spinal.simulate(PAPER, RAYLEIGH, **link, executor=pool).frames == 10**6
 
 
 def test_the_command_line(tmp_path, capsys):
