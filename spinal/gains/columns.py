@@ -42,7 +42,7 @@ class Column(NamedTuple):
 
     def counts_among(self, others: list[Column]) -> bool:
         """The only column of numbers may rise because the gains are sorted, so this asks more."""
-        if not self.counts or suspicions.names_gains(self.name):
+        if not self.counts or (suspicions.names_gains(self.name) and not self._is_named_counter):
             return False
         empty = [each.name for each in others if each.unfit == "empty" and each.name]
         if suspicions.is_even(self.values):

@@ -22,7 +22,7 @@ _NOT_AMPLITUDE = re.compile(
     r"dB|\^2|\*\*2|²|(?i:rssi|snr|sinr|rsrp|power|decibel|(?<![a-z])(db(m|w|fs)?|pwr|mw)(?![a-z]))"
 )
 _LOSS = re.compile(r"loss(?!less|y)|attenuation|(?<![a-z])(atten|pl)(?![a-z])", re.I)
-_GAIN = re.compile(r"gain|amp|mag|level|rss|snr|power|(?<![a-z])h(?![a-z])", re.I)
+_GAIN = re.compile(r"gain|(?<!s)(?<!st)amp|mag|level|rss|snr|power|(?<![a-z])h(?![a-z])", re.I)
 _TURNS = ((-math.pi, math.pi), (0, 2 * math.pi), (-180, 180), (0, 360))
 
 

@@ -144,6 +144,7 @@ def test_many_gains_take_one_copy_and_pool_as_few_do(dtype):
     ids=range(22),
 )
 def test_an_ordinary_file_gives_the_clean_law(text, unit, column):
+    text = text.replace("\r\n", "\n")  # as pandas ends lines on Windows
     assert read(text, unit, column).matches(CLEAN)
     assert read(text.replace("\n", "\r\n"), unit, column).matches(CLEAN)
 
