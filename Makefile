@@ -9,8 +9,10 @@ SHARING = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 COPY = tar c --exclude='*.so' --exclude=_build spinal tests docs examples bench setup.py \
 	pyproject.toml README.md LICENSE CITATION.cff
 LOWEST_PYTHON ?= python3.10
+TOOLS = build/tools
 
-.PHONY: demo test lint docs bench figures sanitize test-lowest test-arm build clean
+.PHONY: demo test lint docs bench figures sanitize test-lowest test-arm wheels test-windows \
+	build clean
 
 demo: build
 	$(BIN)/spinal reproduce --out out
@@ -62,6 +64,20 @@ test-lowest:
 # The golden, decoder and simulation tests on aarch64, under emulation (Debian or Ubuntu).
 test-arm: $(VENV)/.tools
 	PYTHON=$(abspath $(BIN))/python bash tests/aarch64.sh
+
+# The source archive, and the wheels for Windows and Linux, in dist/ (on x86-64 Linux).
+wheels: $(TOOLS)/.installed
+	$(TOOLS)/bin/python tools/wheels.py
+
+# The Windows wheel of this checkout, and the suite, under Wine.
+test-windows: $(TOOLS)/.installed
+	$(TOOLS)/bin/python tools/wheels.py windows
+	$(TOOLS)/bin/python tools/wine.py
+
+$(TOOLS)/.installed: tools/requirements.txt
+	$(PYTHON) -m venv $(TOOLS)
+	$(TOOLS)/bin/pip install --quiet --requirement $<
+	touch $@
 
 build: $(VENV)/.built
 

@@ -1,13 +1,19 @@
 """Build the Cython core once per instruction set.
 
 Switches, as environment variables:
-    SPINAL_OPENMP=0    build without OpenMP
-    SPINAL_SANITIZE=1  bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+    SPINAL_OPENMP=0              build without OpenMP
+    SPINAL_SANITIZE=1            bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+    SPINAL_STABLE_ABI=1          one wheel for every Python from 3.11 on
+    SPINAL_WINDOWS_PYTHON=FOLDER build a wheel for the Windows Python that lies there
 """
 
+import ctypes
+import importlib.util
 import os
 import re
 import shlex
+import shutil
+import subprocess
 import sys
 import sysconfig
 import tempfile
@@ -21,6 +27,12 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 SANITIZE = os.environ.get("SPINAL_SANITIZE") == "1"
+WINDOWS_PYTHON = os.environ.get("SPINAL_WINDOWS_PYTHON")
+STABLE_ABI = os.environ.get("SPINAL_STABLE_ABI") == "1" or bool(WINDOWS_PYTHON)
+# Windows has no compiler of its own, and Visual Studio's has no vector types.
+ZIG = bool(WINDOWS_PYTHON) or bool(
+    sysconfig.get_platform() == "win-amd64" and importlib.util.find_spec("ziglang")
+)
 
 # No -march=native, which crashes on other machines, and no -ffast-math, which changes
 # the whole process. Contraction is off so that every build rounds alike.
@@ -31,13 +43,14 @@ GNU_FLAGS = [
     "-fno-trapping-math",
     "-ffp-contract=off",
     "-fno-strict-aliasing",
-    "-fno-inline-functions-called-once",  # a hot loop keeps the registers to itself
 ]
+GCC_FLAGS = ["-fno-inline-functions-called-once"]  # a hot loop keeps the registers to itself
 SANITIZER_FLAGS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 BUILDS: dict[str, list[str]] = {"_core": []}
-# Universal macOS builds and Windows get the baseline alone.
-if sysconfig.get_platform().endswith("x86_64") or os.environ.get("ARCHFLAGS") == "-arch x86_64":
+# Universal macOS builds and Visual Studio's get the baseline alone.
+X86 = sysconfig.get_platform().endswith("x86_64") or os.environ.get("ARCHFLAGS") == "-arch x86_64"
+if X86 or ZIG:
     BUILDS["_core_avx2"] = ["-mavx2", "-mfma", "-mpopcnt"]
     BUILDS["_core_avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mpopcnt"]
 
@@ -69,7 +82,7 @@ class BuildCore(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
         compile_flags, link_flags = self.openmp_flags(msvc)
-        compile_flags += ["/O2", "/fp:precise"] if msvc else GNU_FLAGS
+        compile_flags += ["/O2", "/fp:precise"] if msvc else GNU_FLAGS + GCC_FLAGS
         if SANITIZE:
             compile_flags += SANITIZER_FLAGS
             link_flags += SANITIZER_FLAGS
@@ -106,6 +119,69 @@ class BuildCore(build_ext):
         return True
 
 
+class BuildWithZig(build_ext):
+    """Compile for Windows with the zig that pip installs, on Windows itself or on Linux."""
+
+    home = Path(WINDOWS_PYTHON or sys.base_prefix)
+    openmp = Path("spinal/kernels/windows/omp.h")
+
+    def get_ext_filename(self, fullname: str) -> str:
+        if WINDOWS_PYTHON:
+            return os.path.join(*fullname.split(".")) + ".pyd"
+        return super().get_ext_filename(fullname)
+
+    def build_extensions(self) -> None:
+        version = "3" if STABLE_ABI else "{}{}".format(*sys.version_info)
+        compile_flags = [*GNU_FLAGS, "-DNDEBUG", "-DMS_WIN64", f"-I{self.home / 'include'}"]
+        if sysconfig.get_config_var("Py_GIL_DISABLED") and not WINDOWS_PYTHON:
+            version += "t"
+            compile_flags.append("-DPy_GIL_DISABLED=1")
+        libraries = [str(self.home / "libs" / f"python{version}.lib")]
+        Path(self.build_temp).mkdir(parents=True, exist_ok=True)
+        if self.has_openmp():
+            compile_flags += ["-fopenmp", f"-I{self.openmp.parent}"]
+            libraries.append(self.openmp_library())
+        for extension in self.extensions:
+            extension.extra_compile_args += compile_flags
+            extension.extra_objects += libraries
+        self.parallel = self.parallel or len(self.extensions)
+        super().build_extensions()
+
+    def build_extension(self, ext: Extension) -> None:
+        """In two steps, since zig would look for LLVM's runtime if it linked with -fopenmp."""
+        target = ["cc", "-target", "x86_64-windows-gnu", "-mcpu=baseline"]
+        compiled, module = Path(self.build_temp, f"{ext.name}.obj"), self.get_ext_fullpath(ext.name)
+        macros = [f"-D{name}={value}" for name, value in ext.define_macros]
+        folders = [f"-I{folder}" for folder in ext.include_dirs]
+        zig(*target, *ext.extra_compile_args, *macros, *folders, "-c", *ext.sources, "-o", compiled)
+        linked = compiled.with_name(Path(module).name)  # zig writes other files beside it
+        zig(*target, "-O2", "-s", "-shared", compiled, *ext.extra_objects, "-o", linked)
+        Path(module).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(linked, module)
+        if WINDOWS_PYTHON:  # not every machine that gets the wheel has the runtime
+            shutil.copy(self.home / "vcomp140.dll", Path(module).parent)
+
+    def has_openmp(self) -> bool:
+        if os.environ.get("SPINAL_OPENMP") == "0":
+            return False
+        try:
+            return bool(WINDOWS_PYTHON or ctypes.CDLL("vcomp140.dll"))
+        except OSError:
+            warnings.warn("vcomp140.dll is missing: spinal will use one thread", stacklevel=1)
+            return False
+
+    def openmp_library(self) -> str:
+        names = re.findall(r"^VCOMP \w+ (\w+)", self.openmp.read_text("utf-8"), re.M)
+        listing, library = (Path(self.build_temp, f"vcomp140.{kind}") for kind in ("def", "lib"))
+        listing.write_text("\n".join(["LIBRARY vcomp140.dll", "EXPORTS", *names, ""]), "utf-8")
+        zig("dlltool", "-m", "i386:x86-64", "-d", listing, "-l", library)
+        return str(library)
+
+
+def zig(*arguments: str | Path) -> None:
+    subprocess.run([sys.executable, "-m", "ziglang", *arguments], check=True)
+
+
 def build_of(name: str, flags: list[str], translated: Extension) -> Extension:
     """Cython runs once. Each build compiles a copy of its C, under its own module name."""
     source = Path(translated.sources[0])
@@ -120,7 +196,9 @@ def build_of(name: str, flags: list[str], translated: Extension) -> Extension:
         [copy.as_posix()],
         include_dirs=["spinal"],
         depends=[path.as_posix() for path in sorted(Path("spinal/kernels").rglob("*.h"))],
-        define_macros=[("PyInit__core", f"PyInit_{name}")],
+        define_macros=[("PyInit__core", f"PyInit_{name}")]
+        + [("Py_LIMITED_API", "0x030B0000")] * STABLE_ABI,
+        py_limited_api=STABLE_ABI,
         extra_compile_args=list(flags),
     )
 
@@ -141,7 +219,9 @@ if __name__ == "__main__":
             "freethreading_compatible": True,
         },
     )
+    wheel = {"py_limited_api": "cp311"} if STABLE_ABI else {}
     setup(
-        cmdclass={"build_ext": BuildCore},
+        cmdclass={"build_ext": BuildWithZig if ZIG else BuildCore},
+        options={"bdist_wheel": wheel | ({"plat_name": "win_amd64"} if WINDOWS_PYTHON else {})},
         ext_modules=[build_of(name, flags, core) for name, flags in BUILDS.items()],
     )

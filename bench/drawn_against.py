@@ -1,10 +1,11 @@
 """The rateless search on drawn links, on one thread, with the same frames on every side.
 
     python bench/drawn_against.py usual|strict SEED [OTHER_PYTHON] [--links 24] [--frames 24]
+        [--default-width]
 
 Each row gives the rate that is lost against a search in full after every symbol, the rate gained
-over a beam of 256, and a `Receiver`'s time over the simulator's. Another release, which takes
-turns with this one, adds the speed over it and the rate that it loses.
+over a beam of 256 with its standard error, and a `Receiver`'s time over the simulator's. Another
+release, which takes turns with this one, adds the speed over it and the rate that it loses.
 """
 
 import argparse
@@ -69,13 +70,23 @@ def in_full(receiver: spinal.Receiver, y: Any, h: Any) -> int:
     return receiver.symbols
 
 
+def over_a_beam(link: Link, frames: int) -> tuple[float, float]:
+    """The share of the rate that is gained, and its standard error over pairs of single frames."""
+    ours, beam = (
+        np.array([link.run(1, first_frame=at, **more).mean_symbols[0] for at in range(frames)])
+        for more in ({}, {"decoder": spinal.BeamDecoder(link.code, 256)})
+    )
+    gains = (beam - ours) / ours.mean()
+    return gains.mean(), gains.std(ddof=1) / frames**0.5
+
+
 def serve() -> None:
     for line in sys.stdin:
         *drawn, frames = json.loads(line)
         print(json.dumps(timed(drawn_link(*drawn), frames)), flush=True)
 
 
-def measure(drawn: tuple[int, int, bool], other: Any, least: int) -> list[float]:
+def measure(drawn: tuple[int, int, bool, bool], other: Any, least: int) -> list[float]:
     link = drawn_link(*drawn)
     frames = int(np.clip(least / 100 / timed(link, 4)[0] * 4, least, MOST_FRAMES))
     ours, theirs, fed = [], [], []
@@ -91,8 +102,7 @@ def measure(drawn: tuple[int, int, bool], other: Any, least: int) -> list[float]
         min(theirs),
         listened(link, frames, True),
     )
-    beam = link.run(frames, decoder=spinal.BeamDecoder(link.code, 256)).mean_symbols[0]
-    shares = 1 - full[1] / own, 1 - full[1] / their, beam / own - 1
+    shares = 1 - full[1] / own, 1 - full[1] / their, *over_a_beam(link, frames)
     return [their_time / own_time, min(fed)[0] / own_time, *(100 * each for each in shares), frames]
 
 
@@ -103,16 +113,17 @@ def main() -> None:
     parser.add_argument("other", nargs="?")
     parser.add_argument("--links", type=int, default=24)
     parser.add_argument("--frames", type=int, default=24, help="at least; more on quick links")
+    parser.add_argument("--default-width", action="store_true", help="max_width=65536 everywhere")
     given, rows = parser.parse_args(), []
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     other = given.other and subprocess.Popen([given.other, __file__, "--serve"], **options)
-    print(f"{'':68}   speed Receiver   loss %  their %  beam  %   frames")
+    print(f"{'':69}   speed Receiver   loss %  their %  beam  %     +- %   frames")
 
     def show(name: str, row: Any) -> None:
-        print(f"{name:68}", "".join(f"{value:8.2f} " for value in row), flush=True)
+        print(f"{name:69}", "".join(f"{value:8.2f} " for value in row), flush=True)
 
     for number in range(given.links):
-        drawn = given.seed, number, given.kind == "strict"
+        drawn = given.seed, number, given.kind == "strict", given.default_width
         rows.append(measure(drawn, other, given.frames))
         show(drawn_link(*drawn).name, rows[-1])
     ratios, shares = np.split(np.array(rows), [2], 1)

@@ -1,5 +1,6 @@
-"""Print the table of speed ratios. SPINAL_SIMD picks the instruction set."""
+"""Print the table of speed ratios. SPINAL_SIMD picks the instruction set, and words pick rows."""
 
+import sys
 from collections.abc import Iterator
 
 import jobs
@@ -46,14 +47,16 @@ def comparisons() -> Iterator[tuple[str, Job, Job, int]]:
     yield "ensemble_fer at n=256 : 2e8 frames of simulate", long, counting, 3
 
 
-def main() -> None:
+def main(*words: str) -> None:
     spinal.show_config()
     print(f"\n{'speed of A : speed of B':50}{'A a second':>12}{'B a second':>12}{'ratio':>8}")
     with threadpool_limits(1, "blas"):
         for name, ours, theirs, rounds in comparisons():
+            if words and not any(word in name for word in words):
+                continue
             a, b, ratio = jobs.side_by_side(ours, theirs, rounds)
             print(f"{name:50}{a:12.3g}{b:12.3g}{ratio:8.2f}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -25,10 +25,10 @@ jobs:
         os: [ubuntu-24.04, ubuntu-24.04-arm]
         python: ["3.10", "3.14", "3.14t"]
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
       - run: make test
@@ -38,10 +38,10 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.10"
       - run: make test-lowest
@@ -50,33 +50,54 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 15
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: make lint docs
 
-  # pyproject.toml lists the Pythons and the architectures of each system.
   wheels:
-    name: Wheels on ${{ matrix.os }}
+    name: Wheels for Linux and Windows
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make wheels
+      - uses: actions/upload-artifact@v6
+        with:
+          name: dist
+          path: dist/
+
+  installed:
+    name: The ${{ matrix.file }} on ${{ matrix.os }}
+    needs: wheels
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 90
+    timeout-minutes: 30
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, windows-2022]
+        include:
+          - { os: ubuntu-24.04, file: "*manylinux*.whl" }
+          - { os: windows-2022, file: "*win_amd64.whl" }
+          - { os: windows-2022, file: "*.tar.gz" }
+          - { os: macos-15, file: "*.tar.gz" }
+    defaults:
+      run:
+        shell: bash
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/download-artifact@v7
         with:
-          persist-credentials: false
-      - uses: actions/setup-python@v5
+          name: dist
+      - uses: actions/setup-python@v6
         with:
-          python-version: "3.13"
-      - run: python -m pip install "cibuildwheel>=3.2,<5"
-      - run: python -m cibuildwheel --output-dir wheelhouse
-      - uses: actions/upload-artifact@v4
-        with:
-          name: wheels-${{ matrix.os }}
-          path: wheelhouse/*.whl
+          python-version: "3.14"
+      - run: python -m pip install ./${{ matrix.file }}
+      - run: spinal info
+      - run: spinal reproduce --frames 10000 --out reproduced

@@ -12,7 +12,7 @@ from .builds import core
 
 MAX_THREADS = 1024
 
-_serial = not core.build_info()[1]
+_scalar, _serial = core.build_info()[0] == 1, not core.build_info()[1]
 
 
 def _forked() -> None:
@@ -41,18 +41,25 @@ def _wanted(threads: object) -> int:
 def thread_count(threads: object = None) -> int:
     """Validate a `threads` argument; None follows OMP_NUM_THREADS, affinity and limits."""
     count = _wanted(threads)
+    if _scalar:  # all work in the core asks for its threads first
+        _warn_once(
+            "spinal was built by a compiler without vector types, such as Visual Studio's, and is "
+            "5 to 8 times slower than it could be. Install its wheel, or install it again with a "
+            "plain `pip install .`, which on Windows fetches a compiler that has them."
+        )
     return 1 if _serial else count
 
 
 @functools.cache
-def _warn_once_of_no_openmp() -> None:
-    _checks.warn(
-        "spinal was built without OpenMP, so it runs on one core. Install it again with a compiler "
-        "that has OpenMP (on macOS, with libomp), or pass executor=. threads=1 silences this."
-    )
+def _warn_once(message: str) -> None:
+    _checks.warn(message)
 
 
 def notice_serial_build(threads: object) -> None:
     """pip hides the warning of the build itself, so a run that could use more cores says it."""
     if not core.build_info()[1] and _wanted(threads) > 1:
-        _warn_once_of_no_openmp()
+        _warn_once(
+            "spinal was built without OpenMP, so it runs on one core. Install it again with a "
+            "compiler that has OpenMP (on macOS with libomp, on Windows with the Visual C++ "
+            "Redistributable), or pass executor=. threads=1 silences this."
+        )

@@ -82,6 +82,7 @@ def test_a_file_survives_fades_and_mistreated_packets():
     assert "intact" in subprocess.check_output(command, text=True)
 
 
+@pytest.mark.filterwarnings("ignore:Proactor event loop")  # from Jupyter, on Windows
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")

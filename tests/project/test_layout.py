@@ -4,9 +4,12 @@ import ast
 import graphlib
 import importlib.util
 import re
+from pathlib import Path
 
 import pytest
 from support import ROOT
+
+import spinal
 
 KERNELS = ROOT / "spinal/kernels"
 ORDER = re.findall(r'include "kernels/(.+)\.pxi"', (ROOT / "spinal/_core.pyx").read_text())
@@ -49,9 +52,9 @@ def test_a_kernel_names_what_it_uses_and_uses_only_earlier_ones(name):
     assert all(ORDER.index(other) < ORDER.index(name) for other in used_by(name))
 
 
-PACKAGE = ROOT / "spinal"
+PACKAGE = Path(spinal.__file__).parent
 MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
 }
 

@@ -88,6 +88,8 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
     with pytest.warns(UserWarning, match=doubt) if name in UNCOMPARED else nullcontext():
         resumed = run(frames=256, checkpoint=path)
     assert resumed.fer == pytest.approx(both.fer)
-    if name not in ("ensemble", "confidence"):  # whose single frames may differ between releases
+    if name == "plain frames":  # whose last digits depend on the system's log and exp
+        assert resumed.fer == pytest.approx(run(frames=256, rng=1).fer, rel=1e-6)
+    elif name not in ("ensemble", "confidence"):  # whose single frames may differ between releases
         assert resumed.points == run(frames=256, rng=1).points
     assert spinal.load(path) == resumed

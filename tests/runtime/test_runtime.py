@@ -197,11 +197,51 @@ def test_threads_holds_for_matrix_products_with_the_same_counts():
 
 def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):
     monkeypatch.setattr(_runtime.core, "build_info", lambda: (4, False))
-    _runtime.threads._warn_once_of_no_openmp.cache_clear()
+    _runtime.threads._warn_once.cache_clear()
     for threads, warnings in (1, 0), (2, 1), (2, 1):
         spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10, threads=threads)
         assert len(recwarn) == warnings
     assert "without OpenMP" in str(recwarn[0].message)
+
+
+def test_a_scalar_build_names_the_way_to_the_fast_one_once(monkeypatch):
+    monkeypatch.setattr(_runtime.threads, "_scalar", True)
+    _runtime.threads._warn_once.cache_clear()
+    with pytest.warns(UserWarning, match="Install its wheel") as caught:
+        assert [spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10).frames for _ in range(2)] == [10, 10]
+    assert len(caught) == 1
+
+
+def intels_openmp():
+    """From `pip install intel-openmp`, or from conda."""
+    places = ["Library/bin/libiomp5md.dll", "lib/libiomp5.so"]
+    return next(filter(Path.exists, (Path(sys.prefix, place) for place in places)), None)
+
+
+@pytest.mark.skipif(not intels_openmp(), reason="needs Intel's OpenMP runtime")
+@pytest.mark.parametrize("order", ["intel, ours, intel", "ours, intel, ours"])
+def test_intels_runtime_may_load_before_or_after_ours(order):
+    script = f"""
+import ctypes
+def intel():
+    runtime, seen = ctypes.CDLL({str(intels_openmp())!r}, ctypes.RTLD_GLOBAL), set()
+    body = ctypes.CFUNCTYPE(None)(lambda: seen.add(runtime.omp_get_thread_num()))
+    runtime.omp_set_num_threads(2)
+    runtime["__kmpc_fork_call"](ctypes.create_string_buffer(24), 0, body)
+    assert seen == {{0, 1}}
+def ours():
+    import spinal
+    code, channel = spinal.SpinalCode(n=8, k=2, c=8), spinal.Rayleigh()
+    print(spinal.simulate(code, channel, 6, 5, 10**5, rng=1, threads=2).errors[0])
+for step in {order}:
+    step()
+"""
+    unbound = os.environ | {"KMP_AFFINITY": "disabled"}  # Wine cannot say where the cores are
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=unbound, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    wanted = spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10**5, rng=1, threads=1).errors[0]
+    assert set(done.stdout.split()) == {str(wanted)}
 
 
 @pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free threading")

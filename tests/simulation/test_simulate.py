@@ -1,3 +1,4 @@
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -203,6 +204,7 @@ def test_progress(capsys):
 )
 def test_a_bar_runs_towards_the_rule_that_will_end_it(rules, tally, percent, capsys):
     progress = Progress(True, "snr_db", rules)
+    time.sleep(0.02)  # a tick of Windows' clock
     progress.show(Point(0, tally))
     progress.close()
     assert f" {percent}|" in capsys.readouterr().err

@@ -6,6 +6,7 @@ import os
 import random
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -210,7 +211,10 @@ def test_sigkill_at_random_moments_loses_nothing(path):
 
 def test_a_second_run_on_one_file_is_refused(path):
     link = path.with_name("link.json")
-    link.symlink_to(path)
+    with suppress(OSError):
+        link.symlink_to(path)
+    linked = link.is_symlink()  # Wine makes no links, and Windows only for some users
+    link = link if linked else path
     with background_run(path, 10**12) as process:
         try:
             wait_for(path)
@@ -219,7 +223,7 @@ def test_a_second_run_on_one_file_is_refused(path):
         finally:
             process.kill()
     assert len(fixed(checkpoint=link, bit_errors=False)) == 2
-    assert link.is_symlink()
+    assert link.is_symlink() == linked
 
 
 def test_a_second_thread_on_one_file_is_refused(path, monkeypatch):

@@ -11,16 +11,25 @@ static int omp_get_max_threads(void) { return 1; }
 static int omp_get_num_procs(void) { return 1; }
 #endif
 
-/* These also check that the system saves the wide registers. */
+/* Whether the processor has AVX and some features of cpuid's leaf 7, and the system saves their
+ * registers. The compilers' own test needs a library that zig lacks. */
 #if defined(__GNUC__) && defined(__x86_64__)
-#define CPU_HAS(feature) (__builtin_cpu_supports(feature) != 0)
-#else
-#define CPU_HAS(feature) 0
-#endif
-static int cpu_has_avx2(void) { return CPU_HAS("avx2") && CPU_HAS("fma") && CPU_HAS("popcnt"); }
-static int cpu_has_avx512(void) {
-    return CPU_HAS("avx512f") && CPU_HAS("avx512dq") && CPU_HAS("avx512vl") && CPU_HAS("avx512bw");
+#include <cpuid.h>
+static int cpu_has(unsigned extended, unsigned registers) {
+    unsigned a, b, c, d, basic = bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & basic) != basic) return 0;
+    if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || (b & extended) != extended) return 0;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & registers) == registers;
 }
+static int cpu_has_avx2(void) { return cpu_has(bit_AVX2, 0x06); }
+static int cpu_has_avx512(void) {
+    return cpu_has(bit_AVX512F | bit_AVX512DQ | bit_AVX512VL | bit_AVX512BW, 0xE6);
+}
+#else
+static int cpu_has_avx2(void) { return 0; }
+static int cpu_has_avx512(void) { return 0; }
+#endif
 
 /* A wide search touches many megabytes once, and small pages would double its time. */
 #ifdef __linux__

@@ -125,8 +125,8 @@ class Limits(Frame):
     ) -> Floats:
         """Bits a symbol that some code of `code.n` bits reaches if the receiver says when to stop.
 
-        This is the achievable rate of Polyanskiy, Poor and Verdu. It is no converse, and a short
-        Spinal link can beat it.
+        This is the achievable rate of Polyanskiy, Poor and Verdu, in the usual relaxed form of
+        their theorem. It is no converse, and a short Spinal link can beat it.
 
         Args:
             snr_db, sigma, crossover: The noise. Give one.
