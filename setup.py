@@ -7,7 +7,6 @@ Switches, as environment variables:
     SPINAL_WINDOWS_PYTHON=FOLDER build a wheel for the Windows Python that lies there
 """
 
-import ctypes
 import importlib.util
 import os
 import re
@@ -45,6 +44,11 @@ GNU_FLAGS = [
     "-fno-strict-aliasing",
 ]
 GCC_FLAGS = ["-fno-inline-functions-called-once"]  # a hot loop keeps the registers to itself
+WINDOWS_FLAGS = ["--target=x86_64-windows-gnu", "-nostdinc", "-D_UCRT", "-DMS_WIN64", "-DNDEBUG"]
+# The module has no state for a C library to set up. Two helpers of such a library have stand-ins.
+WINDOWS_LINK_FLAGS = ["-lldmingw", "-dll", "-noentry", "-alternatename:___chkstk_ms=__chkstk"]
+WINDOWS_LINK_FLAGS += ["-alternatename:vsnprintf=PyOS_vsnprintf"]
+ZIG_HEADERS = ["include", "libc/include/any-windows-any"]
 SANITIZER_FLAGS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 BUILDS: dict[str, list[str]] = {"_core": []}
@@ -120,10 +124,12 @@ class BuildCore(build_ext):
 
 
 class BuildWithZig(build_ext):
-    """Compile for Windows with the zig that pip installs, on Windows itself or on Linux."""
+    """Compile for Windows with the clang and the linker inside zig, on Windows itself or on Linux.
 
-    home = Path(WINDOWS_PYTHON or sys.base_prefix)
-    openmp = Path("spinal/kernels/windows/omp.h")
+    `zig cc` is passed by. It would first build a C library, in a cache that Wine cannot lock.
+    """
+
+    home, own = Path(WINDOWS_PYTHON or sys.base_prefix), Path("spinal/kernels/windows")
 
     def get_ext_filename(self, fullname: str) -> str:
         if WINDOWS_PYTHON:
@@ -131,51 +137,39 @@ class BuildWithZig(build_ext):
         return super().get_ext_filename(fullname)
 
     def build_extensions(self) -> None:
+        import ziglang
+
+        lib, kernel = Path(ziglang.__file__).with_name("lib"), Path(self.build_temp, "kernel32.lib")
+        kernel.parent.mkdir(parents=True, exist_ok=True)
+        zig("dlltool", "-m", "i386:x86-64", "-d", self.own / "kernel32.def", "-l", kernel)
+        self.flags = [*GNU_FLAGS, *WINDOWS_FLAGS, f"-I{self.home / 'include'}"]
+        self.flags += [f"-isystem{lib / each}" for each in ZIG_HEADERS]
         version = "3" if STABLE_ABI else "{}{}".format(*sys.version_info)
-        compile_flags = [*GNU_FLAGS, "-DNDEBUG", "-DMS_WIN64", f"-I{self.home / 'include'}"]
         if sysconfig.get_config_var("Py_GIL_DISABLED") and not WINDOWS_PYTHON:
             version += "t"
-            compile_flags.append("-DPy_GIL_DISABLED=1")
-        libraries = [str(self.home / "libs" / f"python{version}.lib")]
-        Path(self.build_temp).mkdir(parents=True, exist_ok=True)
-        if self.has_openmp():
-            compile_flags += ["-fopenmp", f"-I{self.openmp.parent}"]
-            libraries.append(self.openmp_library())
-        for extension in self.extensions:
-            extension.extra_compile_args += compile_flags
-            extension.extra_objects += libraries
+            self.flags.append("-DPy_GIL_DISABLED=1")
+        self.linked = [self.home / f"libs/python{version}.lib", kernel, self.dll("ucrtbase")]
+        if os.environ.get("SPINAL_OPENMP") != "0" and self.dll("vcomp140").exists():
+            self.flags += ["-fopenmp", f"-I{self.own}"]
+            self.linked.append(self.dll("vcomp140"))
         self.parallel = self.parallel or len(self.extensions)
         super().build_extensions()
 
+    def dll(self, name: str) -> Path:
+        """conda keeps Microsoft's runtimes beside Python. Otherwise they are the system's."""
+        beside = self.home / f"{name}.dll"
+        system = Path(os.environ.get("SYSTEMROOT", ""), "System32", beside.name)
+        return beside if beside.exists() else system
+
     def build_extension(self, ext: Extension) -> None:
-        """In two steps, since zig would look for LLVM's runtime if it linked with -fopenmp."""
-        target = ["cc", "-target", "x86_64-windows-gnu", "-mcpu=baseline"]
         compiled, module = Path(self.build_temp, f"{ext.name}.obj"), self.get_ext_fullpath(ext.name)
-        macros = [f"-D{name}={value}" for name, value in ext.define_macros]
-        folders = [f"-I{folder}" for folder in ext.include_dirs]
-        zig(*target, *ext.extra_compile_args, *macros, *folders, "-c", *ext.sources, "-o", compiled)
-        linked = compiled.with_name(Path(module).name)  # zig writes other files beside it
-        zig(*target, "-O2", "-s", "-shared", compiled, *ext.extra_objects, "-o", linked)
+        flags = [f"-D{name}={value}" for name, value in ext.define_macros]
+        flags += [*(f"-I{folder}" for folder in ext.include_dirs), *ext.extra_compile_args]
+        zig("clang", *self.flags, *flags, "-c", *ext.sources, "-o", compiled)
         Path(module).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(linked, module)
-        if WINDOWS_PYTHON:  # not every machine that gets the wheel has the runtime
-            shutil.copy(self.home / "vcomp140.dll", Path(module).parent)
-
-    def has_openmp(self) -> bool:
-        if os.environ.get("SPINAL_OPENMP") == "0":
-            return False
-        try:
-            return bool(WINDOWS_PYTHON or ctypes.CDLL("vcomp140.dll"))
-        except OSError:
-            warnings.warn("vcomp140.dll is missing: spinal will use one thread", stacklevel=1)
-            return False
-
-    def openmp_library(self) -> str:
-        names = re.findall(r"^VCOMP \w+ (\w+)", self.openmp.read_text("utf-8"), re.M)
-        listing, library = (Path(self.build_temp, f"vcomp140.{kind}") for kind in ("def", "lib"))
-        listing.write_text("\n".join(["LIBRARY vcomp140.dll", "EXPORTS", *names, ""]), "utf-8")
-        zig("dlltool", "-m", "i386:x86-64", "-d", listing, "-l", library)
-        return str(library)
+        zig("lld-link", *WINDOWS_LINK_FLAGS, compiled, *self.linked, f"-out:{module}")
+        if WINDOWS_PYTHON:  # not every machine that gets the wheel has this runtime
+            shutil.copy(self.dll("vcomp140"), Path(module).parent)
 
 
 def zig(*arguments: str | Path) -> None:

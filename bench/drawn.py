@@ -42,7 +42,7 @@ def one_pass(kind: str, k: int, segments: int) -> list[int]:
     return slots[np.argsort(np.arange(len(slots)) * 0x9E3779B9 % 2**32)].tolist()
 
 
-def drawn_link(seed: int, number: int, strict: bool = False, widest: bool = False) -> Link:
+def drawn_link(seed: int, number: int, strict: bool = False) -> Link:
     """A usual link allows from 1e-2 to 1e-6 wrong messages, and a strict one 1e-6 to 1e-15."""
     rng = np.random.default_rng([seed, number, strict])
 
@@ -52,7 +52,6 @@ def drawn_link(seed: int, number: int, strict: bool = False, widest: bool = Fals
     n, k, (points, c) = one_of([16, 32, 64, 128, 256, 512]), one_of([1, 2, 4]), one_of(POINTS)
     schedule, channel = one_of(["Spread", "Strided"]), one_of(CHANNELS)
     snr_db, width = round(rng.uniform(-3, 5 if c == 1 else 25), 1), one_of([256, 1024, 4096])
-    width = 65536 if widest else width
     limit = 10 ** -rng.uniform(*((6, 15) if strict else (2, 6)))
     code = spinal.SpinalCode(
         n, k, c, 64 if strict else 32, constellation=points, schedule=one_pass(schedule, k, n // k)
@@ -60,5 +59,5 @@ def drawn_link(seed: int, number: int, strict: bool = False, widest: bool = Fals
     fades = channel.label.replace(", coherence=", "/")
     name = f"n={n:<3} k={k} {points:8} c={c} {schedule:7} {fades:11} {snr_db:4} dB"
     return Link(
-        f"{name} {width:5} 1e{math.log10(limit):<5.1f}", code, channel, snr_db, width, limit
+        f"{name} {width:4} 1e{math.log10(limit):<5.1f}", code, channel, snr_db, width, limit
     )

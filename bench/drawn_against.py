@@ -1,7 +1,6 @@
 """The rateless search on drawn links, on one thread, with the same frames on every side.
 
     python bench/drawn_against.py usual|strict SEED [OTHER_PYTHON] [--links 24] [--frames 24]
-        [--default-width]
 
 Each row gives the rate that is lost against a search in full after every symbol, the rate gained
 over a beam of 256 with its standard error, and a `Receiver`'s time over the simulator's. Another
@@ -86,7 +85,7 @@ def serve() -> None:
         print(json.dumps(timed(drawn_link(*drawn), frames)), flush=True)
 
 
-def measure(drawn: tuple[int, int, bool, bool], other: Any, least: int) -> list[float]:
+def measure(drawn: tuple[int, int, bool], other: Any, least: int) -> list[float]:
     link = drawn_link(*drawn)
     frames = int(np.clip(least / 100 / timed(link, 4)[0] * 4, least, MOST_FRAMES))
     ours, theirs, fed = [], [], []
@@ -113,17 +112,16 @@ def main() -> None:
     parser.add_argument("other", nargs="?")
     parser.add_argument("--links", type=int, default=24)
     parser.add_argument("--frames", type=int, default=24, help="at least; more on quick links")
-    parser.add_argument("--default-width", action="store_true", help="max_width=65536 everywhere")
     given, rows = parser.parse_args(), []
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     other = given.other and subprocess.Popen([given.other, __file__, "--serve"], **options)
-    print(f"{'':69}   speed Receiver   loss %  their %  beam  %     +- %   frames")
+    print(f"{'':68}   speed Receiver   loss %  their %  beam  %     +- %   frames")
 
     def show(name: str, row: Any) -> None:
-        print(f"{name:69}", "".join(f"{value:8.2f} " for value in row), flush=True)
+        print(f"{name:68}", "".join(f"{value:8.2f} " for value in row), flush=True)
 
     for number in range(given.links):
-        drawn = given.seed, number, given.kind == "strict", given.default_width
+        drawn = given.seed, number, given.kind == "strict"
         rows.append(measure(drawn, other, given.frames))
         show(drawn_link(*drawn).name, rows[-1])
     ratios, shares = np.split(np.array(rows), [2], 1)

@@ -12,7 +12,7 @@ cdef enum:
 # In nats.
 cdef double DEEPENING = 3  # from one pass to the next, so that little work is done twice
 cdef double RECALL = 4  # the depth of a pass that follows the last attempt's message
-cdef double CONFIRMING = 3.5  # added once a message is found, since success is then near
+cdef double CONFIRMING = 3  # added once a message is found, since success is then near
 cdef double LUCK = 8  # the most by which a node is held back for poor prospects
 # Paths that merge with the message are only estimated, and a frame that has one gets a new chance
 # to miss it in every attempt. So they are sought until their mass lies this far under the limit.
@@ -20,7 +20,7 @@ cdef double UNSEEN = 2
 cdef double RIVALS = 2  # a rival is dearer than a node on the way: it is followed to the leaves
 
 # The sent path has a new chance to dip below the rest in every stretch of this many bits.
-cdef double DIP_BITS = 32
+cdef double DIP_BITS = 128
 cdef double EASY = 20  # odds from which a failure casts doubt on the stated noise
 
 

@@ -6,11 +6,11 @@
 # Uses: code/plan, posterior/mass, posterior/posterior
 
 # The loss that is worth as much as all of a frame's work so far. It trades rate for speed.
-cdef double EXCHANGE = 0.025
-# A frame starts with this much work, times the fourth root of the width, or its first search would
+cdef double EXCHANGE = 0.017
+# A frame starts with this much work, times the square root of the width, or its first search would
 # have no bound on its price. Whoever allows a wider search wants more of the rate.
-cdef double CREDIT = 45
-cdef double LEAST_WORK = 0.25  # of that; after a cheap failure the next search may not be cheap
+cdef double CREDIT = 8
+cdef double LEAST_WORK = 0.4  # of that; after a cheap failure the next search may not be cheap
 # The least chance that a message that can be found is accepted. A single clean symbol can end a
 # rival, which the normal law does not foresee.
 cdef double LEAST_CHANCE = 0.07
@@ -61,7 +61,7 @@ cdef inline bint is_paced(const SoftSearch* settings) noexcept nogil:
 
 
 cdef inline double credit(const Posterior* posterior) noexcept nogil:
-    return CREDIT * sqrt(sqrt(posterior.settings.width))
+    return CREDIT * sqrt(posterior.settings.width)
 
 
 cdef inline double price(const Posterior* posterior, const Pacing* pacing) noexcept nogil:

@@ -10,7 +10,6 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-/* setup.py makes the import library from these lines. */
 #define VCOMP __declspec(dllimport)
 VCOMP int omp_get_max_threads(void);
 VCOMP int omp_get_num_procs(void);
