@@ -126,7 +126,7 @@ class BuildCore(build_ext):
 class BuildWithZig(build_ext):
     """Compile for Windows with the clang and the linker inside zig, on Windows itself or on Linux.
 
-    `zig cc` is passed by. It would first build a C library, in a cache that Wine cannot lock.
+    This avoids `zig cc`, which would first build a C library in a cache that Wine cannot lock.
     """
 
     home, own = Path(WINDOWS_PYTHON or sys.base_prefix), Path("spinal/kernels/windows")

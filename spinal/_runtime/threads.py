@@ -44,7 +44,7 @@ def thread_count(threads: object = None) -> int:
     if _scalar:  # all work in the core asks for its threads first
         _warn_once(
             "spinal was built by a compiler without vector types, such as Visual Studio's, and is "
-            "5 to 8 times slower than it could be. Install its wheel, or install it again with a "
+            "several times slower than it could be. Install its wheel, or install it again with a "
             "plain `pip install .`, which on Windows fetches a compiler that has them."
         )
     return 1 if _serial else count

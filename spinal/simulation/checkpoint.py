@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -51,7 +52,7 @@ class Checkpoint:
 
     def _latest(self) -> Any:
         """The spare file counts if it goes on from the checkpoint, or if a save damaged that."""
-        if not self.spare.exists():
+        if not os.path.exists(self.spare):
             return load(self.path)
         spare = load(self.spare)
         try:
@@ -64,9 +65,14 @@ class Checkpoint:
 
     def _write(self, result: Result[Any, Any]) -> None:
         if not self._in_use:
-            result.save(self.path)
-            self.spare.unlink(missing_ok=True)
-            return
+            try:
+                result.save(self.path)
+            except files.InUseError:
+                self._in_use = True
+            else:
+                with contextlib.suppress(OSError):
+                    self.spare.unlink()
+                return
         result.save(self.spare)
         with contextlib.suppress(PermissionError):
             self.spare.replace(self.path)
@@ -86,20 +92,16 @@ class Checkpoint:
 
     def save(self, result: Result[Any, Any]) -> None:
         """An interruption waits until the file is written."""
-        began = time.monotonic()
+        began, was_in_use = time.monotonic(), self._in_use
         try:
-            try:
-                self._write(result)
-            except files.InUseError:
-                began, self._in_use = time.monotonic(), True
-                self._write(result)
+            self._write(result)
         except KeyboardInterrupt:
-            self._in_use = True  # which is safe either way
             self._write(result)
             raise
         finally:
             now = time.monotonic()
-            self._due = now + min(60, max(LEAST_SECONDS, (now - began) / TIME_SHARE))
+            took = now - began if self._in_use == was_in_use else 0  # waiting is no slow disk
+            self._due = now + min(60, max(LEAST_SECONDS, took / TIME_SHARE))
 
     def try_to_save(self, result: Result[Any, Any]) -> None:
         """A disk that is full or away for a while must not end the run. Warns once a spell."""

@@ -61,6 +61,15 @@ def test_a_receiver_stops_on_the_simulators_symbol_whatever_it_carries_between_a
     assert np.mean(used) == pytest.approx(result.mean_symbols[0], abs=1e-9)
 
 
+def test_a_lower_doubt_lets_fewer_wrong_messages_pass_the_same_limit():
+    code, frames = SpinalCode(32, 4, 6, schedule=Strided(4)), 20_000
+    loose, usual = (
+        link(code, AWGN(), 10, 0.03, frames, decoder=AdaptiveDecoder(code, doubt, 256)).undetected
+        for doubt in (0.5, 1e-4)
+    )
+    assert usual < loose <= 0.03 * frames
+
+
 def test_a_limit_below_the_chance_that_spines_collide_is_reached_as_soon():
     assert loss(link(STRICT, AWGN(), 10, 1e-13, 10), 1e-13) < 0.025
 

@@ -108,7 +108,10 @@ cdef int confirm_message(
             if competing_mass(posterior) <= allowed:
                 if not weigh_merging(worker, posterior):
                     return CALLED_OFF
-                if competing_mass(posterior) <= allowed >= posterior.merging + UNSEEN:
+                # To stop at the limit itself would let more wrong messages pass than need be.
+                if competing_mass(posterior) <= allowed >= posterior.merging + UNSEEN and (
+                    posterior.dropped - posterior.message <= log_of(posterior.settings.doubt)
+                ):
                     return AT_THE_LEAVES
                 merges = True
             lightest = allowed - depth
