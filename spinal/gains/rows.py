@@ -163,14 +163,17 @@ def _has_decimal_commas(some: list[Line], file: str, several: bool) -> bool:
     signs = sum(bool(re.search(r",0\d|^[^,]*$|[ij]\)?$", text)) for _, text in rows)
     if signs > len(rows) / 50:
         return True
-    if above := [line for at, line in some if at < rows[0][0] and not MISSING.fullmatch(line)]:
+    whole = [float(re.sub(r"\D", "", text.partition(",")[0])[:300]) for _, text in rows[:1000]]
+    counts = len(whole) > 1 and bool((np.diff(whole) == 1).all())
+    above = [line for at, line in some if at < rows[0][0] and not MISSING.fullmatch(line)]
+    # A line with no comma may be a title, which says less than a long run of row numbers does.
+    if above and ("," in above[-1] or not counts or len(whole) < 8):
         return "," not in above[-1]
     if several:
         return False
     at, text = rows[0]
     doubt = f"line {at} of {file}, {show(text)}, may be one number or two"
-    whole = [float(re.sub(r"\D", "", text.partition(",")[0])[:300]) for _, text in rows[:1000]]
-    if len(whole) > 1 and (np.diff(whole) == 1).all():
+    if counts:
         raise ValueError(f"{doubt}; give --law-column 2, or put a header on the file")
     if not signs:
         warn(f"{doubt}; it is read with a decimal comma, unless you give --law-column 2")

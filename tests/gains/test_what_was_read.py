@@ -62,6 +62,13 @@ def test_a_title_with_a_number_leaves_commas_decimal():
     assert law_from("g.csv", None, None) == CLEAN
 
 
+def test_a_title_does_not_make_row_numbers_the_whole_part():
+    levels = np.round(LOSS).astype(int)
+    with pytest.raises(ValueError, match="one number or two"):
+        read([["2024 survey"], *enumerate(levels)])
+    assert law_from("g.csv", None, "2") == Fading(levels).law
+
+
 def test_a_column_that_starts_late_is_seen():
     rows = [["temp", "gain"], *([20 + at % 3, ""] for at in range(2100)), *([21, a] for a in A)]
     with pytest.raises(ValueError, match="1 'temp', 2 'gain'"):
