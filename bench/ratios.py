@@ -40,6 +40,8 @@ def comparisons() -> Iterator[tuple[str, Job, Job, int]]:
     beam = jobs.beam_decoding()
     yield "beam : ten times the length", beam, jobs.beam_decoding(n=2560, frames=50), 9
     yield "beam : ten times the width", beam, jobs.beam_decoding(width=2560, frames=50), 9
+    even, gaussian = (jobs.beam_decoding(c=8, constellation=p) for p in ("uniform", "gaussian"))
+    yield "beam at c=8, uniform : gaussian points", even, gaussian, 9
     counting = jobs.simulation(10, frames=10**7)._replace(units=10**7 / 2e8)
     deep = jobs.true_rate(jobs.PAPER, jobs.RAYLEIGH, 6, 40)
     yield "ensemble_fer at 40 dB : 2e8 frames of simulate", deep, counting, 3
