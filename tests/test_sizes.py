@@ -189,7 +189,7 @@ def test_a_receiver_stops_where_the_simulator_does(stop):
 
 
 def test_a_schedule_is_designed_for_a_list():
-    design = spinal.design_schedule(LISTED, AWGN(), symbols=24, snr_db=6, max_seconds=2, rng=1)
+    design = spinal.design_schedule(LISTED, AWGN(), symbols=24, snr_db=6, frames=5000, rng=1)
     plain, designed = (
         spinal.simulate(code, AWGN(), None, 6, 20_000, symbols=24, rng=1).errors[0]
         for code in (LISTED, SpinalCode(12, SIZES, 6, schedule=design))
