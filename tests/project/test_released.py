@@ -7,6 +7,7 @@ import base64
 import importlib
 import json
 import pickle
+import sys
 from contextlib import nullcontext
 
 import numpy as np
@@ -88,7 +89,7 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
     with pytest.warns(UserWarning, match=doubt) if name in UNCOMPARED else nullcontext():
         resumed = run(frames=256, checkpoint=path)
     assert resumed.fer == pytest.approx(both.fer)
-    if name == "plain frames":  # whose last digits depend on the system's log and exp
+    if name == "plain frames" and sys.platform != "linux":  # whose log and exp round otherwise
         assert resumed.fer == pytest.approx(run(frames=256, rng=1).fer, rel=1e-6)
     elif name not in ("ensemble", "confidence"):  # whose single frames may differ between releases
         assert resumed.points == run(frames=256, rng=1).points

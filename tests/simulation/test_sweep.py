@@ -4,6 +4,7 @@ import errno
 import multiprocessing
 import os
 import random
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
@@ -214,6 +215,7 @@ def test_a_second_run_on_one_file_is_refused(path):
     with suppress(OSError):
         link.symlink_to(path)
     linked = link.is_symlink()  # Wine makes no links, and Windows only for some users
+    assert linked or sys.platform == "win32"
     link = link if linked else path
     with background_run(path, 10**12) as process:
         try:
