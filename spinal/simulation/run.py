@@ -139,6 +139,8 @@ class Run:
                 point, reason = self._fold(point, chunk, outcome.tallies)
                 self._record(name, replace(point, stopped=reason or "unfinished"))
                 self._advise(point.tally, outcome)
+                if outcome.frames < chunk.frames:
+                    continue  # ended by the last error wanted, so its time may be all overhead
                 fitting = outcome.frames * self._seconds(outcome) / max(outcome.seconds, 1e-9)
                 size = self._sizes[level] = max(backend.threads, int(min(fitting, GROWTH * size)))
                 if size > fitting / 2:

@@ -144,17 +144,11 @@ def test_the_clients_executor_is_sized_by_the_cluster(client, monkeypatch):
     assert sweep._backend(client.get_executor(), None).slots() == 6
 
 
-def test_later_points_start_from_large_tasks_and_cancelling_is_quiet(client, monkeypatch, caplog):
-    first, submit = {}, cluster.Cluster.submit
-
-    def watching(backend, chunk):
-        first.setdefault(chunk.level, chunk.frames)
-        return submit(backend, chunk)
-
-    monkeypatch.setattr(cluster.Cluster, "submit", watching)
-    spinal.simulate(PAPER, RAYLEIGH, 6, [0, 1, 2], 10**9, max_errors=10**4, executor=client)
-    assert first[0] == 1
-    assert min(first[1], first[2]) > 1000
+def test_cancelling_is_quiet(client, caplog):
+    drop = cluster.Cluster.drop
+    with mock.patch.object(cluster.Cluster, "drop", autospec=True, side_effect=drop) as dropped:
+        spinal.simulate(PAPER, RAYLEIGH, 6, [0, 1, 2], 10**9, max_errors=10**4, executor=client)
+    assert dropped.called
     assert not [record for record in caplog.records if record.exc_info]
 
 
@@ -171,7 +165,7 @@ def test_an_adaptive_cluster_is_asked_to_grow():
 
 @pytest.mark.filterwarnings("default::UserWarning")
 def test_a_scheduler_without_workers_says_so(monkeypatch, capsys):
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", -1)
     with local_cluster(0) as empty:
         line = f"simulate --snr 0 --max-seconds 1.5 --scheduler {empty.scheduler_address}"
         assert main(line.split()) == 1

@@ -1,6 +1,7 @@
 """Stopping rules, checkpoints, interruptions and merging, for all three simulators."""
 
 import errno
+import math
 import multiprocessing
 import os
 import random
@@ -98,6 +99,23 @@ def test_tasks_in_flight_are_bounded_and_single_threaded():
     assert len(seen) > 12
     assert max(waiting for waiting, _ in seen) <= 6
     assert {threads for _, threads in seen} == {1}
+
+
+@pytest.mark.parametrize("max_errors", [1000, 3000, 10**4])
+def test_later_points_on_an_executor_start_from_large_tasks(max_errors):
+    """The clock is made up. A task that the last error ends has paid for far more frames."""
+    first = {}
+
+    class Clocked(ThreadPoolExecutor):
+        def submit(self, call, chunk):
+            first.setdefault(chunk.level, chunk.frames)
+            return super().submit(lambda: replace(call(chunk), seconds=chunk.frames / 2**20))
+
+    with Clocked(2) as pool:
+        spinal.simulate(
+            PAPER, RAYLEIGH, 6, [0, 1, -1], 10**9, max_errors=max_errors, rng=1, executor=pool
+        )
+    assert first == {0: 1, 1: 2**19, -1: math.isqrt(2**19)}
 
 
 @each_simulator
