@@ -13,6 +13,13 @@ from ..laws import suspicions
 MAX_LISTED = 40  # columns in one message
 
 _COUNTER = re.compile(r"(t|n|no|id|idx|index|time\w*|sample|seq|row|unnamed)(?![a-z])|#$", re.I)
+_ONLY_A_COUNTER = re.compile(r"(id|idx|index|time|timestamp|seq|row)(?![a-z])", re.I)
+# The whole name of a column of gains. A setting, such as antenna_gain or tx_power, has more words.
+_GAINS = re.compile(
+    r"((channel|path|fading|rx|abs)[\W_]?)?"
+    r"(gain|h|ampl?|amplitude|mag|magnitude|envelope|fading|rssi?|loss|value)s?"
+    r"([\W_]?(db|dbm|lin|linear))?"
+)
 
 
 class Column(NamedTuple):
@@ -29,9 +36,16 @@ class Column(NamedTuple):
 
     @property
     def _is_named_counter(self) -> bool:
-        some = self.values.real[: suspicions.SAMPLE]
-        ordered = some.ndim == 1 and len(some) > 0 and (some[1:] >= some[:-1]).all()
-        return bool(ordered and _COUNTER.match(self.name))
+        return bool(_COUNTER.match(self.name)) and suspicions.is_ordered(self.values)
+
+    @property
+    def _names(self) -> list[str]:
+        """There are several where the rows end before the header does."""
+        return re.split(r"[,;|\t]", self.name)
+
+    @property
+    def _is_named_gains(self) -> bool:
+        return suspicions.names_gains(self._names[0]) and not self._is_named_counter
 
     @property
     def counts(self) -> bool:
@@ -40,19 +54,28 @@ class Column(NamedTuple):
             return False
         return suspicions.is_rising(self.values) or self._is_named_counter
 
-    def counts_among(self, others: list[Column]) -> bool:
-        """The only column of numbers may rise because the gains are sorted, so this asks more."""
-        if not self.counts or (suspicions.names_gains(self.name) and not self._is_named_counter):
+    @property
+    def is_blank(self) -> bool:
+        """Whether it is empty, or starts below the rows of the sample."""
+        return not self.values.size and self.unfit in ("", "empty")
+
+    @property
+    def lacks_its_gains(self) -> bool:
+        return self.is_blank and bool(_GAINS.fullmatch(_bare(self.name)))
+
+    def is_left_over(self, others: list[Column]) -> bool:
+        """Whether the file shows that this, its only column of numbers, does not hold its gains.
+
+        That it rises does not show it, since gains may be sorted.
+        """
+        if self._is_named_gains:
             return False
-        empty = [each.name for each in others if each.unfit == "empty" and each.name]
-        if suspicions.is_even(self.values):
-            return self._is_named_counter or bool(others)
-        signs = self._is_named_counter + suspicions.is_ramp(self.values) + bool(empty)
-        if signs > 1 or any(map(suspicions.names_gains, empty)):
+        if any(each.lacks_its_gains for each in others):
             return True
-        if self._is_named_counter or empty:
-            warn(f"column {self.title} only rises, as a time would, but is read as sorted gains")
-        return False
+        named, beside = self._is_named_counter, bool(others or self._names[1:])
+        if self.counts and suspicions.is_even(self.values):
+            return named or beside
+        return bool(named and beside and _ONLY_A_COUNTER.match(self.name))
 
     @property
     def title(self) -> str:
@@ -114,25 +137,45 @@ def _pair(columns: list[Column], wanted: str) -> list[Column]:
     return real + imaginary if len(real) == len(imaginary) == 1 else []
 
 
+def _warn_of_doubts(taken: Column, others: list[Column], file: str) -> None:
+    blank = [each for each in others if each.is_blank]
+    named = [each for each in blank if suspicions.names_gains(each.name)]
+    if late := [each for each in blank if not each.unfit]:
+        warn(f"column {late[0].title} of {file} starts late, and is not read as the gains")
+    elif taken._is_named_gains:
+        return
+    elif named:
+        warn(f"column {named[0].title} of {file} is empty, so {taken.title} is read as the gains")
+    elif (blank or taken._names[1:] or taken._is_named_counter) and suspicions.is_ordered(
+        taken.values
+    ):
+        warn(f"column {taken.title} only rises, as a time would, but is read as sorted gains")
+
+
+def _unasked(columns: list[Column], file: str) -> list[Column]:
+    """Those that may hold the gains. One that starts late does so only if it is named for them."""
+    early = [each for each in columns if not each.unfit and not each.is_blank]
+    others = [each for each in columns if each.unfit or each.is_blank]
+    late = [each for each in others if each.lacks_its_gains and not each.unfit]
+    found = early if len(early) == 1 else [each for each in early if not each.counts]
+    if len(found) > 1:  # a title may have been taken for the names, and those for units
+        below = [c._replace(name=c.heading.removeprefix(c.name).strip()) for c in found]
+        found = [c for c, b in zip(found, below, strict=True) if not (c.name and b.counts)] or found
+    if len(found) == 1 and found[0].is_left_over(others):
+        return late if found[0].counts or not late else found + late
+    if len(found) == 1:
+        _warn_of_doubts(found[0], others, file)
+    return found or late
+
+
 def chosen(columns: list[Column], wanted: str | None, file: str) -> list[Column]:
     """The `wanted` one or two by name or number, or else the only one that can hold gains."""
     if not columns:
         raise ValueError(f"{file} must hold gains, such as 0.83 or 0.2+1.1j, but has no numbers")
     fit = [each for each in columns if not each.unfit]
     if wanted is None:
-        problem, found = "several columns of numbers", [each for each in fit if not each.counts]
-        if len(fit) == 1 and not fit[0].counts_among([each for each in columns if each.unfit]):
-            return fit
-        # A column whose sample is empty starts late. Only its name can make it the gains.
-        late = [each for each in found if not each.values.size]
-        if late and len(found) == len(late) + 1:
-            (early,) = (each for each in found if each.values.size)
-            names = [suspicions.names_gains(each.name) for each in (early, *late)]
-            if names[0] or not any(names):
-                warn(f"column {late[0].title} of {file} starts late, and is not read as the gains")
-                return [early]
-        if not found:
-            problem = "no numbers that look like gains"
+        found = _unasked(columns, file)
+        problem = "several columns of numbers" if found else "no numbers that look like gains"
     elif (pair := _pair(columns, wanted)) and pair[0] is not pair[1]:
         return pair
     else:

@@ -92,10 +92,14 @@ class TextTable:
         """The lines above the data, and the first rows of data."""
         above: deque[Line] = deque(maxlen=rows.SAMPLE)
         data: list[Row] = []
+        gap: list[Line] = []  # it parts a title from the header, or else it starts the data
         for at, line in rows.lines(self._path) if self._numeric else ():
             row = self._row(line)
-            if not data and line.strip():
-                above.append((at, line))
+            if not data and above and self._is_gap(row, above[-1][1]):
+                gap = [(at, line)]
+            elif not data and line.strip():
+                above.extend([*gap * (not self._is_data(row)), (at, line)])
+                gap = []
             if row and (data or self._is_data(row)):
                 data.append((at, row))
             if len(data) == rows.SAMPLE:
@@ -108,6 +112,13 @@ class TextTable:
                     break
                 data.insert(0, (at, row))
         return [(at, line) for at, line in above if data and at < data[0][0]], data
+
+    def _is_gap(self, row: list[str], above: str) -> bool:
+        """Whether a row has nothing in the columns of numbers, below a line that names them."""
+        names = self._row(above)
+        return len(row) == len(names) == self._width and all(
+            names[place] and not row[place] for place in self._numeric
+        )
 
     def _is_data(self, row: list[str]) -> bool:
         cells = [row[place] for place in self._numeric if place < len(row)]

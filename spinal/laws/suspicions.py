@@ -22,7 +22,9 @@ _NOT_AMPLITUDE = re.compile(
     r"dB|\^2|\*\*2|²|(?i:rssi|snr|sinr|rsrp|power|decibel|(?<![a-z])(db(m|w|fs)?|pwr|mw)(?![a-z]))"
 )
 _LOSS = re.compile(r"loss(?!less|y)|attenuation|(?<![a-z])(atten|pl)(?![a-z])", re.I)
-_GAIN = re.compile(r"gain|(?<!s)(?<!st)amp|mag|level|rss|snr|power|(?<![a-z])h(?![a-z])", re.I)
+_GAIN = re.compile(
+    r"gain|(?<!s)(?<!st)amp|mag|envelope|fading$|level|rss|snr|power|(?<![a-z])h(?![a-z])", re.I
+)
 _TURNS = ((-math.pi, math.pi), (0, 2 * math.pi), (-180, 180), (0, 360))
 
 
@@ -51,28 +53,28 @@ def check_heading(heading: str, unit: str | None, values: NDArray[Any]) -> None:
         warn(f"{found} not be amplitudes; if so, {_GIVE_UNIT}")
 
 
+def is_ordered(values: NDArray[Any]) -> bool:
+    some = values.real[:SAMPLE]
+    return bool(some.ndim == 1 and len(some) and (some[1:] >= some[:-1]).all())
+
+
 def is_even(values: NDArray[Any]) -> bool:
-    """Whether values rise in even steps, but for a few gaps, as an index or a time does."""
+    """Whether values rise in even steps, but for jitter and a few gaps, as an index or a time does.
+
+    Of the steps between sorted draws from any law, about one in six is as near to their median.
+    """
     steps = np.diff(values[:SAMPLE].real.astype(float))
     if len(steps) < 2 or not (steps > 0).all():
         return False
     if len(steps) < 7:
         return bool(values[0] in (0, 1) and (steps == 1).all())
-    return bool(np.mean(abs(steps / np.median(steps) - 1) < 0.01) > 0.9)
+    return bool(np.mean(abs(steps / np.median(steps) - 1) < 0.25) > 0.9)
 
 
 def is_rising(values: NDArray[Any]) -> bool:
     """Whether values rise for longer than chance would have it, as time stamps do."""
     steps = np.diff(values[:SAMPLE].real.astype(float))
     return is_even(values) or bool((steps >= 0).all() and np.count_nonzero(steps) >= 7)
-
-
-def is_ramp(values: NDArray[Any]) -> bool:
-    """Whether rising values keep to a straight line, as times do. Sorted gains follow their law."""
-    some = values[:SAMPLE].real.astype(float)
-    line = np.linspace(some[0], some[-1], len(some))
-    # Times of random events stray further once in a thousand files, by Kolmogorov's law.
-    return bool(abs(some - line).max() <= (some[-1] - some[0]) * 2 / math.sqrt(len(some)))
 
 
 def warn_of_an_index(values: NDArray[Any]) -> None:

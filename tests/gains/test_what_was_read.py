@@ -2,6 +2,7 @@
 
 import csv
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -75,22 +76,74 @@ def test_a_column_that_starts_late_is_seen():
         read(rows)
 
 
-@pytest.mark.parametrize("names", [["gain", "temp"], ["a", "b"], ["h", "gain"]])
-def test_a_column_that_starts_late_does_not_displace_the_gains(names):
-    rows = [names, *([a, 21 if at > 2100 else ""] for at, a in enumerate(np.tile(A, 25)))]
+def test_a_column_that_starts_late_is_the_gains_only_by_its_name():
+    rows = [[at, a] for at, a in enumerate([""] * 2100 + [*A])]
+    with pytest.warns(UserWarning, match="left out 2100"):
+        assert read([["n", "gain"], *rows]) == CLEAN
+    with pytest.raises(ValueError, match="2 'temp'"):
+        read([["n", "temp"], *rows])
+
+
+@pytest.mark.parametrize("gains", [np.tile(A, 25), np.sort(np.tile(A, 25))])
+@pytest.mark.parametrize("names", [["gain", "temp"], ["a", "b"], ["h", "gain"], ["x", "snr"]])
+def test_a_column_that_starts_late_does_not_displace_the_gains(names, gains):
+    rows = [names, *([a, 21 if at > 2100 else ""] for at, a in enumerate(gains))]
     with pytest.warns(UserWarning, match="starts late"):
-        assert read(rows) == Fading(np.tile(A, 25)).law
+        assert read(rows) == Fading(gains).law
 
 
-@pytest.mark.parametrize("names", [["sample"], ["x", "note"], ["t"]])
-def test_sorted_gains_are_told_from_times_by_their_spacing(names):
-    rng = np.random.default_rng(1)
-    gains, times = np.sort(rng.rayleigh(size=400)), rng.exponential(size=400).cumsum()
-    with pytest.warns(UserWarning, match="sorted gains"):
-        law = read([names, *([a, ""][: len(names)] for a in gains)])
-    assert law == Fading(gains).law
-    with pytest.raises(ValueError, match="an index or a time"):
-        read([names, *([t, ""][: len(names)] for t in times)])
+@pytest.mark.parametrize("size", [4, 12, 30, 400])
+@pytest.mark.parametrize("names", ["sample", "t", "x,note", "x,", "sample,note", "t,tx_power"])
+def test_sorted_gains_of_any_law_are_read_with_a_warning(names, size):
+    rng, names = np.random.default_rng(size), names.split(",")
+    for gains in rng.rayleigh(size=size), rng.uniform(1, 2, size), rng.integers(300, 900, size):
+        with pytest.warns(UserWarning, match="read as (sorted|the) gains"):
+            law = read([names, *([a, ""][: len(names)] for a in np.sort(gains))])
+        assert law == Fading(gains).law
+
+
+JITTERED = 1.7e9 + np.random.default_rng(1).normal(np.arange(90), 0.03)
+
+
+@pytest.mark.parametrize(
+    ("names", "left"),
+    [
+        (["epoch", "Amplitude (V)"], A.cumsum()),
+        (["time_s", "y"], A.cumsum()),
+        (["seq", "y"], np.ceil(3 * A).cumsum()),
+        (["", ""], JITTERED),
+        (["", ""], np.round(np.arange(90) / 30, 3)),
+        (["temp", "rssi_dbm"], 20 + A),
+        (["fc", "h"], [2.4e9] * 90),
+    ],
+)
+def test_what_is_left_beside_an_empty_column_is_not_taken_for_its_gains(names, left):
+    with pytest.raises(ValueError, match=r"no numbers that look like gains.*2.* \(empty\)"):
+        read([names, *([value, ""] for value in left)])
+
+
+def test_an_empty_setting_does_not_displace_the_gains():
+    assert read([["envelope", "rssi"], *([a, ""] for a in A)]) == CLEAN
+    with pytest.warns(UserWarning, match="'antenna_gain' of g.csv is empty"):
+        assert read([["x", "antenna_gain"], *([a, ""] for a in A)]) == CLEAN
+
+
+@pytest.mark.parametrize("gap", [1, 2, 2100])
+@pytest.mark.parametrize("beside", ["", "roof", "NaN"])
+def test_rows_without_a_gain_do_not_hide_the_header(gap, beside):
+    rows = [["Path_Loss", "where"], *[["", beside]] * gap, *([loss, "roof"] for loss in LOSS)]
+    with pytest.warns(UserWarning, match=f"left out {gap}"):
+        assert read(rows, "loss_db", "Path_Loss").matches(CLEAN)
+
+
+@pytest.mark.parametrize("gap", [1, 2])
+def test_an_empty_row_may_part_a_title_from_the_header(gap):
+    head = [["Date", "12 May"], ["seq", "h"]]
+    head.insert(gap, ["", ""])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert read([*head, *zip([1, 3, 4, 9], A, strict=False)]) == Fading(A[:4]).law
+    assert len(caught) == gap - 1
 
 
 def test_one_broken_row_does_not_make_commas_decimal():
@@ -126,9 +179,10 @@ def test_a_bad_first_row_is_like_any_other(bad, first, head):
 
 
 @pytest.mark.parametrize("rest", [[""], ["NaN"], [], ["0.5 V"]])
-def test_an_index_is_not_taken_for_want_of_gains(rest):
+@pytest.mark.parametrize("name", ["n", "packet"])
+def test_an_index_is_not_taken_for_want_of_gains(name, rest):
     with pytest.raises(ValueError, match="no numbers that look like gains"):
-        read([["n", "gain"], *([at, *rest] for at in range(1, 50))])
+        read([[name, "gain"], *([at, *rest] for at in range(1, 50))])
 
 
 def test_sorted_gains_are_no_index():
