@@ -27,9 +27,9 @@ def installed(name: str, platform: str, packages: list[str]) -> Path:
     return folder
 
 
-def windows_python(version: str = "3.11") -> Path:
+def windows_python() -> Path:
     """With its headers, and Microsoft's runtimes for C and OpenMP."""
-    return installed(f"windows-python-{version}", "win-64", [f"python={version}", "vcomp14"])
+    return installed("windows-python-3.11", "win-64", ["python=3.11", "vcomp14"])
 
 
 def old_linux_compiler() -> Path:

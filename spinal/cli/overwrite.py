@@ -13,7 +13,6 @@ from typing import Any
 from ..results import files
 from ..results.base import Result
 from ..results.loading import MAX_BYTES, ResultFileError, load
-from ..results.points import Point
 
 _SEPARATORS = {".csv": ",", ".dat": " "}
 _IDENTITY = ("snr_db", "crossover", "seed", "experiment")  # of a table's row
@@ -63,17 +62,7 @@ def _has_other_frames(target: Path, new: Result[Any, Any] | str) -> bool:
     except ResultFileError:
         columns = json.loads(target.read_bytes())
         return not (isinstance(columns, dict) and columns.keys() & _COMPUTED)
-    if isinstance(new, str) or old.differences(new):
-        return bool(old.points)
-    ours = new.by_name()
-    return not all(
-        name in ours and ours[name].covers(p) and _node_frames(ours[name]) >= _node_frames(p)
-        for name, p in old.by_name().items()
-    )
-
-
-def _node_frames(point: Point[Any]) -> int:
-    return getattr(point.tally, "node_frames", 0)
+    return bool(old.points) and (isinstance(new, str) or not new._covers(old))
 
 
 def _has_other_rows(old: str, new: str, separator: str) -> bool:

@@ -394,6 +394,12 @@ class Result(ABC, Generic[E, T]):
             return f"stream_version is {self.stream_version} against {other.stream_version}"
         return comparison.differences(self.experiment, other.experiment)
 
+    def _covers(self, other: Result[Any, Any]) -> bool:
+        """Whether this holds all the work of `other`, and so may replace it."""
+        ours = self.by_name()
+        covered = (name in ours and ours[name].covers(p) for name, p in other.by_name().items())
+        return not other.differences(self) and all(covered)
+
     @property
     def _decoding(self) -> str:
         decoder = self.experiment.stand_ins.get("decoder")

@@ -51,8 +51,9 @@ class Point(Generic[T]):
     stopped: str = "unfinished"
 
     def covers(self, other: Point[T]) -> bool:
-        """Whether every frame of `other` is counted here too."""
-        return all(
+        """Whether every frame of `other` is counted here too, and as many frames' nodes."""
+        ours, theirs = (getattr(point.tally, "node_frames", 0) for point in (self, other))
+        return ours >= theirs and all(
             any(a.seed == b.seed and a.start <= b.start and b.stop <= a.stop for a in self.ranges)
             for b in other.ranges
         )

@@ -59,9 +59,7 @@ class Checkpoint:
             saved = load(self.path)
         except ResultFileError:
             return spare
-        ours = spare.by_name()
-        covered = (name in ours and ours[name].covers(p) for name, p in saved.by_name().items())
-        return spare if not saved.differences(spare) and all(covered) else saved
+        return spare if spare._covers(saved) else saved
 
     def _write(self, result: Result[Any, Any]) -> None:
         if not self._in_use:
