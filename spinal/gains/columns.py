@@ -140,15 +140,14 @@ def _pair(columns: list[Column], wanted: str) -> list[Column]:
 def _warn_of_doubts(taken: Column, others: list[Column], file: str) -> None:
     blank = [each for each in others if each.is_blank]
     named = [each for each in blank if suspicions.names_gains(each.name)]
+    hinted = blank or taken._names[1:] or taken._is_named_counter
     if late := [each for each in blank if not each.unfit]:
         warn(f"column {late[0].title} of {file} starts late, and is not read as the gains")
     elif taken._is_named_gains:
         return
     elif named:
         warn(f"column {named[0].title} of {file} is empty, so {taken.title} is read as the gains")
-    elif (blank or taken._names[1:] or taken._is_named_counter) and suspicions.is_ordered(
-        taken.values
-    ):
+    elif hinted and suspicions.is_ordered(taken.values):
         warn(f"column {taken.title} only rises, as a time would, but is read as sorted gains")
 
 
