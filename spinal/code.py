@@ -214,6 +214,10 @@ class SpinalCode:
         return np.concatenate(self.settled_schedule.subpasses(self.segments))
 
     @functools.cached_property
+    def _keyless(self) -> SpinalCode:
+        return self.with_key(0)
+
+    @functools.cached_property
     def _identity(self) -> tuple[object, ...]:
         # Python takes 1 and 1 + 0j for equal, but they make different codes.
         values = [getattr(self, field.name) for field in fields(self) if field.name != "schedule"]
@@ -279,14 +283,16 @@ def plan(code: SpinalCode, symbols: int, mapping: str | None = None) -> Plan:
     `mapping` names a cost other than the distance to the points.
     """
     small = symbols + code.n <= 2**12 and code.c <= 10
-    return (_small_plan if small else _large_plan)(code, symbols, mapping)
+    return (_small_plan if small else _large_plan)(code._keyless, symbols, mapping).with_key(
+        code.key
+    )
 
 
 def _new_plan(code: SpinalCode, symbols: int, mapping: str | None) -> Plan:
-    return _points_plan(code.with_key(0), mapping).sending(code.key, code.order(symbols=symbols))
+    return _points_plan(code, mapping).sending(code.order(symbols=symbols))
 
 
-# A receiver comes back to the same hundreds of lengths for every frame.
+# A receiver comes back to the same hundreds of lengths for every frame, whatever its key.
 _small_plan, _large_plan = (functools.lru_cache(size)(_new_plan) for size in (1024, 8))
 
 

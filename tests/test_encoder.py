@@ -128,3 +128,12 @@ def test_default_symbols_are_uniform_and_uncorrelated(c, v):
         assert_uniform(size * top[:, :lag] + top[:, lag : 2 * lag], size**2)
     assert_uniform(size * top[..., 0] + top[..., 1], size**2)
     assert stats.pearsonr(symbols[:, 0].ravel(), symbols[:, 33].ravel()).pvalue > ALPHA
+
+
+def test_codes_that_differ_in_their_key_alone_keep_their_own_symbols():
+    """They share the layout of their symbols."""
+    first, bits = spinal.SpinalCode(8, 2, 8, key=7), [1, 0] * 4
+    for key in 7, 0, 2**64 - 1, 7:
+        sent = spinal.Encoder(first.with_key(key)).indices(bits, symbols=12)
+        assert sent.tolist() == plain.Code(replace(first, key=key)).indices(bits, 12)
+        first = first.with_key(key)

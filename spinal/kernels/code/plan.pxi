@@ -171,19 +171,24 @@ cdef class Plan:
         code.real = floats(real, (1 << c) + LANES)
         code.imag = floats(imag, (1 << c) + LANES)
 
-    def sending(self, uint64_t key, order):
-        """A plan of this code with a key and the level of each symbol. It shares the points."""
+    def with_key(self, uint64_t key):
+        """It shares the points and the order."""
         cdef Plan plan = Plan.__new__(Plan)
+        plan.code, plan.unit, plan.centre = self.code, self.unit, self.centre
+        plan.points, plan.real, plan.imag = self.points, self.real, self.imag
+        plan.starts, plan.owners, plan.code.key = self.starts, (self,), key
+        return plan
+
+    def sending(self, order):
+        """A plan of this code with the level of each symbol. It shares the points."""
+        cdef Plan plan = self.with_key(0)
         order = np.ascontiguousarray(order, np.int32)
         count = np.bincount(order, minlength=self.code.levels).astype(np.int32)
         first = count.cumsum(dtype=np.int32) - count
         slot = np.empty_like(order)
         slot[order.argsort(kind="stable")] = np.arange(len(order))
-        plan.code, plan.unit, plan.centre = self.code, self.unit, self.centre
-        plan.points, plan.real, plan.imag = self.points, self.real, self.imag
-        plan.starts = self.starts
         plan.owners = (self, order, slot, first, count)
-        plan.code.key, plan.code.symbols = key, len(order)
+        plan.code.symbols = len(order)
         plan.code.order = int32s(order, plan.code.symbols)
         plan.code.slot = int32s(slot, plan.code.symbols)
         plan.code.first = int32s(first, plan.code.levels)
