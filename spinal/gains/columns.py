@@ -17,7 +17,7 @@ _ONLY_A_COUNTER = re.compile(r"(id|idx|index|time|timestamp|seq|row)(?![a-z])", 
 # The whole name of a column of gains. A setting, such as antenna_gain or tx_power, has more words.
 _GAINS = re.compile(
     r"((channel|path|fading|rx|abs)[\W_]?)?"
-    r"(gain|h|ampl?|amplitude|mag|magnitude|envelope|fading|rssi?|loss|value)s?"
+    r"(gain|h|ampl?|amplitude|mag|magnitude|envelope|fading|rssi?|loss)s?"
     r"([\W_]?(db|dbm|lin|linear))?"
 )
 

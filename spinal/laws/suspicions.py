@@ -62,13 +62,18 @@ def is_even(values: NDArray[Any]) -> bool:
     """Whether values rise in even steps, but for jitter and a few gaps, as an index or a time does.
 
     Of the steps between sorted draws from any law, about one in six is as near to their median.
+    Those between a law's quantiles may all be, but they change smoothly, where jitter alternates.
     """
     steps = np.diff(values[:SAMPLE].real.astype(float))
     if len(steps) < 2 or not (steps > 0).all():
         return False
     if len(steps) < 7:
         return bool(values[0] in (0, 1) and (steps == 1).all())
-    return bool(np.mean(abs(steps / np.median(steps) - 1) < 0.25) > 0.9)
+    off = abs(steps / np.median(steps) - 1)
+    if np.mean(off < 0.25) <= 0.9:
+        return False
+    swings = steps[off < 0.25] - steps[off < 0.25].mean()
+    return bool(np.mean(off < 0.01) > 0.9 or swings[1:] @ swings[:-1] < 0)
 
 
 def is_rising(values: NDArray[Any]) -> bool:

@@ -102,6 +102,16 @@ def test_sorted_gains_of_any_law_are_read_with_a_warning(names, size):
         assert law == Fading(gains).law
 
 
+@pytest.mark.parametrize("size", [8, 12, 99])
+def test_the_middle_quantiles_of_a_law_are_no_clock(size):
+    gains = stats.rice(3).ppf(np.linspace(0.2, 0.8, size))
+    assert read([["x", "label"], *([a, "roof"] for a in gains)]) == Fading(gains).law
+
+
+def test_an_empty_column_that_names_no_gains_displaces_none():
+    assert read([["data", "value"], *([a, ""] for a in A)]) == CLEAN
+
+
 JITTERED = 1.7e9 + np.random.default_rng(1).normal(np.arange(90), 0.03)
 
 
