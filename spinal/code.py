@@ -283,9 +283,8 @@ def plan(code: SpinalCode, symbols: int, mapping: str | None = None) -> Plan:
     `mapping` names a cost other than the distance to the points.
     """
     small = symbols + code.n <= 2**12 and code.c <= 10
-    return (_small_plan if small else _large_plan)(code._keyless, symbols, mapping).with_key(
-        code.key
-    )
+    shared = (_small_plan if small else _large_plan)(code._keyless, symbols, mapping)
+    return shared.with_key(code.key)
 
 
 def _new_plan(code: SpinalCode, symbols: int, mapping: str | None) -> Plan:

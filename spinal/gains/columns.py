@@ -73,7 +73,7 @@ class Column(NamedTuple):
         if any(each.lacks_its_gains for each in others):
             return True
         named, beside = self._is_named_counter, bool(others or self._names[1:])
-        if self.counts and suspicions.is_even(self.values):
+        if self.values.ndim == 1 and suspicions.is_even(self.values):
             return named or beside
         return bool(named and beside and _ONLY_A_COUNTER.match(self.name))
 

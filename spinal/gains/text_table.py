@@ -95,12 +95,13 @@ class TextTable:
         gap: list[Line] = []  # it parts a title from the header, or else it starts the data
         for at, line in rows.lines(self._path) if self._numeric else ():
             row = self._row(line)
+            is_data = bool(row and (data or self._is_data(row)))
             if not data and above and self._is_gap(row, above[-1][1]):
                 gap = [(at, line)]
             elif not data and line.strip():
-                above.extend([*gap * (not self._is_data(row)), (at, line)])
+                above.extend([(at, line)] if is_data else [*gap, (at, line)])
                 gap = []
-            if row and (data or self._is_data(row)):
+            if is_data:
                 data.append((at, row))
             if len(data) == rows.SAMPLE:
                 break
