@@ -84,6 +84,14 @@ def test_the_sieve_names_the_children_of_a_wide_fan(k):
     assert np.array_equal(found, plain_beam(code, y, np.ones(24), 70))
 
 
+@pytest.mark.parametrize(("k", "v", "width"), [(3, 64, 1024), (4, 32, 2048), (5, 64, 3072)])
+def test_the_sieve_finds_the_children_in_padded_rows(k, v, width):
+    code = spinal.SpinalCode(8 * k, k, 6, v=v)
+    (y,), _ = send(code, spinal.AWGN(), 24, 8, k, 1)
+    found = spinal.BeamDecoder(code, width).candidates(y, count=width).bits
+    assert np.array_equal(found, plain_beam(code, y, np.ones(24), width))
+
+
 @given(codes(max_n=10), channels, st.integers(0, 70), st.floats(-10, 60), st.booleans(), seeds)
 def test_a_batch_of_a_small_code_equals_the_exhaustive_search(
     code, channel, symbols, snr_db, told, seed

@@ -32,6 +32,7 @@ cdef struct Sieve:
     # By parent. A child's sum starts so high that it runs full once the child must cost too much.
     uint8_t* start
     uint32_t* words  # scratch
+    Py_ssize_t stride  # between the children of a parent, until they are sieved
     int k  # of the level
     bint paired  # a symbol has two bounds
     Bound[MAX_BOUNDS] bounds
@@ -46,6 +47,7 @@ cdef inline void open_sieve(Sieve* sieve, const Growth* growth, Py_ssize_t paren
     sieve.marks = <uint64_t*>growth.shortlist
     sieve.words = <uint32_t*>growth.spare
     sieve.start = <uint8_t*>growth.spare + room(parents)
+    sieve.stride = parents + LINE * (parents % ALIASED == 0)
 
 
 cdef inline bint worth_sieving(const Tree* tree, Py_ssize_t level, Py_ssize_t count) noexcept nogil:
@@ -193,23 +195,23 @@ cdef void mark_children(
     cdef const uint32_t* low = grown.low
     cdef const uint32_t* high = grown.high
     cdef uint64_t* marks = sieve.marks
-    cdef Py_ssize_t at, first, segment, step, steps = steps_over(count)
+    cdef Py_ssize_t at, first, segment, step, steps = steps_over(count), stride = sieve.stride
     cdef vu[4 * TOGETHER] planes
     cdef vu[TOGETHER] sums
     cdef vu[4] words
     for segment from 0 <= segment < 1 << sieve.k by TOGETHER:
         for step in range(steps):
-            first = segment * count + step * SIEVE_STEP
+            first = segment * stride + step * SIEVE_STEP
             for u in range(TOGETHER):
                 sums[u] = uload(sieve.start + step * SIEVE_STEP)
             bound, word = bounds, 0
             while bound < end:
                 if word == 0 and word_is_spine(&code):
                     for u in range(TOGETHER):
-                        byte_planes(low + first + u * count, planes + 4 * u)
+                        byte_planes(low + first + u * stride, planes + 4 * u)
                 else:
                     for u in range(TOGETHER):
-                        at = first + u * count
+                        at = first + u * stride
                         stream_words(&code, tree.key[0], low + at, high + at, word, words, 4)
                         byte_planes(words, planes + 4 * u)
                 word += 1
@@ -254,22 +256,24 @@ cdef Py_ssize_t sieve_children(
     """Move the children that pass to the front, with their indices and their parents' costs."""
     cdef uint32_t* names = sieve.names
     cdef int k = sieve.k
-    cdef vu name, parent, low, cost
+    cdef vu name, parent, segment, low, cost
     mark_children(tree, symbols, &grown, count, sieve)
     cdef Py_ssize_t i, passed = list_marked(sieve, count, k)
     cdef uint32_t* parents = <uint32_t*>grown.cost
+    cdef uint32_t* places = <uint32_t*>sieve.marks
     ustore(names + passed, usplat(0))
     for i from 0 <= i < passed by LANES:
         name = uload(names + i)
-        parent = name & <uint32_t>(0xFFFFFFFFU >> k)
+        parent, segment = name & <uint32_t>(0xFFFFFFFFU >> k), shift_right(name, 32 - k)
         ustore(parents + i, parent)
-        ustore(names + i, shift_right(name, 32 - k) * <uint32_t>count + parent)
+        ustore(places + i, segment * <uint32_t>sieve.stride + parent)
+        ustore(names + i, segment * <uint32_t>count + parent)
     for i from 0 <= i < passed by LANES:
-        low, cost = fetch_lanes(grown.low, names + i), fetch_lanes(costs, parents + i)
+        low, cost = fetch_lanes(grown.low, places + i), fetch_lanes(costs, parents + i)
         ustore(grown.low + i, low)
         ustore(grown.cost + i, cost)
     for i from 0 <= i < (passed if tree.code.wide else 0) by LANES:
-        ustore(grown.high + i, fetch_lanes(grown.high, names + i))
+        ustore(grown.high + i, fetch_lanes(grown.high, places + i))
     return passed
 
 
@@ -304,7 +308,8 @@ cdef float guess_limit(
 ) noexcept nogil:
     """A cost that a few more than `width` children most likely reach, from the first of them.
 
-    Only the least of each group is ranked, which loses little so far down a tail.
+    Only the least of each group is ranked, which loses little so far down a tail. Spines are
+    random, so any of them serves beside any parent's cost.
     """
     cdef Py_ssize_t i, ties, size = growth.count // width // 2
     cdef Py_ssize_t groups = max(<Py_ssize_t>32, width // 256 * 16)
@@ -333,7 +338,7 @@ cdef Py_ssize_t sieve_level(
         return -1
     open_sieve(&sieve, growth, count)
     sieve.k = bits_on(tree.code, level)
-    spawn(tree, sieve.k, parents, count, &growth.nodes)
+    spawn(tree, sieve.k, parents, count, sieve.stride, &growth.nodes)
     cdef float limit = above
     if guesses and (above == INFINITY or 2 * count > width):
         limit = min(guess_limit(tree, level, parents, count, growth, width), above)
@@ -355,7 +360,7 @@ cdef Py_ssize_t sieve_level(
         limit = above
         if passed >= width:
             limit = min(limit, nextafterf(nth_lowest(costs, passed, width - 1, &ties), INFINITY))
-        spawn(tree, sieve.k, parents, count, &growth.nodes)
+        spawn(tree, sieve.k, parents, count, sieve.stride, &growth.nodes)
     return -1
 
 

@@ -4,6 +4,10 @@
 
 cdef enum:
     STAGED = 2048  # children that are hashed at once
+    # Rows of a multiple of so many words compete for a few sets of the cache, unless they are
+    # padded with a line of it.
+    ALIASED = 1024
+    LINE = 16
     PIECE = 512  # nodes whose indices are written at once
 
 cdef struct Tree:
@@ -34,11 +38,11 @@ cdef inline Nodes carve_nodes(char** memory, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline size_t growth_room(Py_ssize_t children) noexcept nogil:
-    return 6 * room(children + 1)
+    return 3 * room(children + children // (ALIASED // LINE) + 1) + 3 * room(children + 1)
 
 
 cdef inline void carve_growth(char** memory, Py_ssize_t children, Growth* growth) noexcept nogil:
-    growth.nodes = carve_nodes(memory, children + 1)
+    growth.nodes = carve_nodes(memory, children + children // (ALIASED // LINE) + 1)
     growth.chosen = <uint32_t*>carve(memory, children + 1)
     growth.shortlist = <float*>carve(memory, children + 1)
     growth.spare = <float*>carve(memory, children + 1)
@@ -258,13 +262,13 @@ cdef void add_tree_costs(
 
 
 cdef void spawn(
-    const Tree* tree, int k, const Nodes* parents, Py_ssize_t count, Nodes* out
+    const Tree* tree, int k, const Nodes* parents, Py_ssize_t count, Py_ssize_t stride, Nodes* out
 ) noexcept nogil:
-    """The spines of the children of at least a vector of parents, placed as by `expand`."""
+    """The spine of child m of parent p goes to m * stride + p. The parents fill a vector."""
     cdef Code code = tree.code[0]
     cdef Py_ssize_t i, first, m, run = STAGED >> k
     cdef uint32_t[STAGED] low, high
-    if count % 1024 == 0 and run >= 64:
+    if stride % ALIASED == 0 and run >= 64:
         # Rows this far apart compete for one set of the cache, so each is written in long runs.
         for first from 0 <= first < count by run:
             for i from 0 <= i < run by LANES:
@@ -274,15 +278,15 @@ cdef void spawn(
                     0, 1 << k, low + i, high + i, run,
                 )
             for m in range(1 << k):
-                memcpy(out.low + m * count + first, low + m * run, 4 * run)
+                memcpy(out.low + m * stride + first, low + m * run, 4 * run)
                 if code.wide:
-                    memcpy(out.high + m * count + first, high + m * run, 4 * run)
+                    memcpy(out.high + m * stride + first, high + m * run, 4 * run)
         return
     # Backwards, so that the overrun of a part-filled vector is overwritten.
     for i from (count - 1) // LANES * LANES >= i >= 0 by LANES:
         children(
             &code, tree.key, k, uload(parents.low + i), uload(parents.high + i),
-            usplat(0), 0, 1 << k, out.low + i, out.high + i, count,
+            usplat(0), 0, 1 << k, out.low + i, out.high + i, stride,
         )
 
 
@@ -304,7 +308,7 @@ cdef bint expand(
     cdef Nodes part
     worker.nodes += total
     if count >= LANES:
-        spawn(tree, k, parents, count, out)
+        spawn(tree, k, parents, count, count, out)
         for m in range(fan):
             for i from 0 <= i < count by LANES:
                 fstore(costs + m * count + i, fload(parent_costs + i))
