@@ -29,6 +29,7 @@ cdef struct Information:
     double variance  # of that cost
 
 cdef struct Received:
+    int count  # the later lanes repeat the last symbol
     float[LANES] real
     float[LANES] imag
     float[LANES] gain
@@ -70,18 +71,19 @@ cdef inline vf point_costs(
     return fselect(valid, cost, fsplat(INFINITY))
 
 
-cdef uint32_t all_costs(
-    const CoarsePoints* coarse, const Received* symbols, vf* costs
+cdef uint32_t common_costs(
+    const CoarsePoints* coarse, const Received* symbols, uint32_t begin, uint32_t count, vf* costs
 ) noexcept nogil:
+    """Every lane takes the same points."""
     cdef vf gain = fload(symbols.gain), miss
-    cdef int i
-    for i in range(coarse.first[1]):
-        miss = fload(symbols.real) - gain * coarse.real[i]
+    cdef uint32_t i
+    for i in range(count):
+        miss = fload(symbols.real) - gain * coarse.real[begin + i]
         costs[i] = miss * miss
         if coarse.imag != NULL:
-            miss = fload(symbols.imag) - gain * coarse.imag[i]
+            miss = fload(symbols.imag) - gain * coarse.imag[begin + i]
             costs[i] = costs[i] + miss * miss
-    return coarse.first[1]
+    return count
 
 
 cdef uint32_t nearby_costs(
@@ -93,7 +95,8 @@ cdef uint32_t nearby_costs(
     cdef float deviation = sqrt(0.5 / sharpness), gain, centre, reach
     cdef uint32_t i, most = 0
     cdef int lane, scale
-    for lane in range(LANES):
+    cdef bint common = True
+    for lane in range(symbols.count):
         gain = fabs(symbols.gain[lane])
         scale = 0
         while scale + 1 < coarse.scales and 3 * gain * coarse.spread[scale + 1] <= deviation:
@@ -107,6 +110,11 @@ cdef uint32_t nearby_costs(
             begin[lane] = first_from(coarse.real, begin[lane], sizes[lane], centre - reach)
             count[lane] = max(i, begin[lane]) - begin[lane]
         most = max(most, count[lane])
+        common &= begin[lane] == begin[0] and count[lane] == count[0]
+    for lane in range(symbols.count, LANES):
+        begin[lane], count[lane], sizes[lane] = begin[lane - 1], count[lane - 1], sizes[lane - 1]
+    if common:
+        return common_costs(coarse, symbols, begin[0], most, costs)
     for i in range(most):
         costs[i] = point_costs(coarse, symbols, uload(begin), uload(count), i)
     return most
@@ -156,7 +164,7 @@ cdef uint32_t listed_mean(
     cdef uint32_t i, count, far
     cdef vf total = fsplat(0)
     if coarse.scales == 1:
-        count = all_costs(coarse, symbols, costs)
+        count = common_costs(coarse, symbols, 0, coarse.first[1], costs)
         ustore(sizes, usplat(count))
     else:
         count = nearby_costs(coarse, symbols, sharpness, 0, sizes, costs)

@@ -151,10 +151,11 @@ cdef bint find_self_information(Worker* worker, Posterior* posterior) noexcept n
     cdef Received symbols
     cdef Py_ssize_t at, slot
     cdef int lane, axis
+    symbols.count = min(code.symbols - posterior.symbols, <Py_ssize_t>LANES)
     for lane in range(LANES):
-        slot = code.slot[min(posterior.symbols + lane, code.symbols - 1)]
+        slot = code.slot[posterior.symbols + min(lane, symbols.count - 1)]
         if code.mapping == LIKELIHOOD:
-            if not find_row_information(
+            if lane < symbols.count and not find_row_information(
                 worker, costs_of(code, signal, slot), code.c, posterior.ahead + lane
             ):
                 return False
