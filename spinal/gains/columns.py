@@ -137,9 +137,10 @@ def _pair(columns: list[Column], wanted: str) -> list[Column]:
     return real + imaginary if len(real) == len(imaginary) == 1 else []
 
 
-def _warn_of_doubts(taken: Column, others: list[Column], file: str) -> None:
-    blank = [each for each in others if each.is_blank]
+def _warn_of_doubts(taken: Column, columns: list[Column], file: str) -> None:
+    blank = [each for each in columns if each.is_blank]
     named = [each for each in blank if suspicions.names_gains(each.name)]
+    rising = [each for each in columns if each._is_named_gains and not each.unfit and each.counts]
     hinted = blank or taken._names[1:] or taken._is_named_counter
     if late := [each for each in blank if not each.unfit]:
         warn(f"column {late[0].title} of {file} starts late, and is not read as the gains")
@@ -147,6 +148,11 @@ def _warn_of_doubts(taken: Column, others: list[Column], file: str) -> None:
         return
     elif named:
         warn(f"column {named[0].title} of {file} is empty, so {taken.title} is read as the gains")
+    elif rising:
+        warn(
+            f"column {rising[0].title} of {file} only rises, so {taken.title} is read as the "
+            "gains; if they are sorted, name them with --law-column"
+        )
     elif hinted and suspicions.is_ordered(taken.values):
         warn(f"column {taken.title} only rises, as a time would, but is read as sorted gains")
 
@@ -163,7 +169,7 @@ def _unasked(columns: list[Column], file: str) -> list[Column]:
     if len(found) == 1 and found[0].is_left_over(others):
         return late if found[0].counts or not late else found + late
     if len(found) == 1:
-        _warn_of_doubts(found[0], others, file)
+        _warn_of_doubts(found[0], columns, file)
     return found or late
 
 

@@ -280,3 +280,11 @@ def test_the_command_says_what_it_read(capsys):
         f"{np.median(levels):g}, from {min(levels):g} to {max(levels):g}; passed over 1 comment; "
         "1 heading line; columns 1 'n' (an index or a time), 3 'where' (text)\n"
     )
+
+
+@pytest.mark.parametrize("name", ["amp", "gain", "h"])
+def test_sorted_gains_are_not_passed_over_in_silence(name):
+    rows = [("temp", name), *zip(LOSS, np.sort(A), strict=True)]
+    with pytest.warns(UserWarning, match=f"'{name}' of g.csv only rises, so 1 'temp' is read"):
+        read(rows)
+    assert read(rows, column=name) == read([[gain] for gain in np.sort(A)])
