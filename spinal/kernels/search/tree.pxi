@@ -37,12 +37,17 @@ cdef inline Nodes carve_nodes(char** memory, Py_ssize_t count) noexcept nogil:
     return nodes
 
 
+cdef inline Py_ssize_t padded_size(Py_ssize_t children) noexcept nogil:
+    """The most places that children take: a padded row has at least ALIASED of them."""
+    return children + children // (ALIASED // LINE)
+
+
 cdef inline size_t growth_room(Py_ssize_t children) noexcept nogil:
-    return 3 * room(children + children // (ALIASED // LINE) + 1) + 3 * room(children + 1)
+    return 3 * room(padded_size(children) + 1) + 3 * room(children + 1)
 
 
 cdef inline void carve_growth(char** memory, Py_ssize_t children, Growth* growth) noexcept nogil:
-    growth.nodes = carve_nodes(memory, children + children // (ALIASED // LINE) + 1)
+    growth.nodes = carve_nodes(memory, padded_size(children) + 1)
     growth.chosen = <uint32_t*>carve(memory, children + 1)
     growth.shortlist = <float*>carve(memory, children + 1)
     growth.spare = <float*>carve(memory, children + 1)
