@@ -1,6 +1,6 @@
 """What a release leaves in users' hands. Run with a release installed, this records its fixtures.
 
-python tests/released.py tests/data/release_0.3.0.json
+python tests/released.py tests/data/release_0.4.0.json
 """
 
 import base64
@@ -47,6 +47,16 @@ class Narrow(spinal.Decoder):
 
     def decode(self, y, h=None):
         return self._beam.decode(y, h)
+
+
+class Asked(Narrow):
+    def for_code(self, code):
+        return Asked(code, self.width)
+
+
+class Stated(Clipping):
+    def checkpoint_state(self):
+        return {"level": self.level}
 
 
 class Backwards(spinal.Schedule):
@@ -133,7 +143,7 @@ def runs():
             decoder.code, channel, 10, passes=6, decoder=decoder, **options, **run
         )
 
-    return found | {
+    found |= {
         "tables": fixed(channel=Laplacian(), decoder=spinal.MLDecoder(CODE, **tables)),
         "imperfect": fixed(
             channel=spinal.ImperfectCSI(spinal.Rician(1)), decoder=spinal.MLDecoder(CODE, **tables)
@@ -149,6 +159,18 @@ def runs():
         "sure beam": own_link(spinal.BeamDecoder(LONG, 16), spinal.AWGN(), max_undetected=0.01),
         "own link": own_link(Narrow(LONG, 16), spinal.Rayleigh(), crc=16),
         "own sure link": own_link(Summing(CODE, **tables), Laplacian(), max_undetected=0.01),
+    }
+    if spinal.__version__ == "0.3.0":
+        return found
+    sizes = spinal.SpinalCode(12, [2, 6, 4], 4, constellation="qam")
+    listed = spinal.SpinalCode(8, 2, 1, constellation=[-1 + 0j, 1 + 0j])
+    return found | {
+        "sizes": fixed(sizes, bit_errors=True, count_nodes=True),
+        "listed points": fixed(listed, spinal.Rayleigh(coherence=24)),
+        "link's nodes": own_link(spinal.MLDecoder(sizes), spinal.Rician(2), count_nodes=True),
+        "slow fades": own_link(spinal.BeamDecoder(spread), spinal.Rayleigh(coherence=999), every=4),
+        "asked decoder": fixed(decoder=Asked(CODE, 2)),
+        "stated channel": fixed(channel=Stated(200, None)),
     }
 
 

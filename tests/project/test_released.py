@@ -25,12 +25,7 @@ RESULTS = [
 ]
 
 # Every public name and member that came after the latest release.
-CHANNELS = "AWGN BSC Channel Clarke Fading ImperfectCSI Nakagami Rayleigh Rician"
-DECODERS = "AdaptiveDecoder BeamDecoder Decoder MLDecoder"
-ADDED = dict.fromkeys(CHANNELS.split(), ("checkpoint_state",))
-ADDED |= dict.fromkeys(DECODERS.split(), ("checkpoint_state", "for_code"))
-ADDED |= dict.fromkeys(["Attempt", "RatelessResult", "SoftDecision"], ("nodes",))
-ADDED["SimulationResult"] = ("nodes", "segment_errors", "segment_fer")
+ADDED = {}
 
 # These hold objects of which releases kept other digests, or none.
 UNCOMPARED = {"own decoder": "_beam", "own link": "_beam", "own law": "law"}
@@ -75,7 +70,10 @@ def test_a_pickled_result_opens_whole(name, saved, tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("name", "saved"), RESULTS)
 def test_a_checkpoint_resumes(name, saved, tmp_path):
-    path, run = tmp_path / "c.json", released.runs()[name]
+    def run(**options):
+        return released.runs()[name](**options)  # with new objects, since some count their calls
+
+    path = tmp_path / "c.json"
     path.write_text(json.dumps(saved["checkpoint"]))
     if name in ("adaptive", "confidence") and "capped" not in saved["columns"]:
         with pytest.warns(UserWarning, match="two versions of the adaptive search"):
@@ -83,10 +81,11 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
         assert np.isnan(resumed.capped).all()
         assert (spinal.load(path), resumed.frames[0]) == (resumed, 256)
         return
+    doubted = name in UNCOMPARED and saved["checkpoint"]["written_by"] < "spinal 0.4"
     doubt = rf"\.{UNCOMPARED.get(name)} was recorded in another way.*checkpoint_state"
-    with pytest.warns(UserWarning, match=doubt) if name in UNCOMPARED else nullcontext():
+    with pytest.warns(UserWarning, match=doubt) if doubted else nullcontext():
         both = spinal.load(path) + run(frames=128, first_frame=128, rng=1)
-    with pytest.warns(UserWarning, match=doubt) if name in UNCOMPARED else nullcontext():
+    with pytest.warns(UserWarning, match=doubt) if doubted else nullcontext():
         resumed = run(frames=256, checkpoint=path)
     assert resumed.fer == pytest.approx(both.fer)
     if name == "plain frames" and sys.platform != "linux":  # whose log and exp round otherwise
