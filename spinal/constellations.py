@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +18,19 @@ NAMES = ("uniform", "gaussian", "qam")
 GAUSSIAN_CUT = 2.0  # standard deviations
 
 Constellation = str | tuple[complex, ...]
+T = TypeVar("T")
+
+
+def cached(function: Callable[[Constellation, int], T]) -> Callable[[Constellation, int], T]:
+    """Python takes 1 and 1 + 0j for equal, so the key also says whether the points are complex."""
+    kept = functools.lru_cache(8)(lambda constellation, c, _: function(constellation, c))
+    return functools.wraps(function)(lambda points, c: kept(points, c, type(points[0]) is complex))
 
 
 def validated(constellation: object, c: int) -> Constellation:
     if isinstance(constellation, str):
         return _checks.choice("constellation", constellation, NAMES)
+    _checks.at_most("constellation", constellation, 2**24)
     values = _checks.finite_array("constellation", constellation, allow_complex=True)
     if values.shape != (2**c,):
         raise ValueError(
@@ -66,7 +75,7 @@ def _merged(squared: Floats, chance: Floats) -> tuple[Floats, Floats]:
     return distinct, np.bincount(which.ravel(), chance.ravel()).astype(float)
 
 
-@functools.lru_cache(maxsize=8)
+@cached
 def spectrum(constellation: Constellation, c: int) -> tuple[Floats, Floats]:
     """The squared distances between two independent points, rising, and their chances.
 

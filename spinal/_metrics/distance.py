@@ -60,7 +60,7 @@ class Distance(Metric):
             and (h is None or (core.is_plain(h, code.is_complex, finite) and h.shape == y.shape))
         ):
             return y, h
-        values = _checks.numeric_array("y", y, allow_complex=code.is_complex)
+        values = _checks.numeric_array("y", y, allow_complex=code.is_complex, most=2**63)
         if values.ndim == 0 or values.shape[-1] > MAX_SYMBOLS:
             raise ValueError(
                 f"y must have up to {MAX_SYMBOLS} symbols on its last axis, not shape "

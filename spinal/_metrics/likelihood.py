@@ -19,13 +19,18 @@ MAX_TABLE_C = 12  # as MAX_TABLE_POINTS in kernels/code/plan.pxi
 MAX_ENTRIES = 2**27  # of one frame
 
 
+def most_symbols(code: SpinalCode) -> int:
+    """In one frame's table."""
+    return min(MAX_ENTRIES >> code.c, MAX_SYMBOLS) if code.c <= MAX_TABLE_C else 0
+
+
 def check_table_size(code: SpinalCode, symbols: int = 0) -> None:
     if code.c > MAX_TABLE_C:
         raise ValueError(
             f"a table of log-likelihoods has 2^c entries for each symbol, so c must be at most "
             f"{MAX_TABLE_C}, not {code.c}"
         )
-    if symbols > (most := min(MAX_ENTRIES >> code.c, MAX_SYMBOLS)):
+    if symbols > (most := most_symbols(code)):
         raise ValueError(f"a table with c={code.c} holds up to {most} symbols, not {symbols}")
 
 

@@ -68,7 +68,7 @@ def default_width(code: SpinalCode) -> int:
 def fine_soft_search(code: SpinalCode) -> SoftSearch:
     """For the message of a search that keeps no account of what it drops."""
     if code.n <= WHOLE_TREE_BITS:
-        return SoftSearch(width=widest(code), follows=True)
+        return SoftSearch(width=2**code.n, follows=True)
     return SoftSearch(width=default_width(code), doubt=FINE_DOUBT, follows=True)
 
 
@@ -107,12 +107,14 @@ def weigh(
     code, metric, n = decoder.code, METRICS[decoder.metric], decoder.code.n
     *batch, symbols = metric.frame_shape(y)
     bits = np.empty((*batch, count, n), np.uint8) if bits is None else np.ascontiguousarray(bits)
+    if not soft_search.coarse:
+        soft_search = completed(soft_search, code, metric, soft_search.max_undetected)
     summary = core.weigh(
         metric.plan(code, symbols),
         y.reshape(math.prod(batch), *y.shape[len(batch) :]),
         h,
         noise.by_frame(tuple(batch)),
-        soft_search if soft_search.coarse else completed(soft_search, code, metric),
+        soft_search,
         bits=bits.reshape(-1, count, n),
         llrs=llr,
         attempt=attempt,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 from dataclasses import replace
@@ -15,12 +16,13 @@ from .._metrics import METRICS, Frames, Noise
 from ..code import SpinalCode
 from ..encoder import Encoder
 from ..extending import blamed, overridden, turn_in
-from ..extending.copying import ADVICE, Comparison, detached
+from ..extending.copying import ADVICE, Comparison, Copier, detached
 from ..extending.snapshots import Path, in_words
 from .calling import Caller, decoded
 
 PROBE_BITS = 48  # of messages, which no decoder gets right by chance
-TRIAL_BITS = 256  # on which a copy is compared with a decoder that has changed since it was made
+TRIAL_BITS = 256  # on which a copy is compared with the decoder
+REPEATS = 8  # of a comparison that fails, since a decoder may draw at random
 
 
 def trial_frames(
@@ -123,13 +125,20 @@ def default_caller_for(
     comparison = Comparison(decoder, other or rekeyed)
     as_made = not (comparison.changed or comparison.hidden)
     noisy, expected = trial(code, TRIAL_BITS, **noise.keywords)[1], None
-    if not as_made:
-        expected, again = (answers(detached(decoder), noisy) for _ in range(2))
-        expected = expected if np.array_equal(expected, again) else None  # it may draw at random
+    with contextlib.suppress(Exception):  # as over a budget, which is for the run to report
+        expected = answers(detached(decoder), noisy)
+
+    def is_unlike(copier: Copier) -> bool:
+        return expected is not None and all(
+            not np.array_equal(answers(copier(decoder, code), noisy), expected)
+            and np.array_equal(answers(detached(decoder), noisy), expected)
+            for _ in range(REPEATS)
+        )
+
     uses, fixed_key = [trial(code, 1)[1], trial(code, 1, seed=1)[1], noisy], False
     for copier, left_out in comparison.copiers(lambda by, which: answers(by, uses[which])):
         try:
-            if expected is not None and (answers(copier(decoder, code), noisy) != expected).any():
+            if is_unlike(copier):
                 continue
             if not other and is_stale(
                 copier(decoder, rekeyed), PROBE_BITS if as_made else TRIAL_BITS

@@ -21,11 +21,22 @@ ADVICE = "Define for_code(self, code), or pass ensemble=False to use code.key fo
 
 
 def detached(value: Any) -> Any:
-    """A deep copy, or `value` itself where it cannot be copied."""
+    """A deep copy, or `value` itself where it cannot be copied.
+
+    It also has the attributes that a pickle would leave out, as by `__getstate__`.
+    """
+    memo: dict[int, Any] = {}
     try:
-        return copy.deepcopy(value)
+        twin = copy.deepcopy(value, memo)
     except Exception:
         return value
+    for part in memo.get(id(memo), ()):  # the originals, and more of them as the loop copies more
+        # An object with `__del__` may own a handle, which two must not share.
+        if not (ours(type(part)) or hasattr(part, "__del__")):
+            for name, item in attributes(part).items():
+                with contextlib.suppress(Exception):
+                    object.__setattr__(memo[id(part)], name, copy.deepcopy(item, memo))
+    return twin
 
 
 def _follows(value: Any, code: Any) -> bool:

@@ -26,7 +26,8 @@ def _cholesky() -> Floats:
 
     lags = np.arange(2 * SPAN)
     covariance = j0(2 * np.pi / RATE * lags)[abs(lags - lags[:, None])]
-    return np.asarray(np.linalg.cholesky(covariance + LOADING * np.eye(2 * SPAN)), float)
+    with blas_threads(1):  # or its rounding would depend on the threads of the first call
+        return np.asarray(np.linalg.cholesky(covariance + LOADING * np.eye(2 * SPAN)), float)
 
 
 @functools.lru_cache(maxsize=8)

@@ -6,7 +6,6 @@ averaged over the fades.
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -119,7 +118,7 @@ class Unfaded:
         return np.asarray(self._at(log_snr)[..., 1:] @ np.linalg.solve(nodes.T, wanted.T) * rho)
 
 
-@functools.lru_cache(maxsize=8)
+@constellations.cached
 def unfaded(constellation: constellations.Constellation, c: int) -> Unfaded:
     return Unfaded(constellation, c)
 

@@ -71,6 +71,6 @@ class ListedCapacity:
         return nats
 
 
-@functools.lru_cache(maxsize=8)
+@constellations.cached
 def unfaded(constellation: constellations.Constellation, c: int) -> ListedCapacity:
     return ListedCapacity(constellations.points(constellation, c))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -52,7 +51,7 @@ def log_g_without_fading(code: SpinalCode, log_snr: Floats, theta: Floats) -> Fl
     return table(log_snr[:, None] - np.log(np.maximum(np.sin(theta) ** 2, 1e-40)))
 
 
-@functools.lru_cache(maxsize=8)
+@constellations.cached
 def _unfaded_table(constellation: constellations.Constellation, c: int) -> LogFunction:
     """log g without fading, as a function of log(SNR / sin^2 theta)."""
     from scipy.interpolate import CubicSpline

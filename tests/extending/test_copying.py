@@ -2,9 +2,11 @@
 
 import copy
 import pickle
+import random
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -232,3 +234,65 @@ def test_a_copy_of_a_link_goes_on_as_the_link_does(channel, twin_of):
     link.transmit(np.ones(4), 1)
     twin = twin_of(link)
     assert np.array_equal(twin.transmit(np.ones(30), 1), link.transmit(np.ones(30), 1))
+
+
+class Forgetful:
+    dc = 0.0
+
+    def __getstate__(self):
+        return {}
+
+
+class Tagged(np.ndarray):
+    dc = 0.0
+
+
+def function_with_a_setting():
+    def function():
+        pass
+
+    function.dc = 0.0
+    return function
+
+
+class Holding(spinal.Decoder):
+    """It keeps its offset where no pickle looks."""
+
+    def __init__(self, code, make, counts):
+        self.code, self.held, self.calls = code, make(), 0 if counts else None
+
+    def decode(self, y, h=None):
+        if self.calls is not None:
+            self.calls += 1
+        return spinal.MLDecoder(self.code).decode(y - self.held.dc, h)
+
+
+HOLDERS = [
+    Forgetful,
+    function_with_a_setting,
+    lambda: type("Settings", (), {"dc": 0.0}),
+    lambda: np.zeros(2).view(Tagged),
+]
+
+
+@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize("make", HOLDERS)
+def test_a_setting_that_no_pickle_has_is_kept_or_refused(make, counts):
+    decoder, told = Holding(PAPER, make, counts), run(Told(PAPER), Offset(), 1).points
+    assert run(decoder, Offset(), 1).points == run(None, Offset(), 1).points != told
+    decoder.held.dc = 25.0
+    with pytest.raises(ValueError, match="for_code"):
+        run(decoder, Offset(), 1)
+    held = decoder.held
+    assert run(Holding(PAPER, lambda: held, counts), Offset(), 1).points == told
+
+
+def test_a_decoder_that_seldom_draws_at_random_is_not_refused():
+    source = random.Random(1)
+
+    class Unsteady(spinal.Decoder):
+        def decode(self, y, h=None):
+            return spinal.MLDecoder(self.code).decode(y, h) ^ (random.random() < 0.3)
+
+    with mock.patch.object(random, "random", source.random):
+        assert [run(Unsteady(PAPER), frames=1).frames[0] for _ in range(30)] == [1] * 30

@@ -263,7 +263,10 @@ cdef bint ml_search(
         <uint32_t*>carve(&memory, code.levels), INFINITY, INFINITY, -1,
     )
     cdef Beam beam = Beam(4, 1)
-    cdef int64_t beam_nodes, until
+    cdef int64_t beam_nodes, until, heard = 0
+    cdef Py_ssize_t level
+    for level in range(code.levels):  # the simulator's plan of a link also has the symbols to come
+        heard += tree.signal.count[level]
     if code.mapping == LIKELIHOOD:  # if every message is impossible they tie, and 0 stays the best
         search.limit = POSSIBLE
     memset(best, 0, code.levels * sizeof(uint32_t))
@@ -277,7 +280,7 @@ cdef bint ml_search(
     # A poor first candidate can make the search endless, so a search that drags on
     # starts again from the answer of a wider beam.
     while prune and code.starts[search.levels] > SMALL_TREE_BITS:
-        beam_nodes = (beam.width << code.k) * (code.levels + code.symbols // 8)
+        beam_nodes = (beam.width << code.k) * (code.levels + heard // 8)
         if not beam_search(worker, tree, beam, 1, search.path, NULL):
             return False
         offer_candidate(worker, &search)

@@ -8,7 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..._metrics import LIKELIHOOD
-from ...decoders import caller_for, copying_caller_for
+from ..._metrics.likelihood import most_symbols
+from ...decoders import AdaptiveDecoder, caller_for, copying_caller_for
 from ...extending import overridden
 from ...results.experiments import Decoded, Experiment
 from .decoding import CoreDecoder, FrameDecoder, PythonDecoder
@@ -32,7 +33,10 @@ def _source_for(experiment: Experiment) -> type[FrameSource]:
         # The core's importance sampling needs the channel's law, and a distance.
         lawless = channel.core_law is None or overridden(channel, "_log_mgf", "log_mgf")
         return PlainFrames if tables or lawless else CoreFrames
-    if tables or (experiment.scored and experiment.decoder.is_users):
+    # A link's adaptive search is paced by the costs themselves, and a `Receiver` would have tables.
+    paced = isinstance(experiment.decoder, AdaptiveDecoder) and experiment.fixed_length is None
+    paced = paced and experiment.symbols <= most_symbols(experiment.code)
+    if tables or (experiment.scored and (experiment.decoder.is_users or paced)):
         return TableFrames
     return PythonFrames if channel.core_law is None else CoreFrames
 
