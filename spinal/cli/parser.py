@@ -93,7 +93,7 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     add(
         "--law-column",
         metavar="NAME",
-        help="the gains' header, number from 1, or .mat variable; re,im joins two",
+        help="the gains' header, number from 1, or variable; re,im joins two; all or 3:58 pools",
     )
     add("--doppler", type=float, help="cycles a symbol (0.01); implies clarke")
     add("--csi-error", type=float, help="variance of the receiver's error in h, over omega")

@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import Column, Reading, chosen, passed_over
+from .columns import RANGES, Column, Reading, check_varies, chosen, passed_over, pooled
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
 _PICKLED = object()
+_OBJECT = "a MATLAB object"
 _ELEMENT = re.compile(r"\(\d+\)")  # of a cell array or a struct array, as in run(2).h
+_OCTAVE = re.compile(rb"^(# Created by Octave|# name: |Octave-1-[LB])", re.M)
 _TRIAL = """import sys
 sys.path[:] = sys.argv[2:]
 try:
@@ -35,10 +37,14 @@ def read(path: Path, wanted: str | None) -> Reading:
     variables, noun = _variables(leaves), "variable"
     names = [name.strip() for name in (wanted or "").split(",")]
     fit = [each for each in variables if not each.unfit]
-    if len(fit) == 1 and (wanted == "re,im" or all(map(str.isdecimal, names))):
-        others = passed_over(variables, fit, noun)
-        columns, noun = _lines(fit[0]), "column"
-        taken = chosen(columns, wanted, path.name)
+    if wanted is None:
+        _refuse_objects(leaves, path.name)
+    matrix, by_number = _matrix(variables, fit, wanted or "")
+    if matrix:
+        others = passed_over(variables, [matrix], noun)
+        columns, noun = _lines(matrix), "column"
+        pool = pooled(columns, by_number, path.name)
+        taken = pool or chosen(columns, by_number, path.name)
         others = passed_over(columns, taken) + others
     else:
         # Parts of variables are too many to list, so they are offered only when they are named.
@@ -48,9 +54,35 @@ def read(path: Path, wanted: str | None) -> Reading:
             if any(name.startswith(f"{each.name}:") for name in names):
                 parts += [line._replace(name=f"{each.name}:{line.number}") for line in _lines(each)]
         parts = [each._replace(number=0) for each in parts if each.name in names]
-        taken = chosen(variables + parts, wanted, path.name)
+        pool = pooled(variables, wanted, path.name)
+        taken = pool or chosen(variables + parts, wanted, path.name)
         others = passed_over(variables, taken, noun)
-    return Reading(taken, [each.values for each in taken], others, noun)
+    _refuse_objects(taken, path.name)
+    reading = Reading(taken, [each.values for each in taken], others, noun, bool(pool))
+    if wanted is None:
+        check_varies(reading, variables, path.name)
+    return reading
+
+
+def _matrix(variables: list[Column], fit: list[Column], wanted: str) -> tuple[Column | None, str]:
+    """The variable whose columns are meant, if any, and which of them."""
+    name, _, ranges = wanted.partition(":")
+    if any(each.name == wanted for each in variables):
+        return None, wanted
+    if len(fit) == 1 and (wanted.casefold() in ("re,im", "all") or RANGES.fullmatch(wanted)):
+        return fit[0], wanted
+    is_pool = ranges == "all" or (":" in ranges and RANGES.fullmatch(ranges))
+    return next((each for each in fit if is_pool and each.name == name), None), ranges
+
+
+def _refuse_objects(columns: list[Column], file: str) -> None:
+    """The file has only a reference to an object, which may well hold the gains."""
+    if found := [each for each in columns if each.unfit == _OBJECT]:
+        raise ValueError(
+            f"{found[0].name} in {file} is {_OBJECT}, such as a table, which only MATLAB can read. "
+            "Save plain numbers, as from table2array, or use writetable. If the gains are in "
+            "another variable, name that with --law-column."
+        )
 
 
 def _lines(variable: Column) -> list[Column]:
@@ -67,7 +99,7 @@ def _variables(leaves: list[Column]) -> list[Column]:
     groups: dict[str, list[Column]] = {}
     for leaf in leaves:
         groups.setdefault(_ELEMENT.sub("", leaf.name), []).append(leaf)
-    plain, pooled = [], []
+    plain, joint = [], []
     for name, group in groups.items():
         if len(group) == 1:
             plain += group
@@ -78,15 +110,15 @@ def _variables(leaves: list[Column]) -> list[Column]:
         like = like or [each for each in group if each.values.size] or group
         names = {each.name for each in like}
         plain += [each for each in group if each.name not in names and each.values.size]
-        pooled.append(Column(0, name, name, _joined(like), like[0].unfit))
+        joint.append(Column(0, name, name, _joined(like), like[0].unfit))
     largest = max((each.values.size for each in plain if not each.counts), default=0)
-    longest = max((each.values.size for each in pooled if not each.counts), default=0)
-    for at, each in enumerate(pooled):
+    longest = max((each.values.size for each in joint if not each.counts), default=0)
+    for at, each in enumerate(joint):
         if each.unfit == "a single number" and (each.values != each.values[0]).any():
-            pooled[at] = each = each._replace(unfit="settings" * (each.values.size < longest))
+            joint[at] = each = each._replace(unfit="settings" * (each.values.size < longest))
         if not each.unfit and each.values.size < largest:
-            pooled[at] = each._replace(unfit="settings")
-    ranked = sorted(plain + pooled, key=lambda each: bool(each.unfit))
+            joint[at] = each._replace(unfit="settings")
+    ranked = sorted(plain + joint, key=lambda each: bool(each.unfit))
     return [each._replace(number=at) for at, each in enumerate(ranked, 1)]
 
 
@@ -100,6 +132,11 @@ def _joined(elements: list[Column]) -> NDArray[Any]:
 
 def _leaves(name: str, value: Any) -> Iterator[Column]:
     """Every array of numbers, by a name such as `h`, `run.h` or `run(2).h`."""
+    if type(value).__name__ == "MatlabOpaque":
+        if name == "None":  # SciPy leaves the variable's name in the first field
+            name = value.item(0)[0].decode("ascii", "replace")
+        yield Column(0, name, name, np.empty(0), _OBJECT)
+        return
     if fields := getattr(getattr(value, "dtype", None), "names", None):
         value = {field: value[field] for field in fields}
     elif fields := getattr(value, "_fieldnames", None):  # SciPy leaves a matrix of structs so
@@ -139,6 +176,12 @@ def _loaded(path: Path) -> Any:
             f"{path.name} is in MATLAB's format 7.3, which SciPy cannot read; save it with -v7"
         ) from None
     except Exception as error:
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            if _OCTAVE.search(file.read(4096)):
+                raise ValueError(
+                    f"{path.name} is in Octave's own format, which SciPy cannot read; in Octave, "
+                    "write it with save -v7"
+                ) from None
         raise ValueError(f"{path.name} is damaged, or no {path.suffix} file ({error})") from None
 
 

@@ -11,6 +11,7 @@ from .._checks import show, warn
 from ..laws import suspicions
 
 MAX_LISTED = 40  # columns in one message
+RANGES = re.compile(r" *\d{1,9}( *: *\d{1,9})? *(, *\d{1,9}( *: *\d{1,9})? *)*")  # as in 3:28,30:55
 
 _COUNTER = re.compile(r"(t|n|no|id|idx|index|time\w*|sample|seq|row|unnamed)(?![a-z])|#$", re.I)
 _ONLY_A_COUNTER = re.compile(r"(id|idx|index|time|timestamp|seq|row)(?![a-z])", re.I)
@@ -83,12 +84,16 @@ class Column(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """One column or a real and an imaginary one, all their values, and what was passed over."""
+    """The columns that were taken, all their values, and what was passed over.
+
+    Two columns are a real and an imaginary one, unless they are `pooled`.
+    """
 
     columns: list[Column]
     parts: list[NDArray[Any]]
     passed_over: list[str]
     noun: str = "column"
+    pooled: bool = False
 
 
 def counted(count: int, noun: str) -> str:
@@ -173,11 +178,48 @@ def _unasked(columns: list[Column], file: str) -> list[Column]:
     return found or late
 
 
+def pooled(columns: list[Column], wanted: str | None, file: str) -> list[Column]:
+    """Those that "all" or a list with a range stands for, unless a column has that very name."""
+    if wanted is None or any(wanted in (each.name, each.heading) for each in columns):
+        return []
+    if wanted.strip().casefold() == "all":
+        found = [each for each in columns if not (each.unfit or each.counts)]
+        if columns and not found:
+            raise _refusal(columns, "no numbers that look like gains", file)
+        return found
+    if ":" not in wanted or not RANGES.fullmatch(wanted):
+        return []
+    ranges = [(int(ends[0]), int(ends[-1])) for ends in (r.split(":") for r in wanted.split(","))]
+    if not all(1 <= first <= last <= len(columns) for first, last in ranges):
+        raise ValueError(
+            f"a range in --law-column must rise within the 1:{len(columns)} that {file} has, "
+            f"unlike {show(wanted)}"
+        )
+    return [each for each in columns if any(a <= each.number <= b for a, b in ranges)]
+
+
+def check_varies(reading: Reading, columns: list[Column], file: str) -> None:
+    """For a column that was not asked for: one value throughout is a setting, and no fade."""
+    (taken,), (values,) = reading.columns, reading.parts
+    beside = any(each is not taken and not each.unfit for each in columns)
+    if beside and suspicions.is_constant(values) and not _GAINS.fullmatch(_bare(taken.name)):
+        problem = (
+            f"the one value {values.flat[0]:g} in {reading.noun} {taken.title}, which is no fade"
+        )
+        raise _refusal(columns, problem, file)
+
+
+def _refusal(columns: list[Column], problem: str, file: str) -> ValueError:
+    several = sum(not each.unfit for each in columns) > 1
+    ways = ". Real and imaginary parts are joined as in --law-column re,im, and all or 3:58 pools"
+    choices = ", ".join(_listed(columns)) + (f"{ways} columns" if several else "")
+    return ValueError(f"{file} has {problem}; give --law-column with one of: {choices}")
+
+
 def chosen(columns: list[Column], wanted: str | None, file: str) -> list[Column]:
     """The `wanted` one or two by name or number, or else the only one that can hold gains."""
     if not columns:
         raise ValueError(f"{file} must hold gains, such as 0.83 or 0.2+1.1j, but has no numbers")
-    fit = [each for each in columns if not each.unfit]
     if wanted is None:
         found = _unasked(columns, file)
         problem = "several columns of numbers" if found else "no numbers that look like gains"
@@ -187,6 +229,4 @@ def chosen(columns: list[Column], wanted: str | None, file: str) -> list[Column]
         problem, found = f"no one column {show(wanted)}", _called(columns, wanted)
     if len(found) == 1:
         return found
-    joined = ". Real and imaginary parts are joined as in --law-column re,im" * (len(fit) > 1)
-    choices = ", ".join(_listed(columns))
-    raise ValueError(f"{file} has {problem}; give --law-column with one of: {choices}{joined}")
+    raise _refusal(columns, problem, file)

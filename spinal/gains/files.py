@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import show
+from .._checks import show, warn
 from ..laws import suspicions
 from ..laws.measurements import UNITS
 from ..laws.table import Table
@@ -62,18 +62,25 @@ def _source(reading: Reading, file: str) -> str:
         return file
     if len(titles) == 1:
         return f"{reading.noun} {titles[0]} of {file}"
+    if len(titles) > 2:
+        return f"{len(titles)} {reading.noun}s from {titles[0]} to {titles[-1]} of {file}"
     return f"{reading.noun}s {titles[0]} and {titles[1]} of {file}"
 
 
 def _gains(reading: Reading, unit: str | None, file: str) -> NDArray[Any]:
-    """The one part, or the two as complex numbers."""
+    """The one part, the pool of all, or the two as complex numbers."""
     for column, part in zip(reading.columns, reading.parts, strict=True):
         if not part.size:
+            source = _source(
+                reading._replace(columns=[column]) if reading.pooled else reading, file
+            )
             why = max(each.unfit for each in reading.columns) or "empty"
-            raise ValueError(f"there are no gains in {_source(reading, file)} ({why})")
+            raise ValueError(f"there are no gains in {source} ({why})")
         suspicions.check_heading(column.heading, unit, part)
     if len(reading.parts) == 1:
         return reading.parts[0]
+    if reading.pooled:
+        return _pool(reading)
     real, imaginary = reading.parts
     if real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):
         raise ValueError(
@@ -84,6 +91,17 @@ def _gains(reading: Reading, unit: str | None, file: str) -> NDArray[Any]:
     gains = real.astype(complex)
     gains.imag = imaginary
     return gains
+
+
+def _pool(reading: Reading) -> NDArray[Any]:
+    titles = [each.title for each in reading.columns]
+    constant = [suspicions.is_constant(part) for part in reading.parts]
+    suspicions.warn_of_constants(constant, f"{reading.noun}s", titles)
+    if rising := [each.title for each in reading.columns if each.counts]:
+        warn(f"{reading.noun} {rising[0]} looks like an index or a time, yet is pooled as gains")
+    if len(reading.parts) == 2 and not any(map(np.iscomplexobj, reading.parts)):
+        suspicions.warn_of_a_phase(reading.parts, "both are pooled as gains")
+    return np.concatenate([part.ravel() for part in reading.parts])
 
 
 def _summary(reading: Reading, gains: NDArray[Any], unit: str | None, file: str) -> str:

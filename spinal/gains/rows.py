@@ -29,7 +29,8 @@ _COMMENT = re.compile(rf"\s*(%|{_HASH.pattern})")
 _OPEN_QUOTE = re.compile(r'(?<![^,;|\s])"[^"]*(""[^"]*)*$')
 _DITTO = re.compile(r'[,;|\s]"([,;|\s]|$)')  # a cell that is one quote: "as above"
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.][\d.,]*(?:[eE][+-]?\d+)?[ij]\b)")
-_WORD = re.compile(r'"(?:[^"]|"")*"|\S+(?: (?:\([^)\d][^)]*\)|\[[^]]*]|dBm?\b))?')
+# A word keeps its unit, as in "level (dBm)". A number in brackets, as Python prints it, is no unit.
+_WORD = re.compile(r'"(?:[^"]|"")*"|\S+(?: (?:\((?![-+\u2212]?\.?\d)[^)]+\)|\[[^]]*]|dBm?\b))?')
 
 
 def is_comment(line: str) -> bool:

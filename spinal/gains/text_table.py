@@ -19,7 +19,7 @@ import numpy as np
 from .._checks import Floats, show, warn
 from . import rows
 from .cells import CENSORED, MISSING, form, is_number, number, traits
-from .columns import Column, Reading, chosen, counted, passed_over
+from .columns import Column, Reading, check_varies, chosen, counted, passed_over, pooled
 from .rows import Line
 
 Row = tuple[int, list[str]]  # with its line's number
@@ -29,27 +29,36 @@ _SUMMARY = re.compile(r"\W*(grand )?(total|sum|mean|average|median|min|max|std)s
 
 def read(path: Path, wanted: str | None) -> Reading:
     table = TextTable(path, wanted)
-    if table.is_one_row:
+    if table.is_one_row and not pooled(table.columns, wanted, path.name):
         values = np.concatenate([column.values for column in table.columns])
         return Reading(chosen([Column(1, "", "", values)], wanted, path.name), [values], [])
-    columns = chosen(table.columns, wanted, path.name)
-    parts = [table.values(column.number - 1) for column in columns]
-    present = ~np.any([np.isnan(part) for part in parts], 0)
-    if missing := len(present) - int(present.sum()):
-        parts = [part[present] for part in parts]
+    pool = pooled(table.columns, wanted, path.name)
+    columns = pool or chosen(table.columns, wanted, path.name)
+    values = table.values([column.number - 1 for column in columns])
+    present = ~np.isnan(values)
+    if not pool:  # a complex gain needs both its parts
+        present = np.asarray(present.all(0))[None]
+    parts = list(values)
+    if missing := present.size - int(present.sum()):
+        parts = [part[kept] for part, kept in zip(parts, itertools.cycle(present))]
         warn(
             f"left out {counted(missing, 'empty or missing cell')} of {path.name}, and read "
-            f"{len(parts[0])} gains"
+            f"{present.size - missing} gains"
         )
     skipped = table.skipped + Counter({"empty or missing cell": missing})
     notes = [counted(count, what) for what, count in skipped.items()]
-    return Reading(columns, parts, notes + passed_over(table.columns, columns))
+    reading = Reading(
+        columns, parts, notes + passed_over(table.columns, columns), pooled=bool(pool)
+    )
+    if wanted is None:
+        check_varies(reading, table.columns, path.name)
+    return reading
 
 
 class _BadLine(ValueError):
-    def __init__(self, at: int, message: str) -> None:
+    def __init__(self, at: int, place: int, message: str) -> None:
         super().__init__(message)
-        self.at = at
+        self.at, self.place = at, place
 
 
 class TextTable:
@@ -190,18 +199,22 @@ class TextTable:
         has = self._traits[place]
         return "." if not has[","] else ".," if has["."] else ",."
 
-    def values(self, place: int) -> Floats:
-        """A whole column, under the first decimal mark that fits all of it. NaN is missing."""
-        failures = []
-        for mark in self._marks(place):
+    def values(self, places: list[int]) -> Floats:
+        """Whole columns as rows, each under the first decimal mark that fits it. NaN is missing."""
+        failures: dict[int, list[_BadLine]] = {place: [] for place in places}
+        while True:
+            marks = {place: self._marks(place)[len(failures[place])] for place in places}
             try:
-                values = np.frombuffer(array.array("d", self._cells(place, mark)))
+                values = np.frombuffer(array.array("d", self._cells(marks)))
+                break
             except _BadLine as failure:
-                failures.append(failure)
-                continue
-            self._warn_of_thousands(place, mark, values)
-            return values
-        raise max(failures, key=lambda failure: failure.at)
+                (tried := failures[failure.place]).append(failure)
+                if len(tried) == len(self._marks(failure.place)):
+                    raise max(tried, key=lambda failure: failure.at) from None
+        values = values.reshape(-1, len(places)).T
+        for (place, mark), column in zip(marks.items(), values, strict=True):
+            self._warn_of_thousands(place, mark, column)
+        return values
 
     def _warn_of_thousands(self, place: int, mark: str, values: Floats) -> None:
         has = self._traits[place]
@@ -212,24 +225,25 @@ class TextTable:
                 "1250, save the file without marks between thousands."
             )
 
-    def _cells(self, place: int, mark: str) -> Iterator[float]:
+    def _cells(self, marks: dict[int, str]) -> Iterator[float]:
         """Complex gains give their magnitudes. A blank line in a single column is an empty cell."""
-        blanks, simple = 0, self._width == 1 and mark == "."
-        signed = not self._traits[place]["complex"]
+        blanks, simple = 0, self._width == 1 and marks[0] == "."
+        signed = [not self._traits[place]["complex"] for place in marks]
         for at, line in rows.lines(self._path):
             if at < self._start:
                 continue
             try:
-                value: float | complex = float(line if simple else "")
+                cells: list[float | complex] = [float(line if simple else "")]
             except ValueError:
                 if not (row := self._row(line)):
                     blanks += self._width == 1 and not line.strip()
                     continue
-                value = self._cell((at, line), row, place, mark)
+                cells = [self._cell((at, line), row, *each) for each in marks.items()]
             if blanks:
                 yield from [np.nan] * blanks
                 blanks = 0
-            yield value.real if signed else float(np.abs(value))
+            for value, is_signed in zip(cells, signed, strict=True):
+                yield value.real if is_signed else float(np.abs(value))
 
     def _cell(self, line: Line, row: list[str], place: int, mark: str) -> float | complex:
         if place >= len(row) or (self._separator == " " and len(row) < self._width):
@@ -247,6 +261,7 @@ class TextTable:
         ):
             raise _BadLine(
                 line[0],
+                place,
                 f"line {line[0]} of {self._path.name} must be like the other rows, with a gain "
                 f"such as 0.83 or 0.2+1.1j in column {place + 1}, not {show(line[1])}",
             )

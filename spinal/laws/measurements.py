@@ -66,6 +66,7 @@ def ordered(gains: Any, unit: str | None) -> NDArray[Any]:
             f"{rising[0]:g}. {_cure_for_negatives(values, rising)}"
         )
     suspicions.warn_of_an_index(values)
+    suspicions.warn_of_constant_lines(values)
     suspicions.warn_of_a_phase(suspicions.halves(values), "both are pooled as gains")
     _warn_of_odd_values(rising, unit or "amplitude")
     return rising

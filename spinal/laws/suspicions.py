@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._checks import warn
 
 SAMPLE = 2**12  # values of a column that are looked at
+LEAST_CONSTANT = 8  # equal values in a line, below which they may be chance
 NEIGHBOURS = 30  # values at one end, whose spread says how wide a gap chance can leave there
 LEAST_GAP, SURE_GAP = 15, 60  # dB between a code for "not available" and the nearest gain
 
@@ -96,6 +97,30 @@ def warn_of_an_index(values: NDArray[Any]) -> None:
                 f"{kind}s are pooled as gains; pass only those that hold gains (--law-column)"
             )
             return
+
+
+def is_constant(values: NDArray[Any]) -> bool:
+    return values.size > 1 and bool((values == values.flat[0]).all())
+
+
+def warn_of_constants(constant: Sequence[bool], kind: str, names: Sequence[object]) -> None:
+    """Of lines that never vary, among others that do."""
+    if 0 < len(found := np.flatnonzero(constant)) < len(constant):
+        listed = ", ".join(str(names[at]) for at in found[:12]) + ", ..." * (len(found) > 12)
+        warn(
+            f"{len(found)} of the {len(constant)} {kind} never vary, as unused subcarriers would "
+            f"not, yet are pooled as gains: {listed}. Leave them out if they are no fades "
+            "(--law-column takes ranges, as in 3:28,30:55)."
+        )
+
+
+def warn_of_constant_lines(values: NDArray[Any]) -> None:
+    """Time may run along the first axis or the last."""
+    values = values.squeeze()
+    for kind, lines in ("columns", values), ("rows", values.T):
+        if values.ndim > 1 and len(lines) >= LEAST_CONSTANT:
+            constant = (lines == lines[0]).all(0).ravel()
+            warn_of_constants(constant.tolist(), f"{kind} (from 0)", range(len(constant)))
 
 
 def halves(values: NDArray[Any]) -> list[NDArray[Any]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import time
 import warnings
 import zlib
 from collections.abc import Callable, Iterable
@@ -23,6 +24,7 @@ STEP = 0.02  # of a cell near the median, in the log odds of lying below it
 NARROWEST = 1e-4  # relative width below which a cell is not split
 MAX_ATOMS = 10**6
 TAIL_NOISE = 1e-14
+EMPTY_OCTAVES = 8  # of the amplitude, or 48 dB, over which a density that has ended must stay at 0
 
 Chances = Callable[[Floats, Floats], Floats]
 
@@ -201,7 +203,21 @@ def _by_density(law: Any, unit: str) -> tuple[Floats, Chances]:
         density = law.pdf(measurements.in_unit(x, unit)) * slope
         return np.asarray(np.where(np.isfinite(density), density, 0) @ weights * half)
 
-    return np.ldexp(1 + np.arange(16) / 16, np.arange(-120, 100)[:, None]).ravel(), chances
+    return _probed(chances), chances
+
+
+def _probed(chances: Chances) -> Floats:
+    """Edges from far below up to where the mass is spent. Beyond, a formula can take for ever."""
+    steps, mass, power, empty = 1 + np.arange(17) / 16, 0.0, 0.0, 0
+    for octave in range(-120, 100):
+        began, edges = time.monotonic(), np.ldexp(steps, octave)
+        chance = max(chances(edges[:-1], edges[1:]).sum(), 0)
+        mass, power = mass + chance, power + chance * 4.0**octave
+        empty = empty + 1 if chance * 4.0**octave < RAREST * power else 0
+        # A density that lacks mass is refused later, and must not hang before that.
+        if empty >= EMPTY_OCTAVES and (mass > 0.999 or time.monotonic() - began > 1):
+            break
+    return np.ldexp(steps[:-1], np.arange(-120, octave + 1)[:, None]).ravel()
 
 
 def _continuous(law: Any, ends: Floats, unit: str) -> Table:
@@ -228,7 +244,9 @@ def _continuous(law: Any, ends: Floats, unit: str) -> Table:
         )
 
     if getattr(family, "_cdf", None) is rv_continuous._cdf:
-        return table("pdf", *_by_density(law, unit))
+        with blamed(getattr(law, "dist", law), "pdf"):
+            cells = _by_density(law, unit)
+        return table("pdf", *cells)
     try:
         return table("cdf", *_by_distribution(law, unit))
     except ValueError:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from support import DATA, PAPER, Z, assert_binomial, assert_follows, assert_same_rate, drawn
 
 import spinal
@@ -164,3 +164,26 @@ def test_one_gain_is_awgn():
 def test_a_bad_law_is_refused(law, named):
     with pytest.raises((ValueError, TypeError), match=named):
         Fading(law)
+
+
+@pytest.mark.parametrize(("b", "m", "direct"), [(0.063, 0.739, 8.97e-4), (0.158, 19.4, 1.29)])
+def test_a_density_is_not_asked_far_beyond_its_mass(b, m, direct):
+    class Shadowed(stats.rv_continuous):
+        def _pdf(self, h):
+            assert h.max() < 1e5  # where hyp1f1 is still quick
+            within = direct * h**2 / (2 * b * (2 * b * m + direct))
+            factor = (2 * b * m / (2 * b * m + direct)) ** m * h / b
+            return factor * np.exp(-(h**2) / (2 * b)) * special.hyp1f1(m, 1, within)
+
+    power, chance = spinal.Fading(Shadowed(a=0)).power_nodes()
+    fourth = 8 * b * b + 8 * b * direct + direct**2 * (1 + 1 / m)
+    assert chance @ power**2 == pytest.approx(fourth / (2 * b + direct) ** 2, rel=1e-3)
+
+
+def test_a_density_is_followed_across_a_gap_while_it_lacks_mass():
+    class Blocked(stats.rv_continuous):
+        def _pdf(self, h):
+            return (stats.rayleigh.pdf(h, scale=1e-6) + stats.lognorm.pdf(h, 0.1)) / 2
+
+    power, chance = spinal.Fading(Blocked(a=0)).power_nodes()
+    assert chance[power > 0.1].sum() == pytest.approx(0.5, rel=1e-4)
