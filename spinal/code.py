@@ -236,6 +236,7 @@ class SpinalCode:
 
 def _checked_sizes(n: int, k: Any) -> int | tuple[int, ...]:
     if isinstance(k, list | tuple | range) or np.ndim(k):
+        _checks.at_most("k", k, MAX_N)
         sizes = tuple(_checks.integer("each of k", size, 1, MAX_K) for size in k)
         if sum(sizes) != n:
             raise ValueError(f"k must sum to n={n}, but {_checks.show(k)} sums to {sum(sizes)}")

@@ -35,10 +35,7 @@ class CRC:
     width: int = 16
 
     def __post_init__(self) -> None:
-        width = _checks.integer("crc", self.width, 16, 32)
-        if width not in (16, 32):
-            raise ValueError(f"crc must be 16 or 32 bits wide, not {width}")
-        _checks.assign(self, width=width)
+        _checks.assign(self, width=_checks.listed("crc", self.width, (16, 32)))
 
     def append(self, payload: Message) -> Bits:
         """The payload's bits followed by their CRC.

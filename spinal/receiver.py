@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +38,8 @@ __all__ = ["Attempt", "Receiver"]
 
 class Receiver:
     """Collects one frame's symbols as they arrive, and decodes on request.
+
+    Several threads may use one receiver. Their calls then take turns.
 
     Args:
         code: Its `n` bits are the payload and then any CRC.
@@ -102,13 +105,17 @@ class Receiver:
                     "from symbol to symbol, give it to feed."
                 )
         self._caller = caller_for(decoder, min(8 * code.symbols_per_pass, MAX_SYMBOLS), self._noise)
+        self._turn = threading.RLock()  # the core reads the buffer and the sums without the GIL
         self.reset()
 
     def __repr__(self) -> str:
         return f"<Receiver with {self.symbols} symbols for {self.code}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_listener": None}
+        return vars(self) | {"_listener": None, "_turn": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _turn=threading.RLock())
 
     @property
     def symbols(self) -> int:
@@ -117,6 +124,10 @@ class Receiver:
 
     def reset(self) -> None:
         """Forget the symbols, ready for the next frame."""
+        with self._turn:
+            self._reset()
+
+    def _reset(self) -> None:
         self._buffer, self._pacing = Buffer(self.decoder), core.new_pacing(self.code.segments)
         self._listener: tuple[int, Listener] | None = None  # and the buffer's revision for it
         self._latest: tuple[tuple[int, bool], Attempt] | None = None  # and its looks and `last`
@@ -162,10 +173,16 @@ class Receiver:
             >>> receiver.symbols, receiver.decode().data
             (30, b'hello')
         """
-        metric, keyword = self._metric, self._noise.keyword
-        level = self._noise.value if keyword else UNKNOWN_NOISE
         if retransmitted is not False:
             retransmitted = _checks.flag("retransmitted", retransmitted)
+        with self._turn:
+            self._feed(y, h, at, sigma, crossover, retransmitted)
+
+    def _feed(
+        self, y: Any, h: Any, at: Any, sigma: Any, crossover: Any, retransmitted: bool
+    ) -> None:
+        metric, keyword = self._metric, self._noise.keyword
+        level = self._noise.value if keyword else UNKNOWN_NOISE
         usual = at is sigma is crossover is None and (keyword or not self._told)
         if usual and self._buffer.append(y, h, level):
             return
@@ -192,6 +209,7 @@ class Receiver:
             places = self._buffer.end if at is None else _checks.integer("at", at, 0, MAX_SYMBOLS)
             end = places + count
         else:
+            _checks.at_most("at", at, MAX_SYMBOLS)
             places = _checks.whole_array("at", at, MAX_SYMBOLS)
             if places.shape != (count,) or np.asarray(at).dtype == bool:
                 raise ValueError(
@@ -222,6 +240,10 @@ class Receiver:
         """
         if last is not False:
             last = _checks.flag("last", last)
+        with self._turn:
+            return self._decode(last)
+
+    def _decode(self, last: bool) -> Attempt:
         buffer, rule, listener = self._buffer, self._rule, None
         snapshot, state = buffer.snapshot(), (buffer.looks, last)
         if rule.soft_search is not None:

@@ -180,6 +180,7 @@ class Listed(Schedule):
     order: Sequence[int]
 
     def __post_init__(self) -> None:
+        _checks.at_most("schedule", self.order, MAX_SYMBOLS)
         order = _checks.whole_array("schedule", self.order, MAX_SYMBOLS)
         if order.ndim != 1 or not 1 <= len(order) <= MAX_SYMBOLS:
             raise ValueError(

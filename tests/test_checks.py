@@ -69,6 +69,15 @@ BAD = {
     "simulate_rateless(code, fading, 10, crc=16)": "must exceed the CRC",
     "simulate_rateless(code, fading, 10, candidates=2)": "needs a crc",
     "Receiver(SpinalCode(64, 4, 6), crc=24)": "16 or 32",
+    "Receiver(SpinalCode(64, 4, 6), crc=8)": "16 or 32",
+    "SpinalCode(8, np.broadcast_to(1, 10**10), 6)": "k is too long",
+    "SpinalCode(8, range(1, 10**30), 6)": "k is too long",
+    "SpinalCode(8, 2, 6, schedule=np.broadcast_to(1, 10**9))": "schedule is too long",
+    "SpinalCode(8, 2, 6, constellation=np.broadcast_to(1, 10**9))": "constellation is too long",
+    "simulate_rateless(code, fading, 5, every=np.broadcast_to(1, 10**9))": "every is too long",
+    "simulate(code, fading, 6, np.broadcast_to(1, 10**10))": "snr_db is too long",
+    "simulate(code, fading, 6, 5, rng=np.broadcast_to(1, 10**9))": "rng is too long",
+    "Fading(np.broadcast_to(1, 10**10))": "law is too long",
 }
 LIMITS = {
     "SpinalCode(2**20 + 2, 2, 8)": "n must be",

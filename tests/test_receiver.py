@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import ALPHA, RAYLEIGH, replayed, seeds
+from support import ALPHA, RAYLEIGH, python, replayed, seeds
 
 import spinal
 from spinal import AWGN, AdaptiveDecoder, BeamDecoder, Encoder, MLDecoder, Receiver, SpinalCode
@@ -229,3 +229,25 @@ def test_single_symbols_are_held_as_a_packet_is(points, kind):
             single.feed(*(kind(np.array([each], y.dtype)) for each in bad))
     whole.feed(y, h)
     assert outcome(single.decode()) == outcome(whole.decode())
+
+
+def test_threads_take_turns_in_one_receiver():
+    """In a process of its own, since the fault was a crash."""
+    script = """
+        import pickle, sys
+        import numpy as np
+        from concurrent.futures import ThreadPoolExecutor
+        sys.setswitchinterval(1e-5)
+        code = spinal.SpinalCode(64, 4, 6)
+        options = {"crc": None, "max_undetected": 1e-3, "sigma": 9}
+        receiver = spinal.Receiver(code, spinal.AdaptiveDecoder(code, max_width=64), **options)
+        receiver = pickle.loads(pickle.dumps(receiver))
+        def work(seed):
+            for y in np.random.default_rng(seed).random((150, 3)) * 63:
+                receiver.feed(y)
+                receiver.decode().bits
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(work, range(4)))
+        print(receiver.symbols)
+    """
+    assert python(script) == "1800\n"

@@ -4,6 +4,7 @@ from .arrays import (
     Bits,
     Floats,
     array_within,
+    at_most,
     bits,
     finite_array,
     noise_array,
@@ -14,13 +15,14 @@ from .arrays import (
 )
 from .members import cached_property
 from .messages import show, warn
-from .scalars import assign, choice, exactly_one, flag, generator, instance, integer, real
+from .scalars import assign, choice, exactly_one, flag, generator, instance, integer, listed, real
 
 __all__ = [
     "Bits",
     "Floats",
     "array_within",
     "assign",
+    "at_most",
     "bits",
     "cached_property",
     "choice",
@@ -30,6 +32,7 @@ __all__ = [
     "generator",
     "instance",
     "integer",
+    "listed",
     "noise_array",
     "numeric_array",
     "real",

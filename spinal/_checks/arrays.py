@@ -17,6 +17,8 @@ from .messages import show, warn
 Floats = NDArray[np.float64]
 Bits = NDArray[np.uint8]
 
+MAX_RANGE, MAX_BROADCAST = 2**27, 2**31  # values, which take memory only once they are read
+
 _rows_are_frames = contextvars.ContextVar("rows_are_frames", default=False)
 
 
@@ -29,9 +31,23 @@ def _is_masked(value: Any, depth: int) -> bool:
     return any(_is_masked(item, depth - 1) for item in value if not isinstance(item, np.generic))
 
 
-def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> NDArray[Any]:
-    if isinstance(value, range) and value[2**27 :]:
-        raise ValueError(f"{name} is too long: {value}")
+def at_most(name: str, value: object, most: int) -> None:
+    """For use before any value is read. A range or a broadcast array can be endless at no cost."""
+    if isinstance(value, range) and value[most:]:
+        raise ValueError(f"{name} is too long: {value} has more than {most} values")
+    size = len(value) if isinstance(value, list | tuple) else getattr(value, "size", 0)
+    if isinstance(size, int) and size > most:
+        raise ValueError(f"{name} is too long: it has {size} values, and may have {most}")
+
+
+def numeric_array(
+    name: str, value: Any, *, allow_complex: bool = False, most: int = MAX_BROADCAST
+) -> NDArray[Any]:
+    """`most` limits only a broadcast array, since any other is in memory already."""
+    if isinstance(value, range):
+        at_most(name, value, MAX_RANGE)
+    elif 0 in (getattr(value, "strides", None) or ()):
+        at_most(name, value, most)
     try:
         array = np.asarray(value)
     except ValueError as error:

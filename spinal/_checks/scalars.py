@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .arrays import at_most
 from .messages import show
 
 T = TypeVar("T")
@@ -26,6 +27,12 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     number = value if type(value) is int else _number(name, value, "an integer")
     if not low <= number <= high or number != int(number):
         raise ValueError(f"{name} must be an integer from {low} to {high}, not {show(value)}")
+    return int(number)
+
+
+def listed(name: str, value: object, allowed: Collection[int]) -> int:
+    if (number := _number(name, value, "an integer")) not in allowed:
+        raise ValueError(f"{name} must be {' or '.join(map(str, allowed))}, not {show(value)}")
     return int(number)
 
 
@@ -66,6 +73,7 @@ def exactly_one(**options: Any) -> tuple[str, Any]:
 
 
 def generator(rng: Any) -> np.random.Generator:
+    at_most("rng", rng, 2**24)
     if isinstance(rng, np.random.RandomState):
         rng = rng._bit_generator  # as NumPy itself does from version 2.2 on
     try:

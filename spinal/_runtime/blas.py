@@ -14,15 +14,28 @@ from .threads import thread_count
 
 
 @functools.cache
-def _libraries(loaded: tuple[bool, ...]) -> list[Any]:
+def _found(loaded: tuple[bool, ...]) -> tuple[list[Any], list[Any]]:
     """Finding them takes milliseconds, so it is done again only once SciPy has `loaded` its own."""
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    everything = ThreadpoolController()
+    blas = everything.select(user_api="blas").lib_controllers
+    own = [each for each in blas if "MKL_Set_Num_Threads_Local" in each.check_symbols]
+    following = everything.select(internal_api="openblas").lib_controllers
+    following = [each for each in following if each.threading_layer == "openmp"]
+    shared = [each for each in blas if each not in own + following]
+    if following:
+        own += everything.select(user_api="openmp").lib_controllers
+    return shared, own
+
+
+def _libraries() -> tuple[list[Any], list[Any]]:
+    """Those with one setting for the process, and those with one for each thread."""
+    return _found(tuple(f"scipy.{name}" in sys.modules for name in ("linalg", "special")))
 
 
 class _Limits:
-    """A library has one setting for the process, so calls that overlap share the lowest limit."""
+    """Where there is one setting for the process, calls that overlap share the lowest limit."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -30,8 +43,7 @@ class _Limits:
         self._usual: dict[str, int] = {}
 
     def apply(self) -> None:
-        loaded = tuple(f"scipy.{name}" in sys.modules for name in ("linalg", "special"))
-        for library in _libraries(loaded):
+        for library in _libraries()[0]:
             if now := library.num_threads:
                 wanted = min([self._usual.setdefault(library.filepath, now), *self.active])
                 if wanted != now:
@@ -51,12 +63,17 @@ if hasattr(os, "register_at_fork"):
 def blas_threads(threads: object) -> Iterator[None]:
     """Within the block, BLAS uses no more threads than the core would."""
     count = thread_count(threads)
+    own = [(library, library.num_threads) for library in _libraries()[1]]
     try:
         with _limits.lock:
             _limits.active.append(count)
             _limits.apply()
+        for library, usual in own:
+            library.set_num_threads(min(usual, count))
         yield
     finally:
+        for library, usual in own:
+            library.set_num_threads(usual)
         with _limits.lock:
             _limits.active.remove(count)
             _limits.apply()

@@ -15,6 +15,8 @@ from .fixed import SimulationResult
 from .points import MAX_POINTS
 from .rateless import RatelessResult
 
+# The limits spare memory on a file that is something else. What `save` wrote may have any size.
+HEAD = re.compile(rf'\W*format\W+{FORMAT}"'.encode())
 MAX_BYTES = 2**26
 MAX_CONTAINERS = 10**6  # JSON arrays and objects, which cost far more memory than bytes
 
@@ -74,7 +76,11 @@ def load(path: files.PathLike) -> Any:
     target = files.resolved(path)
     with files.patiently(lambda: open(target, "rb")) as file:  # a run may be replacing it
         data = file.read(MAX_BYTES + 1)
+        if is_ours := HEAD.match(data[:256].replace(b"\0", b"")):  # also in UTF-16 and UTF-32
+            data += file.read()
     try:
+        if not is_ours:
+            _check_size(data)
         return _result_from(_parsed(data))
     except RecursionError:
         raise ResultFileError(f"cannot load {path}: it is nested too deeply") from None
@@ -97,11 +103,14 @@ def _short_integer(digits: str) -> int:
     return int(digits)
 
 
-def _parsed(data: bytes) -> Any:
+def _check_size(data: bytes) -> None:
     if len(data) > MAX_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_BYTES >> 20} MiB")
     if data.count(b"[") + data.count(b"{") > MAX_CONTAINERS:
         raise ValueError(f"it is nested too deeply or has over {MAX_CONTAINERS} lists and objects")
+
+
+def _parsed(data: bytes) -> Any:
     try:
         # Given bytes, json finds UTF-8, UTF-16 and UTF-32, with or without their marks.
         return json.loads(data, object_pairs_hook=_unique_keys, parse_int=_short_integer)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import concurrent.futures
-import functools
 import itertools
 import math
 import threading
@@ -13,6 +12,8 @@ import uuid
 from typing import Any
 
 from .. import _checks
+from .._version import __version__
+from . import parcels
 from .chunks import Chunk, Outcome
 from .executors import POLL_SECONDS, TASKS_PER_WORKER, Backend, Task
 
@@ -49,6 +50,12 @@ class Cluster(Backend):
         from dask.utils import parse_timedelta
 
         super().__init__(threads)
+        if client.asynchronous:
+            raise ValueError(
+                "executor is a Dask Client with asynchronous=True, but a run blocks until it ends. "
+                "Make the Client without that, or run in a thread: await asyncio.to_thread(...)."
+            )
+        self._opened = parcels.opener()
         self._client, self._options = client, options | {"pure": False}
         self._address = getattr(client.scheduler, "address", None)
         target = parse_timedelta(dask.config.get("distributed.adaptive.target-duration", "5s"))
@@ -66,10 +73,13 @@ class Cluster(Backend):
         return max(self.slots(), min(MAX_BACKLOG, self._depth * self._worker_threads()))
 
     def submit(self, chunk: Chunk) -> Task:
+        from distributed.protocol.pickle import dumps
+
         self._check_scheduler()
-        # As an argument, Dask would take the chunk's dataclasses apart and build them again.
         future = self._client.submit(
-            functools.partial(Chunk.__call__, chunk),
+            self._opened,
+            __version__,
+            dumps(chunk),  # type: ignore[no-untyped-call]
             key=f"spinal-{uuid.uuid4().hex}",
             priority=-float(chunk.start),
             **self._options,

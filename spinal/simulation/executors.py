@@ -6,10 +6,13 @@ import concurrent.futures
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from .. import _checks
 from .._runtime import MAX_THREADS, notice_serial_build, thread_count
+from .._version import __version__
+from . import parcels
 from .chunks import Chunk, Outcome
 
 TASKS_PER_WORKER = 3  # one running and two waiting, since results are used in order
@@ -89,6 +92,9 @@ class Pool(Backend):
         return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
     def submit(self, chunk: Chunk) -> Task:
+        if isinstance(self._executor, concurrent.futures.ProcessPoolExecutor):
+            parcel = bytes(ForkingPickler.dumps(chunk))
+            return Task(chunk, self._executor.submit(parcels.opened, __version__, parcel))
         return Task(chunk, self._executor.submit(Chunk.__call__, chunk))
 
     def poll(self, task: Task) -> Outcome | None:
@@ -99,7 +105,14 @@ class Pool(Backend):
                 "the executor was shut down, or its tasks were cancelled, during the run; "
                 "the work so far is in spinal.last_result()"
             )
-        return task.future.result() if task.future.done() else None
+        try:
+            return task.future.result() if task.future.done() else None
+        except concurrent.futures.BrokenExecutor as error:
+            raise type(error)(
+                f"{error} A worker dies if it runs out of memory, or if it is spawned from a "
+                'script that starts the pool outside `if __name__ == "__main__":`. The work so far '
+                "is in spinal.last_result()."
+            ) from error
 
     def drop(self, task: Task) -> None:
         task.future.cancel()

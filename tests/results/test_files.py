@@ -181,3 +181,13 @@ def test_the_experiment_follows_the_released_columns():
         "seed": 1,
         "experiment": "n=8, k=2, c=8, 24 symbols, Rayleigh, exact ML",
     }
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_what_was_saved_loads_at_any_size(encoding, path, monkeypatch):
+    monkeypatch.setattr(spinal.results.loading, "MAX_BYTES", 300)
+    monkeypatch.setattr(spinal.results.loading, "MAX_CONTAINERS", 3)
+    result = spinal.load(DATA / "v4_simulate.json")
+    result.save(path)
+    path.write_text(path.read_text(), encoding)
+    assert spinal.load(path) == result

@@ -195,6 +195,30 @@ def test_threads_holds_for_matrix_products_with_the_same_counts():
     assert python(script, OPENBLAS_NUM_THREADS="2") == "True True\nTrue True True\n"
 
 
+def test_a_limit_for_each_thread_is_given_back_to_that_thread(monkeypatch):
+    class PerThread(threading.local):
+        num_threads = 8
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library, inside, done = PerThread(), threading.Event(), threading.Event()
+    monkeypatch.setattr(_runtime.blas, "_libraries", lambda: ([], [library]))
+
+    def outlasting():
+        with _runtime.blas_threads(1):
+            inside.set()
+            done.wait(60)
+            return library.num_threads
+
+    with ThreadPoolExecutor() as pool:
+        with _runtime.blas_threads(1):
+            other = pool.submit(outlasting)
+            inside.wait(60)
+        done.set()
+    assert (other.result(), library.num_threads) == (1, 8)
+
+
 def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):
     monkeypatch.setattr(_runtime.core, "build_info", lambda: (4, False))
     _runtime.threads._warn_once.cache_clear()

@@ -1,5 +1,6 @@
 """A real cluster, with worker processes on the loopback address."""
 
+import asyncio
 import os
 import signal
 import socket
@@ -254,3 +255,38 @@ run = {"code": code, "channel": Loud(2), "decoder": Narrow(code), "passes": 6, "
     for simulator in spinal.simulate, spinal.simulate_rateless:
         options = notebook["run"] | {"frames": 100, "rng": 1}
         assert simulator(**options, executor=client) == simulator(**options)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "named"),
+    [("__version__", "0.3.0", "worker has spinal 0.3.0"), ("SpinalCode", None, "cannot unpickle")],
+)
+def test_a_worker_of_another_release_is_named(client, name, value, named):
+    def swap():
+        import spinal
+
+        held = vars(spinal.code if name == "SpinalCode" else spinal)
+        if "kept" in held:
+            held[name] = held.pop("kept")
+        else:
+            held["kept"], held[name] = held[name], value
+
+    client.run(swap)
+    try:
+        with pytest.raises(RuntimeError, match=named):
+            spinal.simulate(PAPER, RAYLEIGH, 6, 0, executor=client, max_seconds=60)
+    finally:
+        client.run(swap)
+
+
+def test_an_asynchronous_client_is_named(client):
+    async def run():
+        address, options = client.scheduler.address, {"set_as_default": False}
+        async with distributed.Client(address, asynchronous=True, **options) as other:
+            with pytest.raises(ValueError, match="asynchronous=True"):
+                spinal.simulate(PAPER, RAYLEIGH, 6, 0, executor=other)
+            return await asyncio.to_thread(
+                spinal.simulate, PAPER, RAYLEIGH, 6, 0, 9, executor=other
+            )
+
+    assert asyncio.run(run()).frames == 9

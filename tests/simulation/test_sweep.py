@@ -86,6 +86,22 @@ def test_process_pool():
             assert run(executor=pool) == run()
 
 
+def test_a_class_that_a_spawned_worker_cannot_import_is_named():
+    out = python("""
+        import concurrent.futures, multiprocessing
+        class Mine(spinal.Rayleigh): pass
+        code = spinal.SpinalCode(8, 2, 8)
+        spawn = multiprocessing.get_context("spawn")
+        with concurrent.futures.ProcessPoolExecutor(1, spawn) as pool:
+            try:
+                spinal.simulate(code, Mine(), 6, 5, 9, executor=pool)
+            except RuntimeError as error:
+                print(error)
+            print(spinal.simulate(code, spinal.AWGN(), 6, 5, 9, executor=pool).frames)
+    """)
+    assert all(words in out for words in ("'Mine'", "into a file", "[9]"))
+
+
 def test_tasks_in_flight_are_bounded_and_single_threaded():
     class Watching(ThreadPoolExecutor):
         def submit(self, function, chunk):
