@@ -33,6 +33,7 @@ class Description:
     parameters: Mapping[str, Any] = dataclasses.field(compare=False)
     fingerprint: State | None = dataclasses.field(default=None, compare=False)  # of release 0.3.0
     state: State | None = dataclasses.field(default=None, compare=False)
+    fades: Mapping[str, float] | None = dataclasses.field(default=None, compare=False)  # on a link
 
     def compared(self, other: Description) -> tuple[list[str], list[str]]:
         """How the two objects are known to differ, and why they may differ all the same."""

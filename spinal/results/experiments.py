@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._checks import Floats
 from .._metrics import EUCLIDEAN, HAMMING, LIKELIHOOD, Distance, Noise
-from ..channels import Channel, check_link
+from ..channels import Channel, ImperfectCSI, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
 from ..decoders import Decoder, check_candidates, decoder_for, max_undetected_for
+from ..extending import Saved
+from ..extending.copying import detached
 from ..schedules import MAX_SYMBOLS
 
 
@@ -59,6 +63,17 @@ class Experiment:
     def noise_at(self, level: float) -> Noise:
         """A level as channels and decoders take it."""
         return self.distance.noise_at(level, self.channel.omega * self.code.variance)
+
+    def sampled_gains(self, level: float, frames: int, rng: np.random.Generator) -> Floats:
+        """The size of the true gains in some frames, from a copy of a user's channel."""
+        x, channel = rng.choice(self.code.points, (frames, self.symbols)), detached(self.source)
+        h = self.distance.sent_through(self.code, channel, x, self.noise_at(level), rng)[1]
+        return np.ones(x.shape) if h is None else abs(h)
+
+    @property
+    def source(self) -> Channel:
+        """The channel, less any `ImperfectCSI` around it."""
+        return self.channel._source[0] if isinstance(self.channel, ImperfectCSI) else self.channel
 
     @property
     def details(self) -> dict[str, str]:
@@ -117,6 +132,7 @@ def checked_every(every: Any) -> Every:
     """A word, a step, or the rising symbol counts at which to decode."""
     if isinstance(every, str):
         return _checks.choice("every, if not a number,", every, ("subpass", "pass"))
+    _checks.at_most("every", every, MAX_SYMBOLS)
     if not isinstance(every, list | tuple | range) and np.ndim(every) == 0:
         return _checks.integer("every", every, 1, MAX_SYMBOLS)
     if not isinstance(every, range) and any(np.ndim(item) for item in every):
@@ -142,7 +158,9 @@ def decoding_times(code: SpinalCode, every: Every, limit: int) -> NDArray[np.int
         if every == "subpass":
             steps = [len(subpass) for subpass in code.settled_schedule.subpasses(code.segments)]
         counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
-    return np.append(counts[counts < limit], limit).astype(np.int32)
+    times = np.append(counts[counts < limit], limit).astype(np.int32)
+    times.flags.writeable = False  # every later call gets this very array
+    return times
 
 
 @dataclass(frozen=True)
@@ -169,6 +187,26 @@ class RatelessExperiment(Decoded):
             raise ValueError(f"candidates={candidates} needs a crc to choose among them")
         crc = None if self.crc is None else crc_for(self.code.n, self.crc).width
         _checks.assign(self, candidates=candidates, crc=crc, max_undetected=limit)
+
+    @functools.cached_property
+    def stand_ins(self) -> dict[str, Any]:
+        """A rate's interval must know how long a user's fades last, also in a loaded result."""
+        found = super().stand_ins
+        saved = found["channel"]
+        saved = saved._source[0] if isinstance(saved, ImperfectCSI) else saved
+        if isinstance(saved, Saved) and saved is not self.source:
+            with contextlib.suppress(Exception):  # any fault is for the run itself to report
+                fades = {"coherence": self._measured_coherence()}
+                _checks.assign(saved, description=replace(saved.description, fades=fades))
+        return found
+
+    def _measured_coherence(self) -> int:
+        """A mean over t symbols varies as one over t / coherence independent ones does."""
+        frames, level = min(max(2**15 // self.symbols, 8), 64), 0.01 if self.hamming else 20
+        gains = self.sampled_gains(level, frames, np.random.default_rng(0))
+        if gains.std() <= 1e-9 * gains.mean():
+            return 1
+        return max(1, int(self.symbols * gains.mean(1).var() / gains.var()))
 
     @property
     def fixed_length(self) -> None:

@@ -17,10 +17,10 @@ from ..noise import SNR_RANGE
 from ..plotting.curves import Curve
 from ..theory import information
 from ..theory.limits.stop_feedback import achievable_rate
-from . import feedback
+from . import feedback, rate_interval
 from .base import Result
 from .experiments import RatelessExperiment, checked_every, decoding_times
-from .intervals import binomial_interval, normal_quantile, student_quantile
+from .intervals import tail_chance
 from .tallies import RatelessTally
 
 if TYPE_CHECKING:
@@ -272,9 +272,10 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
     def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The low and high ends of Student's interval for `rate`, which is a ratio of two means.
+        """The low and high ends of a confidence interval for `rate`.
 
-        It stays wider than zero even if every frame took the same number of symbols.
+        Where fades last, the low end allows for a long frame that was too rare to be drawn. The
+        interval stays wider than zero even if every frame took the same number of symbols.
 
         Args:
             confidence: The level, such as 0.95.
@@ -287,25 +288,22 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     def _interval(
         self, round_trip: float, confidence: float, every: Times | None = None
     ) -> tuple[Floats, Floats]:
-        """The spread is at least that of z^2 frames that end one attempt later than any did."""
-        outcomes, attempts = self._outcomes(round_trip, every), self._times(every)
-        unseen, payload = normal_quantile(confidence) ** 2, self.experiment.payload
-        rate = np.array([each.throughput(payload) for each in outcomes])
-        mean = np.array([each.mean_time for each in outcomes])
-        frames, squares = self.frames, np.empty(len(self))
-        for at, (time, delivered, counts) in enumerate(outcomes):
-            ends = attempts[at] + round_trip * np.arange(1, len(attempts[at]) + 1)
-            longest = time[delivered].max(initial=0)
-            jump = rate[at] * (ends[ends > longest][0] - longest) if longest < ends[-1] else payload
-            squares[at] = max(
-                counts @ (payload * delivered - rate[at] * time) ** 2, unseen * jump**2
+        ends = [
+            rate_interval.interval(
+                outcomes,
+                attempts,
+                round_trip,
+                self.experiment.payload,
+                rate_interval.time_in_a_rare_fade(self.experiment, point.level, point.tally.frames),
+                confidence,
             )
-        freedom = np.maximum(frames - 1.0, 1)
-        half = student_quantile(freedom, confidence) * np.sqrt(squares / freedom / frames)
-        half = np.where(frames > 1, half / mean, np.inf)
-        # With no frame delivered there is no spread to go by, only the count.
-        share = binomial_interval(self.delivered, frames, confidence)[1]
-        return np.maximum(rate - half, 0), np.where(rate > 0, rate + half, payload * share / mean)
+            for point, outcomes, attempts in zip(
+                self.points, self._outcomes(round_trip, every), self._times(every), strict=True
+            )
+        ]
+        tail_chance(confidence)  # refuses a bad one even where there are no points
+        low, high = np.reshape(ends, (-1, 2)).T
+        return low, high
 
     def _times(self, every: Any) -> list[NDArray[np.int32]]:
         """The decoding times of each point."""

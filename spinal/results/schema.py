@@ -53,6 +53,7 @@ _DESCRIBED = ("name", "label", "parameters")
 _RECORDS: dict[str, dict[str, type]] = {
     "fingerprint": {"content": dict, "methods": str, "python": str},
     "state": {"parts": dict, "written": list, "declared": bool},
+    "fades": {"coherence": int},
 }
 _UNSAVED = ("code", "threads")  # of a decoder
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -25,6 +26,8 @@ from .routes.sources import FrameSource
 NOTICEABLE = 0.1  # noise from the gain's error, as a share of the channel's own
 MANY = 0.1  # of the frames
 SAMPLED_FRAMES = 16
+OTHER_POWER = math.log(1.5)  # how far, in nats, the gains' mean square may lie from omega
+MOST_SYMBOLS = 2**20  # that are drawn to tell
 TESTED_LEVELS = 8  # at most, spread over a sweep
 
 
@@ -50,6 +53,40 @@ def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> 
             f"{(1 + offset) * excess:.2g} times the channel's noise, but the receiver takes h for "
             "exact. It can accept wrong frames, and give up right ones for lack of evidence. "
             'Give the decoder metric="likelihood", which allows for the error.'
+        )
+
+
+def _mean_squares(experiment: Experiment, level: float) -> Iterator[tuple[float, float, float]]:
+    """From ever more frames: the mean of |h|^2 with and without zeros, and its relative error."""
+    rng, symbols, powers, heard = np.random.default_rng(0), experiment.symbols, np.empty(0), 0
+    while len(powers) * symbols < MOST_SYMBOLS:
+        h = experiment.sampled_gains(level, max(len(powers), min(2**12 // symbols, 64), 4), rng)
+        powers, heard = np.append(powers, np.mean(h**2, 1)), heard + int(np.count_nonzero(h))
+        if not heard:
+            return
+        error = powers.std(ddof=1) / powers.mean() / math.sqrt(len(powers))
+        yield powers.mean(), powers.sum() * symbols / heard, error
+
+
+def warn_of_another_omega(experiment: Experiment, level: float) -> None:
+    """The noise is set from `omega`, so gains of another power shift the whole curve."""
+    source = experiment.source
+    if experiment.hamming or not source.is_users:
+        return
+    found, off, error = 1.0, 0.0, 0.0
+    # Any fault of the channel is for the run itself to report.
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        for lowest, highest, error in _mean_squares(experiment, level):
+            found = min(max(source.omega, lowest), highest)  # omega may allow for losses, or not
+            off = abs(math.log(found / source.omega))
+            if off + 2 * error < OTHER_POWER:
+                return
+    if off > max(OTHER_POWER, 0.1 + 5 * error):
+        _checks.warn(
+            f"the gains from {type(source).__name__}.transmit have a mean square of about "
+            f"{found:.3g}, but its omega is {source.omega:g}. The receiver's SNR is therefore "
+            f"{10 * math.log10(found / source.omega):+.1f} dB from the stated one. Unless that is "
+            "meant, set omega to the mean of |h|^2, or scale the gains."
         )
 
 
@@ -107,7 +144,7 @@ def likelihood_mismatch(experiment: Experiment, levels: Iterable[float]) -> str:
 def watching_users_objects(experiment: Experiment) -> Iterator[None]:
     """Note what a run writes to them. Copies of a decoder should write nothing to the original."""
     channel, decoder = experiment.channel, getattr(experiment, "decoder", None)
-    inner = channel._source[0] if isinstance(channel, ImperfectCSI) else None
+    inner = None if experiment.source is channel else experiment.source
     with watched(channel), watched(inner), watched(decoder) as written:
         yield
     if written and getattr(experiment, "ensemble", False) and not overridden(decoder, "for_code"):

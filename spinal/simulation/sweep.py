@@ -24,6 +24,7 @@ from ..results.tallies import Tally
 from . import checkpoint as checkpoints
 from .cautions import (
     likelihood_mismatch,
+    warn_of_another_omega,
     warn_of_imperfect_gains,
     warn_of_unseen_nodes,
     watching_users_objects,
@@ -177,6 +178,7 @@ def sweep(
         start = replace(start, mismatch=likelihood_mismatch(experiment, levels.values()))
         warn_of_imperfect_gains(experiment, levels.values())
         noisiest = min(levels.values(), key=lambda x: quieter * x, default=0.0)
+        warn_of_another_omega(experiment, noisiest)
         route = route_for(experiment, noisiest, count_nodes)
 
     with checkpoints.opened(options.checkpoint) as checkpoint:

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import PAPER, RAYLEIGH
 
@@ -34,3 +35,34 @@ def test_imperfect_gains_are_warned_of_where_they_matter():
         spinal.simulate_rateless(qam, channel, 5, 9, max_undetected=1e-3)
         spinal.simulate_rateless(qam, channel, 30, 9, crc=16)
         assert spinal.simulate(centred, channel, 6, 20, 10**5, rng=1).errors < offset.errors / 3
+
+
+class Gains(spinal.Channel):
+    def __init__(self, power, spread_db=0, lost=0, omega=1):
+        self.power, self.spread_db, self.lost, self.omega = power, spread_db, lost, omega
+
+    def transmit(self, x, sigma, *, rng=None):
+        nats = self.spread_db / 4.343
+        shadow = rng.lognormal(-(nats**2) / 2, nats, (len(x), 1))
+        h = np.sqrt(self.power * shadow * rng.exponential(size=(len(x), 1)))
+        h = h * (rng.random(x.shape) >= self.lost)
+        return spinal.AWGN().transmit(h * x, sigma, rng=rng)[0], h
+
+
+@pytest.mark.parametrize("symbols", [24, 2000])
+@pytest.mark.parametrize(
+    ("channel", "warns"),
+    [
+        (Gains(2), True),
+        (Gains(1e-6, lost=0.5), True),
+        (Gains(1, omega=10), True),
+        (spinal.ImperfectCSI(Gains(100), 0), True),
+        (Gains(1), False),
+        (Gains(5, omega=5, spread_db=8), False),
+        (Gains(1, lost=0.8), False),
+        (Gains(5, lost=0.8), False),
+    ],
+)
+def test_gains_far_from_omega_get_one_warning(channel, warns, symbols, recwarn):
+    spinal.simulate(spinal.SpinalCode(8, 2, 8), channel, None, [0, 5], 10, symbols=symbols)
+    assert ["set omega" in str(each.message) for each in recwarn] == [True] * warns

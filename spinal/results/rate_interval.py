@@ -1,0 +1,96 @@
+"""The confidence interval of a link's rate. docs/error-rates.md has the method."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from ..channels import Clarke, ImperfectCSI, Rayleigh, Rician
+from ..channels.flat import FadingChannel
+from ..extending import Saved
+from .experiments import RatelessExperiment
+from .feedback import Outcomes
+from .intervals import binomial_interval, normal_quantile, student_quantile
+
+OVERHEAD = 2  # a decoder in a deep fade is taken to need this many times what capacity asks
+
+
+def _fading(channel: Any) -> tuple[float, FadingChannel]:
+    """The symbols that a fade lasts, and its law. That of a user's is taken to be Rayleigh's."""
+    if isinstance(channel, Saved):
+        stated = channel.description.parameters.get("coherence")
+        measured = (channel.description.fades or {}).get("coherence", 1)
+        return max(measured, stated if type(stated) is int else 1), Rayleigh()
+    if isinstance(channel, Clarke):
+        return 0.5 / max(channel.doppler, 1e-9), Rician(channel.K)
+    return channel.coherence, channel
+
+
+def time_in_a_rare_fade(experiment: RatelessExperiment, level: float, frames: int) -> float:
+    """The symbols that a frame loses, on average, in the deepest 1 / `frames` of all fades."""
+    code, channel, error = experiment.code, experiment.stand_ins["channel"], 0.0
+    if isinstance(channel, ImperfectCSI):
+        channel, error = channel._source
+    coherence, law = _fading(channel)
+    if (longest := min(coherence - 1, experiment.symbols)) <= 0:
+        return 0.0
+    power, chance = law.power_nodes()
+    share = np.diff(np.minimum(np.cumsum(chance) * frames, 1), prepend=0)
+    # An error in h is noise too, and one that no number of symbols averages out.
+    floor = error * np.mean(abs(code.points) ** 2) / code.variance
+    snr = np.maximum(power - OVERHEAD**2 * floor, 0) / (10 ** (-level / 10) + floor)
+    bits = np.log1p(snr) / math.log(2) / (1 if code.is_complex else 2)
+    return float(share @ np.minimum(OVERHEAD * code.n / np.maximum(bits, 1e-9), longest))
+
+
+def _likelihood_ends(bits: Floats, time: Floats, frames: Floats, limit: float) -> list[float]:
+    """The two rates at which -2 log of the empirical likelihood ratio reaches `limit`."""
+    from scipy.optimize import brentq
+
+    def excess(rate: float) -> float:
+        gap = bits - rate * time
+        if not gap.min() < 0 < gap.max():
+            return limit
+        gap = gap / abs(gap).max()
+        low, high = (-(1 - 0.5 / frames.sum()) / end for end in (gap.max(), gap.min()))
+        pull = brentq(lambda pull: frames @ (gap / (1 + pull * gap)), low, high, xtol=1e-16)
+        return float(2 * frames @ np.log1p(pull * gap) - limit)
+
+    rate, each = float(frames @ bits / (frames @ time)), bits / time
+    if excess(rate) >= 0:  # all frames are alike
+        return [rate, rate]
+    return [brentq(excess, rate, end, xtol=1e-12 * rate) for end in (each.min(), each.max())]
+
+
+def interval(
+    outcomes: Outcomes,
+    attempts: NDArray[np.int32],
+    round_trip: float,
+    payload: int,
+    fade: float,
+    confidence: float,
+) -> tuple[float, float]:
+    """For frames that were decoded at `attempts`, and one unseen frame that loses `fade` symbols."""
+    time, delivered, frames = (column[outcomes.frames > 0] for column in outcomes)
+    count, rate, mean = frames.sum(), outcomes.throughput(payload), outcomes.mean_time
+    ends = attempts + round_trip * np.arange(1, len(attempts) + 1)
+    if not rate:  # there is no spread to go by, only the count
+        return 0.0, payload * binomial_interval(np.zeros(1), count[None], confidence)[1][0] / mean
+    if count < 2:
+        return 0.0, math.inf
+    bits, limit = payload * delivered, float(student_quantile(count - 1, confidence)) ** 2
+    low, high = _likelihood_ends(bits, time, frames, limit)
+    if fade:
+        usual = np.interp(frames[delivered] @ time[delivered] / frames[delivered].sum(), ends, attempts)
+        late = ends[np.searchsorted(attempts[:-1], usual + fade)]
+        unseen = (payload * (usual + fade <= attempts[-1]), late, 1)
+        low = min(low, _likelihood_ends(*map(np.append, (bits, time, frames), unseen), limit)[0])
+    # Even if all frames took the same time, z^2 more might have ended one attempt later.
+    longest = time[delivered].max()
+    jump = rate * (ends[ends > longest][0] - longest) if longest < ends[-1] else payload
+    half = normal_quantile(confidence) * jump * math.sqrt(limit / (count - 1) / count) / mean
+    return max(min(low, rate - half), 0.0), max(high, rate + half)
