@@ -194,7 +194,7 @@ class RatelessExperiment(Decoded):
         found = super().stand_ins
         saved = found["channel"]
         saved = saved._source[0] if isinstance(saved, ImperfectCSI) else saved
-        if isinstance(saved, Saved) and saved is not self.source:
+        if isinstance(saved, Saved) and not isinstance(self.source, Saved):
             with contextlib.suppress(Exception):  # any fault is for the run itself to report
                 fades = {"coherence": self._measured_coherence()}
                 _checks.assign(saved, description=replace(saved.description, fades=fades))

@@ -74,21 +74,28 @@ def interval(
     fade: float,
     confidence: float,
 ) -> tuple[float, float]:
-    """For frames that were decoded at `attempts`, and one unseen frame that loses `fade` symbols."""
-    time, delivered, frames = (column[outcomes.frames > 0] for column in outcomes)
+    """For frames decoded at `attempts`, and one unseen frame that loses `fade` symbols."""
+    time, delivered, frames = Outcomes._make(part[outcomes.frames > 0] for part in outcomes)
     count, rate, mean = frames.sum(), outcomes.throughput(payload), outcomes.mean_time
     ends = attempts + round_trip * np.arange(1, len(attempts) + 1)
     if not rate:  # there is no spread to go by, only the count
         return 0.0, payload * binomial_interval(np.zeros(1), count[None], confidence)[1][0] / mean
     if count < 2:
         return 0.0, math.inf
-    bits, limit = payload * delivered, float(student_quantile(count - 1, confidence)) ** 2
+    bits, limit = (
+        np.where(delivered, float(payload), 0),
+        float(student_quantile(count - 1, confidence)) ** 2,
+    )
     low, high = _likelihood_ends(bits, time, frames, limit)
     if fade:
-        usual = np.interp(frames[delivered] @ time[delivered] / frames[delivered].sum(), ends, attempts)
+        usual = np.interp(
+            frames[delivered] @ time[delivered] / frames[delivered].sum(), ends, attempts
+        )
         late = ends[np.searchsorted(attempts[:-1], usual + fade)]
-        unseen = (payload * (usual + fade <= attempts[-1]), late, 1)
-        low = min(low, _likelihood_ends(*map(np.append, (bits, time, frames), unseen), limit)[0])
+        bits = np.append(bits, payload * (usual + fade <= attempts[-1]))
+        low = min(
+            low, _likelihood_ends(bits, np.append(time, late), np.append(frames, 1), limit)[0]
+        )
     # Even if all frames took the same time, z^2 more might have ended one attempt later.
     longest = time[delivered].max()
     jump = rate * (ends[ends > longest][0] - longest) if longest < ends[-1] else payload

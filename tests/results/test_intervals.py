@@ -1,10 +1,13 @@
 """Intervals and special functions at their extremes, against sums in exact arithmetic."""
 
 import math
+from collections import Counter
+from dataclasses import replace
 from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
+from own_channels import Scaled
 from scipy import special, stats
 from support import PAPER, RAYLEIGH
 
@@ -90,3 +93,59 @@ def test_equal_rateless_frames_do_not_claim_certainty(passes):
     assert truth < 1.9
     assert len(alike) > 5
     assert all(result.interval()[0][0] < truth for result in alike)
+
+
+def long_run(channel, snr_db, frames):
+    code = spinal.SpinalCode(32, 4, 6, constellation="qam", schedule=spinal.Spread(skip=0))
+    decoder = spinal.BeamDecoder(code, 8)
+    return spinal.simulate_rateless(code, channel, snr_db, frames, decoder=decoder, every=4, rng=1)
+
+
+def short_runs(result, frames, runs):
+    """Results whose frames are drawn from those of `result`."""
+    (point,) = result.points
+    used, counts = np.array([*point.tally.delivered.items(), (0, point.tally.given_up)]).T
+    for *drawn, lost in np.random.default_rng(2).multinomial(frames, counts / counts.sum(), runs):
+        delivered = +Counter(dict(zip(used[:-1].tolist(), map(int, drawn), strict=True)))
+        tally = type(point.tally)(frames, delivered, given_up=int(lost))
+        yield replace(result, points=(replace(point, tally=tally),))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("channel", "snr_db"),
+    [
+        (spinal.Rayleigh(coherence=10**6), 20),
+        (spinal.Rayleigh(coherence=10**6), 40),
+        (spinal.Nakagami(0.6, coherence=64), 35),
+        (spinal.AWGN(), 15),
+    ],
+    ids=str,
+)
+def test_a_rates_interval_covers_where_rare_frames_last(channel, snr_db):
+    result, runs = long_run(channel, snr_db, 60_000), 100
+    for frames, wait in (100, 0), (1000, 0), (1000, 20):
+        ends = np.hstack([run._interval(wait, 0.95) for run in short_runs(result, frames, runs)])
+        true = result.throughput(wait)
+        assert np.sum((ends[0] <= true) & (true <= ends[1])) >= stats.binom.ppf(1e-3, runs, 0.95)
+
+
+@pytest.mark.parametrize("channel", [spinal.AWGN(), RAYLEIGH, Scaled()], ids=str)
+def test_without_lasting_fades_the_interval_is_close_to_students(channel):
+    result = long_run(channel, 10, 1000)
+    used = np.repeat(*np.array(list(result.symbols_needed[0].items())).T)
+    students = 2 * stats.t.isf(0.025, 999) * stats.sem(used) * 32 / used.mean() ** 2
+    assert np.ptp(result.interval()) == pytest.approx(students, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_users_lasting_fades_are_found_and_saved(tmp_path):
+    class Slow(spinal.Channel):
+        def transmit(self, x, sigma, *, rng=None):
+            return spinal.Rayleigh(coherence=10**6).transmit(x, sigma, rng=rng)
+
+    result = long_run(Slow(), 40, 300)
+    known = long_run(spinal.Rayleigh(coherence=10**6), 40, 300)
+    assert np.ptp(result.interval()) > np.ptp(known.interval()) / 2
+    result.save(tmp_path / "link.json")
+    assert np.array_equal(spinal.load(tmp_path / "link.json").interval(), result.interval())
