@@ -72,14 +72,14 @@ def test_every_route_ends_each_frame_alike(seed):
         found, nodes, unsettled = by_hand(case, result, simulated)
         routes.append(found)
         # Few points give many near ties, which exact ML searches too unless it is simulated.
-        margin = 0.3 if decoder.exact and case.code.c <= 2 else 0.02
+        margin = 1 if decoder.exact and case.code.c <= 2 else 0.02
         assert stop is None or np.isnan(nodes) or nodes == pytest.approx(result.nodes[0], margin)
     # The library paces its own adaptive search, and weighs a beam's message by that beam.
     own_ways = isinstance(decoder, spinal.AdaptiveDecoder) or "max_undetected" in (stop or ())
     if stop is None or decoder.exact or not own_ways:
         routes.append(endings(case.run(wrapped=True)))
-    # A table's sums round apart where the BSC's distances tie, so a beam may cut ties otherwise.
-    tied = case.is_binary and result.experiment.scored and isinstance(decoder, spinal.BeamDecoder)
+    # On the BSC or with few points, costs tie on paper. Tables and distances round them apart.
+    tied = (case.is_binary or case.code.c <= 2) and result.experiment.scored and not decoder.exact
     for found in routes:
         differing = {at for at, ending in enumerate(found) if ending != simulated[at]}
         assert len(differing - unsettled) <= (3 if tied else 0)

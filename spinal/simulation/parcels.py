@@ -13,10 +13,11 @@ def opener() -> Callable[[str, bytes], Any]:
     """The task. Dask sends a nested function by value, so a worker needs nothing to unpickle it."""
 
     def opened(version: str, parcel: bytes) -> Any:
+        import importlib
         import pickle
 
         try:
-            from spinal import __version__ as theirs
+            theirs = importlib.import_module("spinal").__version__
         except ImportError as error:
             raise RuntimeError(f"a worker cannot import spinal ({error})") from None
         if theirs != version:

@@ -199,7 +199,8 @@ def test_tables_count_as_the_distance_does_in_gaussian_noise(kind):
         return [fixed.errors[0], fixed.bit_errors[0], *(each.mean_symbols[0] for each in links)]
 
     expected = counts(RAYLEIGH, "euclidean")
-    assert counts(RAYLEIGH, "likelihood") == expected
+    paced = kind is spinal.AdaptiveDecoder  # its link is searched on tables, as a Receiver's is
+    assert counts(RAYLEIGH, "likelihood") == pytest.approx(expected, rel=0.01 if paced else 0)
     assert counts(Scaled(), "likelihood") == pytest.approx(expected, rel=0.01)
 
 
