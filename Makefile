@@ -11,8 +11,8 @@ COPY = tar c --exclude='*.so' --exclude=_build spinal tests docs examples bench 
 LOWEST_PYTHON ?= python3.10
 TOOLS = build/tools
 
-.PHONY: demo test lint docs bench figures sanitize test-lowest test-arm wheels test-windows \
-	build clean
+.PHONY: demo test lint docs bench bench-compare bench-check figures sanitize test-lowest \
+	test-arm wheels test-windows build clean
 
 demo: build
 	$(BIN)/spinal reproduce --out out
@@ -31,7 +31,17 @@ docs: $(VENV)/.tools build
 	@echo "The manual is in docs/_build/html/index.html."
 
 bench: $(VENV)/.tools build
-	$(BIN)/python bench/ratios.py
+	$(BIN)/pytest bench --benchmark-autosave --benchmark-columns=median,iqr,rounds \
+		--benchmark-sort=name
+
+# JOBS holds words that pick jobs by name.
+bench-compare: $(VENV)/.tools build
+	@test -n "$(REF)" || { echo "Name a commit, as in: make bench-compare REF=main"; exit 2; }
+	$(BIN)/python bench/compare.py $(REF) $(JOBS)
+
+# Every job once, small and untimed.
+bench-check: $(VENV)/.tools build
+	$(BIN)/pytest -q bench --benchmark-disable --scale 0.005
 
 figures: $(VENV)/.tools build
 	$(BIN)/spinal reproduce --out out

@@ -1,170 +1,171 @@
-"""The timed jobs. Each maker returns the job and the number of frames or curves it does."""
+"""The one list of jobs. Each maps a `Setting` to a `Job`, whose answer is checked."""
 
-import time
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
-import baselines
+import makers as m
 import numpy as np
+from makers import AWGN, LONG, PAPER, RAYLEIGH, Job, Setting
+from scipy import stats
 
 import spinal
+from spinal import AdaptiveDecoder, BeamDecoder, ImperfectCSI, MLDecoder, SpinalCode
 
-PAPER = spinal.SpinalCode(n=8, k=2, c=8)
-LONG = spinal.SpinalCode(n=256, k=4, c=6)
-RAYLEIGH = spinal.Rayleigh()
-
-
-class Job(NamedTuple):
-    run: Callable[[], object]
-    units: float
-
-    def rate(self) -> float:
-        began = time.perf_counter()
-        self.run()
-        return self.units / (time.perf_counter() - began)
+Jobs = dict[str, Callable[[Setting], Job]]
 
 
-def side_by_side(ours: Job, theirs: Job, rounds: int = 9) -> tuple[float, float, float]:
-    """The median of our rate, of theirs and of the ratio, over alternating runs."""
-    rates = np.array([(ours.rate(), theirs.rate()) for _ in range(rounds)])
-    return (*np.median(rates, 0), np.median(rates[:, 0] / rates[:, 1]))
-
-
-def simulation(
-    snr_db: float,
-    channel: spinal.Channel = RAYLEIGH,
-    frames: int = 2_000_000,
-    code: spinal.SpinalCode = PAPER,
-    **options: Any,
-) -> Job:
-    options = {"passes": 6, "threads": 1, "rng": 1, "progress": False} | options
-    return Job(
-        lambda: spinal.simulate(code, channel, snr_db=snr_db, frames=frames, **options), frames
-    )
-
-
-class OwnChannel(spinal.Channel):
-    def __init__(self, inner: spinal.Channel) -> None:
-        self.inner = inner
+class Own(spinal.Channel):
+    """Rayleigh fading, with about the cheapest likelihood that a user can write."""
 
     def transmit(self, x: Any, sigma: float, *, rng: Any = None) -> Any:
-        return self.inner.transmit(x, sigma, rng=rng)
+        h = rng.rayleigh(2**-0.5, x.shape)
+        return h * x + sigma * rng.standard_normal(x.shape), h
+
+    def log_likelihood(self, y: Any, h: Any, x: Any, sigma: float) -> Any:
+        return -((y - h * x) ** 2) / (2 * sigma**2)
 
 
-def transmitting(channel: spinal.Channel, batches: int = 512) -> Job:
-    """In batches that stay in the cache, which is its best case."""
-    x, rng = np.ones((1024, 24)), np.random.default_rng(1)
-    return Job(
-        lambda: all(channel.transmit(x, 9.0, rng=rng) for _ in range(batches)), batches * 1024
-    )
+class SafeOwn(Own):
+    thread_safe = True
 
 
-def numpy_simulation(snr_db: float, frames: int = 200_000) -> Job:
-    return Job(lambda: baselines.simulate(PAPER, 6, snr_db, frames), frames)
+class Mixing(spinal.Channel):
+    """The same law, through a product of matrices."""
+
+    def transmit(self, x: Any, sigma: float, *, rng: Any = None) -> Any:
+        turn = np.linalg.qr(rng.standard_normal((x.shape[-1],) * 2))[0]
+        h = rng.rayleigh(2**-0.5, x.shape)
+        return h * x + sigma * rng.standard_normal(x.shape) @ turn, h
 
 
-def drawing(frames: int = 2_000_000) -> Job:
-    """The simulator's speed limit: keys, messages, variates and encoding, with no search."""
-    # Not at the top, since against.py runs the other jobs on releases with other insides.
-    from spinal._records import Source
-    from spinal._runtime import core
-    from spinal.code import plan
-
-    source = Source(plan=plan(PAPER, 24), law=RAYLEIGH.core_law, noise=7.39, stream=(1, 2, 3, 4))
-    return Job(lambda: core.replay(source, 0, frames, keep=False), frames)
+@dataclass(frozen=True)
+class OwnDecoder(spinal.Decoder):
+    def decode(self, y: Any, h: Any = None) -> Any:
+        messages = np.arange(256)[:, None] >> np.arange(8) & 1
+        x = spinal.Encoder(self.code).encode(messages, symbols=y.shape[-1])
+        return messages[((h * h) @ (x * x).T - 2 * (y * h) @ x.T).argmin(-1)]
 
 
-def received(
-    code: spinal.SpinalCode, passes: int, frames: int, channel: spinal.Channel
-) -> tuple[Any, Any]:
-    bits = np.random.default_rng(1).integers(2, size=(frames, code.n))
-    sigma = spinal.noise_sigma(code, channel, 10)
-    return channel.transmit(spinal.Encoder(code).encode(bits, passes), sigma, rng=2)
+class SafeDecoder(OwnDecoder):
+    thread_safe = True
 
 
-def encoding(frames: int = 200_000) -> Job:
-    bits = np.random.default_rng(1).integers(2, size=(frames, PAPER.n), dtype=np.uint8)
-    return Job(lambda: spinal.Encoder(PAPER, threads=1).encode(bits, 6), frames)
+def best(n: int, width: int) -> AdaptiveDecoder:
+    """The receiver that docs/rateless.md recommends, with SURE."""
+    code = SpinalCode(n, 4, 8, constellation="gaussian", schedule=spinal.Spread())
+    return AdaptiveDecoder(code, max_width=width)
 
 
-def ml_decoding(frames: int = 100_000, method: str = "pruned") -> Job:
-    y, h = received(PAPER, 6, frames, RAYLEIGH)
-    return Job(lambda: spinal.MLDecoder(PAPER, method, threads=1).decode(y, h), frames)
+def job(maker: Callable[..., Job], *args: Any, **options: Any) -> Callable[[Setting], Job]:
+    return lambda s: maker(s, *args, **options)
 
 
-def numpy_decoding(frames: int = 100_000) -> Job:
-    y, h = (part.astype(np.float32) for part in received(PAPER, 6, frames, RAYLEIGH))
-    matrix, size = baselines.cost_matrix(baselines.codebook(PAPER, 6)), baselines.BATCH
-    batches = [slice(at, at + size) for at in range(0, frames, size)]
-    return Job(lambda: [baselines.decode(y[part], h[part], matrix) for part in batches], frames)
+def short(calls: int, maker: Callable[..., Job], *args: Any, **options: Any) -> Any:
+    return lambda s: m.repeated(s, calls, maker(Setting(s.threads), *args, **options))
 
 
-def single_decoding(calls: int = 5000) -> Job:
-    (y,), (h,) = received(PAPER, 6, 1, RAYLEIGH)
-    decoder = spinal.MLDecoder(PAPER)
-    return Job(lambda: [decoder.decode(y, h) for _ in range(calls)], calls)
+SURE = {"every": 1, "max_undetected": 1e-3}
+TAILED, SMALL = replace(LONG, schedule=spinal.PassByPass(3)), SpinalCode(32, 4, 6)
+STRIDED = BeamDecoder(replace(LONG, schedule=spinal.Strided()))
+CURVE, CLARKE, UNSURE = np.arange(0, 31, 2.5), spinal.Clarke(0.05), ImperfectCSI(RAYLEIGH, 0.01)
+FER = {0: 0.36, 10: 8.5e-3, 20: 4.5e-5}  # of the paper's job
+BY_TABLE = {"decoder": MLDecoder(PAPER, metric="likelihood")}
+LAWS = {
+    "Nakagami m=1.7": (spinal.Nakagami(1.7), 1.2e-5),
+    "Rician K=1": (spinal.Rician(1), 3.5e-5),
+    "Weibull law": (spinal.Fading(stats.weibull_min(1.5)), 1.7e-4),
+    "Clarke": (spinal.Clarke(), 1.4e-3),
+    "ImperfectCSI": (UNSURE, 2.1e-3),
+    "own channel": (Own(), FER[20]),
+}
+
+# These take a few tenths of a second on one thread.
+ONE_CORE: Jobs = {
+    **{f"paper at {db} dB": job(m.simulation, db, 5e6, FER[db]) for db in FER},
+    **{f"NumPy at {db} dB": job(m.numpy_simulation, db, FER[db]) for db in FER},
+    **{f"paper, {name}": job(m.simulation, 20, 1e6, f, channel=c) for name, (c, f) in LAWS.items()},
+    "paper, checkpoint": job(m.simulation, 10, 2e7, FER[10], checkpoint="run.json"),
+    "drawing alone": m.drawing,
+    "encoder": m.encoding,
+    **{f"ML, {way}": job(m.ml_decoding, way) for way in ("pruned", "exhaustive", "NumPy")},
+    "ML, one frame a call": short(20_000, m.ml_decoding, frames=1),
+    "beam": m.beam,
+    "beam, n=2560": job(m.beam, replace(LONG, n=2560)),
+    **{f"beam, width {width}": job(m.beam, width=width) for width in (16, 2560)},
+    **{f"beam, {way}": job(m.beam, way=way) for way in ("soft", "table")},
+    "beam, table at c=8": job(m.beam, replace(LONG, c=8), way="table"),
+    "beam, list for k": job(m.beam, replace(LONG, k=[5, 4, 3, 4] * 16)),
+    "Receiver": m.receiving,
+    "Tree": m.one_node,
+    "bound": m.bound,
+    "bound, literal sum": job(m.bound, literal=True),
+    "true rate at 40 dB": job(m.true_rate, PAPER, RAYLEIGH, 6, 40, fer=1.2e-10),
+    "link with a beam": job(m.link, STRIDED, 10, 400, 1.5),
+}
+for name, values in {
+    "k": (1, 8),
+    "c": (1, 16),
+    "v": (64,),
+    "hash": ("lookup3", "one_at_a_time"),
+    "constellation": ("gaussian", "qam"),
+}.items():
+    for value in values:
+        n = {"n": 64 * value} if name == "k" else {}
+        ONE_CORE[f"beam, {name}={value}"] = job(m.beam, replace(LONG, **{name: value}, **n))
+
+# These take two seconds or more on one thread, but for the short calls.
+MANY_CORES: Jobs = {
+    "one point": job(m.simulation, 10, 7e7, FER[10]),
+    "curve": job(m.simulation, CURVE, 5e6, FER[0]),
+    "curve, max_errors": job(m.simulation, CURVE[:11], 3e7, FER[0], max_errors=300),
+    "curve, bit_errors": job(m.simulation, CURVE[:4], 3e6, FER[0], bit_errors=True),
+    "curve, exact ML at n=32": job(
+        m.searched, MLDecoder(SMALL), [6, 8, 10, 12], 3e6, 0.72, channel=RAYLEIGH, max_errors=3e5
+    ),
+    "curve, beam": job(m.searched, BeamDecoder(TAILED), [6, 7, 8], 2e4, 0.21, max_errors=100),
+    "adaptive near capacity": job(m.searched, AdaptiveDecoder(TAILED), 6, 1000, 0.062),
+    "link, n=64": job(m.link, best(64, 4096), [0, 5, 10, 15], 1000, 0.41, **SURE),
+    "link, n=256, 200 frames": job(m.link, best(256, 65536), 10, 200, 1.59, **SURE),
+    "link, n=256, 100 a point": job(m.link, best(256, 4096), CURVE[:9], 100, 0.42, **SURE),
+    "true rate, curve": job(m.true_rate, PAPER, RAYLEIGH, 6, CURVE, fer=FER[0], rtol=0.012),
+    "true rate, n=256": job(m.true_rate, TAILED, AWGN, 4, [6, 7], fer=0.062, rtol=0.03),
+    "reproduce": m.reproducing,
+    "Clarke": job(m.simulation, 10, 4e6, 0.014, channel=CLARKE),
+    "Clarke, beam": job(m.searched, BeamDecoder(TAILED), 12, 16_000, 0.03, channel=CLARKE),
+    "Clarke, link": job(m.link, best(64, 1024), 10, 4000, 1.2, channel=CLARKE, **SURE),
+    "ImperfectCSI": job(m.simulation, 10, 4e6, 0.016, channel=UNSURE),
+    "ImperfectCSI, likelihood": job(m.simulation, 10, 15_000, 0.013, channel=UNSURE, **BY_TABLE),
+    "thread-safe channel": job(m.simulation, 10, 4e6, FER[10], channel=SafeOwn()),
+    "thread-safe likelihood": job(m.simulation, 10, 2e5, FER[10], channel=SafeOwn(), **BY_TABLE),
+    "thread-safe decoder": job(
+        m.simulation, 10, 1e6, 6.4e-3, decoder=SafeDecoder(PAPER), ensemble=False
+    ),
+    "other channel": job(m.simulation, 10, 4e6, FER[10], channel=Own()),
+    "other channel, matrices": job(m.simulation, 10, 4e6, FER[10], channel=Mixing()),
+    "other channel, beam": job(m.searched, BeamDecoder(TAILED), 12, 16_000, 3e-4, channel=Own()),
+    "other decoder": job(m.simulation, 10, 1e6, 6.4e-3, decoder=OwnDecoder(PAPER), ensemble=False),
+    **{
+        f"short, {frames} frames": short(calls, m.simulation, 10, frames, FER[10])
+        for frames, calls in ((1000, 1000), (10**5, 100), (300_000, 40))
+    },
+    "short, link": short(100, m.link, best(64, 4096), 10, 10, 1.5, **SURE),
+    "short, Clarke": short(100, m.simulation, 10, 5000, 0.014, channel=CLARKE),
+}
+JOBS = ONE_CORE | MANY_CORES
+
+# The manual's ratios: each job's speed over that of another.
+BESIDE = [
+    *((f"paper at {db} dB", f"NumPy at {db} dB") for db in FER),
+    ("ML, pruned", "ML, NumPy"),
+    ("bound", "bound, literal sum"),
+    ("drawing alone", "paper at 20 dB"),
+    *(("paper at 20 dB", f"paper, {name}") for name in LAWS),
+    ("paper at 10 dB", "paper, checkpoint"),
+    ("ML, pruned", "ML, one frame a call"),
+    *(("beam", name) for name in ONE_CORE if name.startswith("beam, ")),
+]
 
 
-def beam_decoding(
-    n: int = 256, width: int = 256, frames: int = 500, c: int = 6, **rest: Any
-) -> Job:
-    code = spinal.SpinalCode(n, 4, c, **rest)
-    y, _ = received(code, 4, frames, spinal.AWGN())
-    return Job(lambda: spinal.BeamDecoder(code, width, threads=1).decode(y), frames)
-
-
-def soft_decoding(frames: int = 200) -> Job:
-    y, _ = received(LONG, 4, frames, spinal.AWGN())
-    sigma, beam = spinal.noise_sigma(LONG, spinal.AWGN(), 10), spinal.BeamDecoder(LONG, threads=1)
-    return Job(lambda: beam.soft_decode(y, sigma=sigma), frames)
-
-
-def receiving(frames: int = 200) -> Job:
-    """Each call feeds a burst of 4 symbols and decodes, up to 3 passes."""
-    code = spinal.SpinalCode(n=64, k=4, c=6)
-    (y,), (h,) = received(code, 3, 1, RAYLEIGH)
-    receiver = spinal.Receiver(code, spinal.BeamDecoder(code, width=16))
-    bursts = list(zip(np.split(y, 12), np.split(h, 12), strict=True))
-
-    def run() -> None:
-        for _ in range(frames):
-            receiver.reset()
-            for burst in bursts:
-                receiver.feed(*burst)
-                receiver.decode()
-
-    return Job(run, frames * len(bursts))
-
-
-def one_node(calls: int = 20_000) -> Job:
-    """What a stack decoder asks of the tree for each parent that it expands."""
-    tree = spinal.Tree(LONG)
-    spine = tree.children(tree.root)[3]
-
-    def run() -> None:
-        for _ in range(calls):
-            tree.symbols(tree.children(spine), 4)
-
-    return Job(run, calls)
-
-
-def rateless(frames: int = 100) -> Job:
-    code = spinal.SpinalCode(n=256, k=4, c=6, schedule=spinal.Strided())
-    options = {"threads": 1, "rng": 1, "progress": False}
-    return Job(lambda: spinal.simulate_rateless(code, spinal.AWGN(), 10, frames, **options), frames)
-
-
-def bound_curve(*, literal: bool = False) -> Job:
-    code, snr_db = spinal.SpinalCode(n=256, k=4, c=8), np.linspace(0, 30, 61)
-    if literal:
-        return Job(lambda: baselines.bound(code, 6, snr_db), 1)
-    return Job(lambda: [spinal.UpperBound(code, RAYLEIGH, 6)(snr_db) for _ in range(20)], 20)
-
-
-def true_rate(
-    code: spinal.SpinalCode, channel: spinal.Channel, passes: int, snr_db: Any, rtol: float = 0.02
-) -> Job:
-    code = replace(code, v=64)  # clear of the collision floor, and no part of the work
-    options = {"rtol": rtol, "rng": 1, "threads": 1, "progress": False}
-    return Job(lambda: spinal.ensemble_fer(code, channel, passes, snr_db, **options), 1)
+def chosen(jobs: Jobs, words: list[str]) -> list[str]:
+    return [name for name in jobs if not words or any(word in name for word in words)]

@@ -14,6 +14,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_
 from libc.stdlib cimport calloc, free, qsort, realloc
 from libc.string cimport memcmp, memcpy, memmove, memset
 
+from contextvars import ContextVar
+from time import monotonic
+
 import numpy as np
 
 include "kernels/simd/lanes.pxi"
@@ -74,6 +77,10 @@ prepare_lanes()
 def build_info():
     """The lanes in a vector, and whether OpenMP is built in."""
     return LANES, bool(HAS_OPENMP)
+
+
+def compiler():
+    return COMPILER.decode("ascii", "replace").strip()
 
 
 def openmp_threads():

@@ -58,6 +58,28 @@ jobs:
           python-version: "3.11"
       - run: make lint docs
 
+  bench:
+    name: Benchmarks on ${{ matrix.os }}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04, ubuntu-24.04-arm]
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make bench
+      - uses: actions/upload-artifact@v6
+        with:
+          name: benchmarks-${{ matrix.os }}
+          path: .benchmarks/
+          include-hidden-files: true
+
   wheels:
     name: Wheels for Linux and Windows
     runs-on: ubuntu-24.04

@@ -59,12 +59,19 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: setattr(_limits, "lock", threading.Lock()))
 
 
+_held = threading.local()  # the limit that this thread holds, and on which libraries
+
+
 @contextlib.contextmanager
 def blas_threads(threads: object) -> Iterator[None]:
     """Within the block, BLAS uses no more threads than the core would."""
-    count = thread_count(threads)
-    own = [(library, library.num_threads) for library in _libraries()[1]]
+    count, libraries = thread_count(threads), _libraries()
+    if (before := getattr(_held, "limit", None)) == (count, libraries):
+        yield
+        return
+    own = [(library, library.num_threads) for library in libraries[1]]
     try:
+        _held.limit = count, libraries
         with _limits.lock:
             _limits.active.append(count)
             _limits.apply()
@@ -72,6 +79,7 @@ def blas_threads(threads: object) -> Iterator[None]:
             library.set_num_threads(min(usual, count))
         yield
     finally:
+        _held.limit = before
         for library, usual in own:
             library.set_num_threads(usual)
         with _limits.lock:

@@ -8,7 +8,7 @@ from .threads import thread_count
 
 
 def show_config() -> None:
-    """Print the version, the instruction set in use, OpenMP and the default thread count.
+    """Print the version, the compiler, the instruction set, OpenMP and the default thread count.
 
     Example:
         >>> from spinal import show_config
@@ -18,6 +18,7 @@ def show_config() -> None:
     lanes, openmp = core.build_info()
     print(f"spinal           {__version__}")
     print(f"Python           {platform.python_version()} on {platform.machine()}")
+    print(f"compiler         {core.compiler()}")
     print(f"instruction set  {INSTRUCTION_SET}, {lanes} lanes")
     print(f"available        {', '.join(INSTRUCTION_SETS)}")
     print(f"OpenMP           {'yes' if openmp else 'no'}")

@@ -41,6 +41,8 @@ class Channel(Extensible, ABC):
     Attributes:
         omega: The mean square gain that an SNR refers to.
         coherence: The symbols that share a fade.
+        thread_safe: Set it to True in your class if its methods may run in several threads at
+            once. A run then calls them on every core.
 
     Example:
         >>> import numpy as np
@@ -55,6 +57,7 @@ class Channel(Extensible, ABC):
 
     omega: float = _Usually(1.0)  # type: ignore[assignment]
     coherence: int = _Usually(1)  # type: ignore[assignment]
+    thread_safe = False
 
     @property
     def label(self) -> str:

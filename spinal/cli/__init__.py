@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             shell.prepare_output()
             arguments = parse(sys.argv[1:] if argv is None else argv)
-            with blas_threads(getattr(arguments, "threads", None)):
+            with blas_threads(1):
                 arguments.run(arguments)
             sys.stdout.flush()
         except KeyboardInterrupt:

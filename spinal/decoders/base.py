@@ -83,6 +83,8 @@ class Decoder(Extensible, ABC):
 
     Attributes:
         exact: Whether the decoder always finds the ML message.
+        thread_safe: Set it to True in your class if its methods may run in several threads at
+            once. A run then calls them on every core.
 
     Raises:
         ValueError: If the metric does not suit the code.
@@ -107,6 +109,7 @@ class Decoder(Extensible, ABC):
     _: KW_ONLY
     metric: str = "euclidean"
     threads: int | None = None
+    thread_safe = False
 
     def __post_init__(self) -> None:
         check_searchable(_checks.instance("code", self.code, SpinalCode))

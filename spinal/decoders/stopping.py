@@ -90,7 +90,9 @@ class StoppingRule:
                 # The message must beat the other messages, and the chance that none was sent.
                 trusted &= (posterior.risk <= limit) & (posterior.evidence >= 0)
             sure = trusted.tolist()
-        sealed = [core.first_sealed(each, self.crc) if self.crc else 0 for each in bits]
+        if not self.crc:
+            return Verdicts(bits, [0] * len(y), sure, posterior)
+        sealed = [core.first_sealed(each, self.crc) for each in bits]
         accepted = [first >= 0 and each for first, each in zip(sealed, sure, strict=True)]
         return Verdicts(bits, [max(first, 0) for first in sealed], accepted, posterior)
 

@@ -15,7 +15,7 @@ from .._checks import Bits
 from .._metrics import METRICS, Frames, Noise
 from ..code import SpinalCode
 from ..encoder import Encoder
-from ..extending import blamed, overridden, turn_in
+from ..extending import in_turn, overridden
 from ..extending.copying import ADVICE, Comparison, Copier, detached
 from ..extending.snapshots import Path, in_words
 from .calling import Caller, decoded
@@ -71,8 +71,7 @@ def trial_setting(decoder: Any) -> tuple[int, Noise]:
 
 def asked_for_code(decoder: Any, code: SpinalCode) -> Any:
     """What a user's `for_code` returns, with the run's metric."""
-    with turn_in(decoder), blamed(decoder, "for_code"):
-        made = decoder.for_code(code)
+    made = in_turn(decoder, "for_code", lambda: decoder.for_code(code))
     if not (hasattr(made, "is_users") and getattr(made, "code", None) == code):
         raise TypeError(
             f"{type(decoder).__name__}.for_code must return a Decoder whose code is the one that "

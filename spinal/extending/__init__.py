@@ -6,7 +6,7 @@
 - `copying` gives a decoder another key.
 """
 
-from .calling import blamed, called, owned, transmitted, turn_in
+from .calling import blamed, called, in_turn, is_thread_safe, owned, transmitted
 from .description import Description, Saved, describe
 from .overrides import Extensible, accepts, overridden
 
@@ -18,8 +18,9 @@ __all__ = [
     "blamed",
     "called",
     "describe",
+    "in_turn",
+    "is_thread_safe",
     "overridden",
     "owned",
     "transmitted",
-    "turn_in",
 ]

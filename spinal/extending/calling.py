@@ -6,13 +6,16 @@ import contextlib
 import os
 import threading
 import weakref
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._runtime.crew import on_callers_thread
+
+T = TypeVar("T")
 
 # A method may write to an array that its object or its class keeps, so threads take turns in it.
 _locks: weakref.WeakKeyDictionary[type, threading.RLock] = weakref.WeakKeyDictionary()
@@ -48,11 +51,23 @@ def owned(answer: Any) -> Any:
     return np.asarray(answer).copy() if hasattr(answer, "__array__") else answer
 
 
-@contextlib.contextmanager
-def turn_in(value: object) -> Iterator[None]:
-    """For a call of a user's method. Its answer is safe to read until the block ends."""
-    with _checks.rows_are_frames(), _locks.setdefault(type(value), threading.RLock()):
-        yield
+def is_thread_safe(value: Any) -> bool:
+    return _checks.flag(f"{type(value).__name__}.thread_safe", value.thread_safe)
+
+
+def in_turn(value: Any, method: str, call: Callable[[], T]) -> T:
+    """For a call of a user's method. It must be done with the method's answer when it returns.
+
+    Unless the object is `thread_safe`, the thread that began the run makes the call.
+    """
+
+    def taking(turn: contextlib.AbstractContextManager[Any]) -> T:
+        with _checks.rows_are_frames(), turn, blamed(value, method):
+            return call()
+
+    if is_thread_safe(value):
+        return taking(contextlib.nullcontext())
+    return on_callers_thread(lambda: taking(_locks.setdefault(type(value), threading.RLock())))
 
 
 def called(value: Any, method: str, *args: Any, **options: Any) -> Any:
@@ -60,8 +75,7 @@ def called(value: Any, method: str, *args: Any, **options: Any) -> Any:
     if not value.is_users:
         with _checks.rows_are_frames():
             return getattr(value, method)(*args, **options)
-    with turn_in(value), blamed(value, method):
-        return owned(getattr(value, method)(*args, **options))
+    return in_turn(value, method, lambda: owned(getattr(value, method)(*args, **options)))
 
 
 def transmitted(

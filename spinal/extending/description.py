@@ -83,7 +83,7 @@ def describe(
     """Given a way to `use` such an object, the description includes its state."""
     parameters = {}
     for name, item in _parameters(value).items():
-        if name not in skipped:
+        if name not in (*skipped, "thread_safe"):  # which, like `threads`, changes no count
             with contextlib.suppress(TypeError):
                 parameters[name] = _plain(item, MAX_DEPTH)
     label = " ".join(_label(value, parameters).split())

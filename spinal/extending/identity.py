@@ -77,7 +77,8 @@ def _snapshot(root: Any, *, asking: bool = True) -> Snapshot:
         if overridden(value, "checkpoint_state") and (asking or value is not root):
             with blamed(value, "checkpoint_state"):
                 return {("source", "checkpoint_state"): _declared(value.checkpoint_state())}  # type: ignore[attr-defined]
-        apart = SAVED_APART if value is root and hasattr(value, "decode") else ()
+        apart: tuple[str, ...] = SAVED_APART if value is root and hasattr(value, "decode") else ()
+        apart = (*apart, "thread_safe")
         return {step: part for step, part in _with_its_class(value).items() if step[1] not in apart}
 
     return Snapshot(root, instead)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -15,10 +14,12 @@ from .. import _checks
 from .._checks import Floats
 from .._metrics.likelihood import check_table_size, fault_of, numeric_table
 from .._runtime import core
+from .._runtime.crew import in_crew
 from ..code import SpinalCode
-from ..extending import blamed, overridden, turn_in
+from ..extending import blamed, in_turn, overridden
 
 BLOCK_ENTRIES = 2**16
+SHARED = 4  # times as many on many threads, since each call of NumPy needs the GIL
 PADDING = 64  # floats that the core may read beyond the last row
 
 Store = Callable[[int, NDArray[Any]], int]
@@ -50,7 +51,7 @@ def check_likelihood(code: SpinalCode, channel: Any, symbols: int = 0) -> None:
 
 def _blocks(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, slice, None]]:
     """Whole frames where they fit a block, and else pieces of one."""
-    (frames, symbols), rows = shape, max(1, BLOCK_ENTRIES // size)
+    (frames, symbols), rows = shape, max(1, BLOCK_ENTRIES * (SHARED if in_crew() else 1) // size)
     step = max(1, rows // max(symbols, 1))
     for frame, start in itertools.product(range(0, frames, step), range(0, symbols, rows)):
         yield slice(frame, frame + step), slice(start, start + rows), None
@@ -65,9 +66,11 @@ def _score(
     it is None, and `noise`, the sigma or the crossover, unless it is a number.
     """
     points, y = channel._metric.inputs(code.points), channel._metric.inputs(y)
-    name, first = f"what {type(channel).__name__}.log_likelihood returns", 0
-    turn = turn_in(channel) if overridden(channel, "log_likelihood") else contextlib.nullcontext()
-    with turn, blamed(channel, "log_likelihood"), np.errstate(divide="ignore"):
+    name = f"what {type(channel).__name__}.log_likelihood returns"
+
+    @np.errstate(divide="ignore")
+    def score() -> None:
+        first = 0
         for part in _blocks(y.shape, len(points)):
             heard, gains = y[part].copy(), 1.0 if h is None else h[part].copy()
             told = noise[part].copy() if isinstance(noise, np.ndarray) else noise
@@ -84,6 +87,12 @@ def _score(
                     "logarithms throughout, as with np.logaddexp, so that no chance rounds to 0."
                 )
             first += len(rows)
+
+    if overridden(channel, "log_likelihood"):
+        in_turn(channel, "log_likelihood", score)
+    else:
+        with blamed(channel, "log_likelihood"):
+            score()
 
 
 def table_of(code: SpinalCode, channel: Any, y: NDArray[Any], h: Any, noise: Any) -> Floats:

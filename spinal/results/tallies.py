@@ -38,6 +38,10 @@ class Tally:
     def fer(self) -> float:
         return self.failures / self.frames
 
+    def closed(self) -> Tally:
+        """As a point keeps it. Until then, a tally may hold its frames one by one."""
+        return self
+
     def contradiction(self, experiment: Experiment) -> str | None:
         """Why no run of `experiment` can have given these counts, if so."""
         if self.failures > self.frames:

@@ -60,7 +60,7 @@ class Chunk:
     def __call__(self) -> Outcome:
         self.check_version()
         began = time.perf_counter()
-        with blas_threads(self.threads):
+        with blas_threads(1):
             return Outcome(list(self._tallies()), time.perf_counter() - began)
 
     def _tallies(self) -> Iterator[Tally]:

@@ -14,12 +14,13 @@ from typing import Any
 from .. import _checks
 from .._version import __version__
 from . import parcels
-from .chunks import Chunk, Outcome
-from .executors import POLL_SECONDS, TASKS_PER_WORKER, Backend, Task
+from .chunks import Outcome
+from .executors import TASKS_PER_WORKER, Backend, Task
 
 MAX_LOSSES = 5  # of one chunk, each after Dask's own retries
 MAX_BACKLOG = 2**15
 MAX_FETCHES = 64  # under way at once, so that their round trips overlap
+RECOUNT_SECONDS = 0.2
 PATIENCE_SECONDS = 5.0  # without a worker, before saying so
 
 
@@ -63,7 +64,7 @@ class Cluster(Backend):
         # for each present thread make it double.
         self._depth = max(TASKS_PER_WORKER, math.ceil(2 * target / self.seconds))
         self._threads, self._recount = 0, -math.inf
-        self._fetches: dict[Any, _Fetch | None] = {}  # by Dask future, oldest first
+        self._fetches: dict[Task, _Fetch | None] = {}  # oldest first
         self._staffed = time.monotonic()  # when a worker was last seen; infinite once said
 
     def workers(self) -> int:
@@ -72,55 +73,61 @@ class Cluster(Backend):
     def backlog(self) -> int:
         return max(self.slots(), min(MAX_BACKLOG, self._depth * self._worker_threads()))
 
-    def submit(self, chunk: Chunk) -> Task:
+    def submit(self, task: Task) -> None:
         from distributed.protocol.pickle import dumps
 
         self._check_scheduler()
-        future = self._client.submit(
+        task.handle = self._client.submit(
             self._opened,
             __version__,
-            dumps(chunk),  # type: ignore[no-untyped-call]
+            dumps(task.chunk),  # type: ignore[no-untyped-call]
             key=f"spinal-{uuid.uuid4().hex}",
-            priority=-float(chunk.start),
+            priority=-task.rank,
             **self._options,
         )
-        self._fetches[future] = None
-        return Task(chunk, future)
+        self._fetches[task] = None
 
-    def poll(self, task: Task) -> Outcome | None:
+    def finished(self) -> Task | None:
+        for task, fetch in list(itertools.islice(self._fetches.items(), MAX_FETCHES)):
+            if fetch is None:
+                self._fetch(task)
+        if (found := super().finished()) is None:
+            self._check_scheduler()
+        return found
+
+    def _fetch(self, task: Task) -> None:
+        fetch = self._fetches[task] = _Fetch(task.handle)
+        fetch.outcome.add_done_callback(lambda _: self._inbox.put(lambda: self._collected(task)))
+
+    def _collected(self, task: Task) -> Task | None:
         from distributed import KilledWorker
 
-        for future in [task.future, *itertools.islice(self._fetches, MAX_FETCHES)]:
-            self._fetches[future] = self._fetches[future] or _Fetch(future)
-        fetch = self._fetches[task.future]
-        assert fetch
-        fetch.join(POLL_SECONDS)
-        if fetch.is_alive():
-            self._check_scheduler()
+        if (fetch := self._fetches.pop(task, None)) is None:  # it was dropped
             return None
-        del self._fetches[task.future]
+        task.handle = None
         try:
-            return fetch.outcome.result()
+            task.outcome = fetch.outcome.result()
         except (KilledWorker, concurrent.futures.CancelledError, asyncio.CancelledError) as error:
             self._check_scheduler()
             task.losses += 1
-            if task.losses > MAX_LOSSES:
-                raise RuntimeError(
-                    f"the Dask cluster lost the same frames {task.losses} times, so they may be "
-                    f"what kills its workers; see their logs and memory limits ({error})"
-                ) from None
-            task.future = self.submit(task.chunk).future
-        except OSError:
+            if task.losses <= MAX_LOSSES:
+                self.submit(task)
+                return None
+            task.error = RuntimeError(
+                f"the Dask cluster lost the same frames {task.losses} times, so they may be "
+                f"what kills its workers; see their logs and memory limits ({error})"
+            )
+        except Exception as error:
             self._check_scheduler()
-            raise
-        return None
+            task.error = error
+        return task
 
     def drop(self, task: Task) -> None:
         # A fetch that has begun must not lose its data, so it releases the task itself.
-        fetch, future = self._fetches.pop(task.future, None), task.future
+        fetch, future = self._fetches.pop(task, None), task.handle
         if fetch and future.done():
             fetch.outcome.add_done_callback(lambda _: future.release())
-        else:
+        elif future:
             future.release()
 
     def _check_scheduler(self) -> None:
@@ -139,7 +146,7 @@ class Cluster(Backend):
             except OSError:
                 raise self._lost() from None
             # Over a slow link, asking takes a tenth of the time at most.
-            self._recount = now + max(POLL_SECONDS, 10 * (time.monotonic() - now))
+            self._recount = now + max(RECOUNT_SECONDS, 10 * (time.monotonic() - now))
             if self._threads:
                 self._staffed = now
             elif now - self._staffed > PATIENCE_SECONDS:

@@ -3,36 +3,52 @@
 from __future__ import annotations
 
 import concurrent.futures
+import contextlib
 import os
+import queue
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from .. import _checks
-from .._runtime import MAX_THREADS, notice_serial_build, thread_count
+from .._runtime import MAX_THREADS, blas_threads, core, notice_serial_build, thread_count
+from .._runtime.crew import Crew
 from .._version import __version__
 from . import parcels
 from .chunks import Chunk, Outcome
 
-TASKS_PER_WORKER = 3  # one running and two waiting, since results are used in order
-POLL_SECONDS = 0.2
+TASKS_PER_WORKER = 3  # one running and two waiting, since each takes a round trip
+POLL_SECONDS = 0.02  # a wait can miss Ctrl-C, so none is longer
+
+# Threads take some tenths of a millisecond to start, so a run begins without them. It starts them
+# once it expects this much more work, or once a chunk has kept it waiting this long.
+WORTH_SHARING_SECONDS, PATIENCE_SECONDS = 0.005, 0.02
 
 
-@dataclass
+@dataclass(eq=False)
 class Task:
     chunk: Chunk
-    future: Any = None
+    rank: float  # the lowest is wanted first
+    outcome: Outcome | None = None
+    error: BaseException | None = None
+    begun: bool = False  # as far as is known here
+    handle: Any = None  # the backend's own
     losses: int = 0
 
 
 class Backend(ABC):
     seconds = 0.5  # that a chunk should take
-    remote = True
+    # The share of that which a point's first chunks take, at the speed of the point before.
+    trust = 1.0
 
     def __init__(self, threads: int | None) -> None:
         # An executor already gives each core a task. A worker applies its own limits.
         self.threads = 1 if threads is None else _checks.integer("threads", threads, 1, MAX_THREADS)
+        # Calls for the driver's thread, each of which may give a finished task.
+        self._inbox: queue.SimpleQueue[Callable[[], Task | None]] = queue.SimpleQueue()
 
     @abstractmethod
     def workers(self) -> int:
@@ -40,18 +56,33 @@ class Backend(ABC):
 
     def slots(self) -> int:
         """How many chunks under way keep every worker busy."""
-        return self.workers() * (TASKS_PER_WORKER if self.remote else 1)
+        return self.workers() * TASKS_PER_WORKER
 
     def backlog(self) -> int:
         """How many chunks should be under way while much work remains."""
         return self.slots()
 
-    @abstractmethod
-    def submit(self, chunk: Chunk) -> Task: ...
+    def least_seconds(self) -> float:
+        """What a chunk must take to be worth handing out."""
+        return self.seconds / 8
+
+    def expect(self, seconds: float) -> None:  # noqa: B027
+        """The run has about this much work left."""
+
+    def running(self) -> contextlib.AbstractContextManager[None]:
+        """Around a whole run."""
+        return contextlib.nullcontext()
 
     @abstractmethod
-    def poll(self, task: Task) -> Outcome | None:
-        """The task's outcome, or None if it is not ready soon."""
+    def submit(self, task: Task) -> None: ...
+
+    def finished(self) -> Task | None:
+        """Some task that has got its outcome or its error, or None if none does soon."""
+        try:
+            call = self._inbox.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return None
+        return call()
 
     @abstractmethod
     def drop(self, task: Task) -> None:
@@ -59,26 +90,72 @@ class Backend(ABC):
 
 
 class Local(Backend):
-    """One chunk at a time, spread over threads by the core."""
+    """The caller's thread, and then a crew in which each thread takes whole chunks.
 
-    seconds = 0.1
-    remote = False
+    With `in_turn`, chunks stay on the caller's thread. The run has at most so many `frames`.
+    """
 
-    def __init__(self, threads: int | None) -> None:
-        super().__init__(thread_count(threads))
+    seconds = 0.05
+    trust = 1 / 64
+
+    def __init__(self, threads: int | None, frames: int, in_turn: bool) -> None:
+        count = thread_count(threads)
+        super().__init__(count if in_turn else 1)
         notice_serial_build(threads)
+        self._crew = Crew(1 if in_turn else min(count, frames), self._inbox)
 
     def workers(self) -> int:
-        return 1
+        return self._crew.size if self._crew.started else 1
 
-    def submit(self, chunk: Chunk) -> Task:
-        return Task(chunk)
+    def slots(self) -> int:
+        return 2 * self._crew.size if self._crew.started else 1
 
-    def poll(self, task: Task) -> Outcome:
-        return task.chunk()
+    def least_seconds(self) -> float:
+        """A chunk holds the GIL for a tenth of a millisecond, and all threads share that."""
+        return min(0.001 + 0.0003 * self.workers(), self.seconds)
+
+    def expect(self, seconds: float) -> None:
+        if seconds >= WORTH_SHARING_SECONDS and self._crew.size > 1 and not self._crew.started:
+            self._crew.start()
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        with blas_threads(1):
+            try:
+                yield
+            finally:
+                self._crew.dismiss()
+
+    def submit(self, task: Task) -> None:
+        if self._crew.started:
+            task.handle = core.Watch()
+            self._crew.give(lambda: self._run_in_crew(task))
+        else:
+            task.handle = core.Watch(time.monotonic() + PATIENCE_SECONDS)
+            self._inbox.put(lambda: self._run_here(task))
+
+    def _run(self, task: Task, watch: core.Watch | None, kept: type[BaseException]) -> None:
+        if not task.handle.called_off:
+            task.begun = True
+            try:
+                with self._crew.working(watch):
+                    task.outcome = task.chunk()
+            except (kept, core.CalledOff) as error:
+                task.error = error
+
+    def _run_here(self, task: Task) -> Task:
+        self._run(task, task.handle if self._crew.size > 1 else None, Exception)
+        if isinstance(task.error, core.CalledOff):
+            self._crew.start()
+        return task
+
+    def _run_in_crew(self, task: Task) -> None:
+        self._run(task, task.handle, BaseException)
+        self._inbox.put(lambda: task)
 
     def drop(self, task: Task) -> None:
-        """Nothing runs until it is polled."""
+        if task.handle:  # Ctrl-C may have come before it had one
+            task.handle.call_off()
 
 
 class Pool(Backend):
@@ -91,28 +168,38 @@ class Pool(Backend):
     def workers(self) -> int:
         return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
-    def submit(self, chunk: Chunk) -> Task:
+    def submit(self, task: Task) -> None:
         if isinstance(self._executor, concurrent.futures.ProcessPoolExecutor):
-            parcel = bytes(ForkingPickler.dumps(chunk))
-            return Task(chunk, self._executor.submit(parcels.opened, __version__, parcel))
-        return Task(chunk, self._executor.submit(Chunk.__call__, chunk))
+            parcel = bytes(ForkingPickler.dumps(task.chunk))
+            future = self._executor.submit(parcels.opened, __version__, parcel)
+        else:
+            future = self._executor.submit(Chunk.__call__, task.chunk)
+        task.handle = future
+        future.add_done_callback(lambda _: self._inbox.put(lambda: self._collected(task)))
 
-    def poll(self, task: Task) -> Outcome | None:
-        # `wait` never sees a future that was cancelled while it was queued.
-        concurrent.futures.wait([task.future], timeout=POLL_SECONDS)
-        if task.future.cancelled():
-            raise RuntimeError(
+    def _collected(self, task: Task) -> Task | None:
+        future, task.handle = task.handle, None
+        if future is None:  # it was dropped
+            return None
+        if future.cancelled():
+            task.error = RuntimeError(
                 "the executor was shut down, or its tasks were cancelled, during the run; "
                 "the work so far is in spinal.last_result()"
             )
-        try:
-            return task.future.result() if task.future.done() else None
-        except concurrent.futures.BrokenExecutor as error:
-            raise type(error)(
+        elif isinstance(error := future.exception(), concurrent.futures.BrokenExecutor):
+            task.error = type(error)(
                 f"{error} A worker dies if it runs out of memory, or if it is spawned from a "
                 'script that starts the pool outside `if __name__ == "__main__":`. The work so far '
                 "is in spinal.last_result()."
-            ) from error
+            )
+            task.error.__cause__ = error
+        elif error:
+            task.error = error
+        else:
+            task.outcome = future.result()
+        return task
 
     def drop(self, task: Task) -> None:
-        task.future.cancel()
+        future, task.handle = task.handle, None
+        if future:
+            future.cancel()

@@ -111,7 +111,7 @@ def failed_frames(
         result.stream_version,
     )
     chunk.check_version()
-    with blas_threads(threads):
+    with blas_threads(1):
         return list(itertools.islice(_failures(chunk, point), min(count, point.tally.failures)))
 
 

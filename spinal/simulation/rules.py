@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from .. import _checks
@@ -55,3 +56,16 @@ class Rules:
             accuracy = (self.rtol / max(tally.relative_error, self.rtol)) ** 2
             shares.append(min(accuracy, tally.settled, tally.frames / MIN_FRAMES_FOR_RTOL))
         return min(1.0, max(shares))
+
+    def likely_frames(self, tally: Tally, frames: int, failures: int) -> int:
+        """What a point will probably have at its end. It errs low while little is known.
+
+        `frames` and `failures` also count the chunks that are not yet in `tally`.
+        """
+        likely: float = self.frames
+        if self.max_errors is not None:
+            likely = (frames + 1) * self.max_errors / (failures + 1)
+        if self.rtol is not None:
+            share = max(self.share_done(tally), 1 / 8)
+            likely = max(MIN_FRAMES_FOR_RTOL, tally.frames / share)
+        return min(self.frames, math.ceil(likely))

@@ -1,4 +1,4 @@
-"""A run under way: cutting each point into chunks, and folding their counts together."""
+"""A run under way: keeping the workers busy with its points, and ending those in order."""
 
 from __future__ import annotations
 
@@ -14,15 +14,13 @@ from .. import _checks
 from ..decoders import SearchBudgetError
 from ..noise import axis_name
 from ..results.base import Result
-from ..results.points import MAX_FRAMES, Frames, Point
-from ..results.tallies import Tally
+from ..results.points import Point
 from .checkpoint import Checkpoint
 from .chunks import Chunk, Outcome
-from .executors import Backend, Task
+from .executors import Backend, Local, Task
+from .open_point import OpenPoint
 from .progress import Progress
 from .rules import Rules
-
-GROWTH = 8  # of a chunk's size, at most, from one to the next
 
 OnPoint = Callable[[Any], object]
 
@@ -31,12 +29,18 @@ OnPoint = Callable[[Any], object]
 LONG_RUN_SECONDS, JUDGING_SECONDS, SLOW_SEGMENT_SECONDS = 3600.0, 3.0, 2e-5
 
 
+# A chunk that takes this long is more than overhead. The first must take four times as long.
+TELLING_SECONDS = 0.001
+WORTH_KEEPING_SECONDS = 1.0  # of work on a point that was begun before its turn
+
+
 class Run:
-    """Folds chunks into points strictly in frame order, so counts depend on the seed alone."""
+    """A point is opened once the earlier ones have been handed all that they probably need."""
 
     def __init__(
         self,
         start: Result[Any, Any],
+        levels: dict[str, float],
         template: Chunk,
         granule: int,
         rules: Rules,
@@ -49,158 +53,176 @@ class Run:
         self.backend, self.progress, self.checkpoint = backend, progress, checkpoint
         self.points, self._advice = start.by_name(), advice
         self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
+        self._names, self._levels = list(levels), list(levels.values())
+        self._order = list(self.points | levels)
         self._sign = start.experiment.distance.quieter
-        self._draws_blocks, self._quickest = start.channel.core_law is None, math.inf
-        self._sizes: dict[float, int] = {}  # the frames that fit a chunk, by level
-        self._chunks, self._timed = 0, (0, 0.0)  # the run's, and this point's frames and seconds
+        self._quietest = math.inf  # points with less noise than this are below min_fer
+        self._waiting = collections.deque(range(len(levels)))
+        self._open: collections.deque[OpenPoint] = collections.deque()
+        self._active: list[OpenPoint] = []  # those of them that are not over
+        self._latest: OpenPoint | None = None  # that has finished a chunk
+        self._over_budget: dict[float, SearchBudgetError] = {}
+        self._is_late = False
+        self._redraws = start.channel.core_law is None and not isinstance(backend, Local)
+        self._quickest, self._chunks = math.inf, 0
+        self._timed = 0, 0.0  # frames and seconds of the first open point
 
-    def sweep(self, levels: dict[str, float], on_point: OnPoint | None) -> None:
+    def sweep(self, on_point: OnPoint | None) -> None:
         """A point whose search runs over its budget raises only after the others have run."""
-        quietest = math.inf  # points with less noise than this are below min_fer
-        over_budget: dict[float, SearchBudgetError] = {}
-        done: list[str] = []
-        for name, level in levels.items():
-            if self._sign * level > quietest:
-                if name in self.points:
-                    done.append(name)
-                continue
+        with self.backend.running(), contextlib.closing(self.progress):
             try:
-                with contextlib.closing(self.progress):
-                    self._run_point(name, level)
-            except SearchBudgetError as error:
-                over_budget[level] = error
-            if point := self.points.get(name):
-                done.append(name)
-                if on_point:
-                    on_point(self.result(done))
-                if level not in over_budget and point.tally.fer < (self.rules.min_fer or 0):
-                    quietest = self._sign * level
-        if over_budget:
-            where = ", ".join(f"{level:g}" for level in over_budget)
+                while self._open or self._waiting:
+                    if not self._is_late and time.monotonic() >= self.deadline:
+                        self._cut_short()
+                    if self._open and self._open[0].is_over:
+                        self._close(self._open.popleft(), on_point)
+                    elif self._hand_out() and (task := self.backend.finished()):
+                        self._take(task)
+            finally:
+                for point in self._active:
+                    point.abandon()
+        if self._over_budget:
+            where = ", ".join(f"{level:g}" for level in self._over_budget)
+            error = next(iter(self._over_budget.values()))
+            others = " The other points were run, and are in spinal.last_result()."
             raise SearchBudgetError(
-                f"at {axis_name(self.start.channel)}={where}, {next(iter(over_budget.values()))}"
-                + " The other points were run, and are in spinal.last_result()." * bool(done)
+                f"at {axis_name(self.start.channel)}={where}, {error}"
+                + (others if self.result(self._names).points else "")
             )
 
     def result(self, names: Iterable[str] | None = None) -> Any:
         """The named points that have been run; by default all, the checkpoint's included."""
-        names = self.points if names is None else names
+        names = self._order if names is None else names
         return replace(self.start, points=tuple(self.points[n] for n in names if n in self.points))
 
-    def _first_size(self, level: float) -> int:
-        """Small tasks cost a round trip each, so a remote point starts from what others learnt.
+    def _hand_out(self) -> int:
+        """Fill the workers' queue, and give the number of chunks under way."""
+        backend, rules = self.backend, self.rules
+        self._active = [point for point in self._active if not point.is_over]
+        busy = sum(len(point.running) for point in self._active)
+        # Python draws whole blocks, however few frames are wanted, and no two tasks share one.
+        seconds = max(backend.seconds, 4 * self._quickest if self._redraws and self._chunks else 0)
+        while busy < backend.backlog():
+            ready = [point for point in self._active if point.has_room]
+            point = next((point for point in ready if point.wanted), None)
+            if point is None:
+                if busy >= backend.slots():
+                    break
+                if self._open_next():
+                    continue
+                if not ready or busy >= backend.workers():
+                    break
+                point = ready[0]  # it may need more than it seems to
+            # Where later points will fill any gap, a point's last chunks need not be small.
+            is_plain = not (rules.max_errors or rules.rtol or rules.min_fer)
+            later = min(len(self._waiting), 3) if is_plain else 0
+            point.hand_out(backend.slots() / (1 + later), seconds)
+            busy += 1
+        return busy
 
-        Less noise is no slower to decode. More noise can be far slower, and starts with caution.
+    def _open_next(self) -> bool:
+        """Whether it could. A point that `min_fer` may yet skip must wait."""
+        if not self._waiting or (self._open and self._open[0].is_over):
+            return False
+        quiet, least = self._sign * self._levels[self._waiting[0]], self.rules.min_fer
+        if least and any(
+            quiet > self._sign * point.level and point.tally.failures < least * self.rules.frames
+            for point in (each.point for each in self._open)
+        ):
+            return False
+        place = self._waiting.popleft()
+        if quiet <= self._quietest:
+            self._open.append(opened := self._opened(place))
+            self._active.append(opened)
+        return True
+
+    def _opened(self, place: int) -> OpenPoint:
+        """Small chunks cost a round trip each, so a point starts from what another has learnt.
+
+        More noise can be far slower to decode, and starts with more caution.
         """
-        least = self.granule if self.granule > 1 else self.backend.threads
-        if not self.backend.remote:
-            return least
-        known = (
-            size if self._sign * other < self._sign * level else math.isqrt(size)
-            for other, size in self._sizes.items()
-        )
-        return max([least, *known])
+        level, size = self._levels[place], 1
+        if other := self._latest:
+            size = int(other.fitting(self.backend.trust * self.backend.seconds))
+            size = size if self._sign * level > self._sign * other.point.level else math.isqrt(size)
+        point = self.points.get(self._names[place]) or Point(level, self.start.tally_type())
+        setting = self.template, self.granule, self.rules, self.backend
+        opened = OpenPoint(place, point, *setting, size)
+        if self._is_late:
+            opened.cut_short()
+        return opened
 
-    def _run_point(self, name: str, level: float) -> None:
-        point = self.points.get(name) or Point(level, self.start.tally_type())
-        if reason := self.rules.reason(point.tally):
-            self.points[name] = replace(point, stopped=reason)
+    def _cut_short(self) -> None:
+        """A point that was begun before its turn is left absent, unless it has been recorded."""
+        self._is_late = True
+        for at, point in enumerate(list(self._open)):
+            if at and not point.is_over and point.seconds < WORTH_KEEPING_SECONDS:
+                point.abandon()
+                self._open[at] = self._opened(point.place)
+            else:
+                point.cut_short()
+
+    def _take(self, task: Task) -> None:
+        point = next((point for point in self._active if task in point.running), None)
+        if point is None:  # it was dropped
             return
-        seed, backend = self.template.seed, self.backend
-        own = [part.stop for part in point.ranges if part.seed == seed]
-        position = max([self.template.start, *own])
-        end = position + self.rules.frames - point.tally.frames
-        if end > MAX_FRAMES:
-            raise ValueError(f"seed {seed} has too few frames left after {position}")
-        size, horizon = self._first_size(level), position
-        self._timed = 0, 0.0
-        queue: collections.deque[Task] = collections.deque()
-        try:
-            while not reason and time.monotonic() < self.deadline:
-                slots, backlog = backend.slots(), backend.backlog()
-                while position < end and len(queue) < (backlog if position < horizon else slots):
-                    # Chunks shrink towards the end, so that the workers finish together.
-                    frames = min(size, max((end - position) // slots, size // GROWTH, 1))
-                    frames = min(frames + -(position + frames) % self.granule, end - position)
-                    queue.append(self._submit(point, position, frames))
-                    position += frames
-                chunk, outcome = queue[0].chunk, backend.poll(queue[0])
-                if outcome is None:
-                    continue
-                left, failures = self.rules.errors_left(point.tally), outcome.failures
-                if left and left != chunk.errors_left and failures >= left:
-                    # Sent before the count was known, it may run past the last error wanted.
-                    while queue:
-                        backend.drop(queue.pop())
-                    queue.append(self._submit(point, chunk.start, chunk.frames))
-                    position = end = chunk.start + chunk.frames
-                    continue
-                queue.popleft()
-                point, reason = self._fold(point, chunk, outcome.tallies)
-                self._record(name, replace(point, stopped=reason or "unfinished"))
-                self._advise(point.tally, outcome)
-                if outcome.frames < chunk.frames:
-                    continue  # ended by the last error wanted, so its time may be all overhead
-                fitting = outcome.frames * self._seconds(outcome) / max(outcome.seconds, 1e-9)
-                size = self._sizes[level] = max(backend.threads, int(min(fitting, GROWTH * size)))
-                if size > fitting / 2:
-                    horizon = chunk.start + chunk.frames + self._likely_left(point.tally)
-        finally:
-            for task in queue:
-                backend.drop(task)
-        if not reason and point.tally.frames:
-            self._record(name, replace(point, stopped="max_seconds"))
+        is_first = point is self._open[0]
+        if point.take(task):
+            if is_first or point.reason or point.seconds >= WORTH_KEEPING_SECONDS:
+                self._record(point.place, point.point)
+            if is_first:
+                self.progress.show(point.point)
+        if not (outcome := task.outcome):
+            return
+        if outcome.seconds > TELLING_SECONDS * (1 if self._chunks else 4):
+            later = len(self._waiting) * (point.point.tally.frames + point.wanted)
+            left = later if point.is_over else later + point.wanted
+            self.backend.expect(left / point.fitting(1))
+        self._latest, self._quickest = point, min(self._quickest, outcome.seconds)
+        self._chunks += 1
+        if is_first:
+            self._advise(point, outcome)
 
-    def _advise(self, tally: Tally, outcome: Outcome) -> None:
+    def _close(self, opened: OpenPoint, on_point: OnPoint | None) -> None:
+        point, self._timed = opened.point, (0, 0.0)
+        if point.tally.frames:
+            if not opened.error:
+                point = replace(point, stopped=opened.reason or "max_seconds")
+            self._record(opened.place, point)
+            if opened.seconds:
+                self.progress.show(point)
+        self.progress.close()
+        if isinstance(opened.error, SearchBudgetError):
+            self._over_budget[point.level] = opened.error
+        elif opened.error:
+            raise opened.error
+        elif point.tally.frames and point.tally.fer < (self.rules.min_fer or 0):
+            self._quietest = min(self._quietest, self._sign * point.level)
+        if on_point and point.tally.frames:
+            on_point(self.result(self._names[: opened.place + 1]))
+
+    def _record(self, place: int, point: Point[Any]) -> None:
+        self.points[self._names[place]] = point
+        if self.checkpoint and self.checkpoint.due:
+            self.checkpoint.try_to_save(self.result())
+
+    def _advise(self, point: OpenPoint, outcome: Outcome) -> None:
         """Say once what is faster, if slow frames will keep this point going for hours.
 
         Only the workers' own time counts, and not in their first chunks, which pay for imports.
         """
-        self._chunks += 1
         if not self._advice or self._chunks <= self.backend.slots():
             return
         frames, seconds = self._timed[0] + outcome.frames, self._timed[1] + outcome.seconds
-        self._timed = frames, seconds
+        self._timed, tally = (frames, seconds), point.point.tally
         busy = SLOW_SEGMENT_SECONDS * frames * self.start.code.segments / self.backend.threads
-        if seconds <= max(JUDGING_SECONDS, busy):
+        if seconds <= max(JUDGING_SECONDS, busy) or not tally.frames:
             return
         speed = self.backend.workers() * frames / seconds
-        left = min(self._likely_left(tally) / speed, self.deadline - time.monotonic())
-        if left > LONG_RUN_SECONDS:
+        needed = tally.frames / self.rules.share_done(tally) - tally.frames
+        if (left := min(needed / speed, self.deadline - time.monotonic())) > LONG_RUN_SECONDS:
             advice, self._advice = self._advice, None
             _checks.warn(
                 f"at {speed:,.1f} frames a second, this point needs about {left / 3600:,.0f} more "
                 f"hours. {advice}"
             )
-
-    def _seconds(self, outcome: Outcome) -> float:
-        """What a chunk should take. Python draws whole blocks, however few frames are wanted."""
-        self._quickest = min(self._quickest, outcome.seconds)
-        return max(self.backend.seconds, 4 * self._quickest * self._draws_blocks)
-
-    def _likely_left(self, tally: Tally) -> int:
-        """The frames that a point will probably still need."""
-        return round(tally.frames / self.rules.share_done(tally)) - tally.frames
-
-    def _submit(self, point: Point[Any], start: int, frames: int) -> Task:
-        left = self.rules.errors_left(point.tally)
-        return self.backend.submit(
-            replace(self.template, level=point.level, start=start, frames=frames, errors_left=left)
-        )
-
-    def _fold(
-        self, point: Point[Any], chunk: Chunk, tallies: list[Tally]
-    ) -> tuple[Point[Any], str | None]:
-        start, reason = chunk.start, None
-        for tally in tallies:
-            frames = Frames(chunk.seed, start, start + tally.frames)
-            point, start = point.extended(tally, [frames], "unfinished"), frames.stop
-            if reason := self.rules.reason(point.tally):
-                break
-        return point, reason
-
-    def _record(self, name: str, point: Point[Any]) -> None:
-        self.points[name] = point
-        self.progress.show(point)
-        if self.checkpoint and self.checkpoint.due:
-            self.checkpoint.try_to_save(self.result())

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from .. import _checks
 from .._runtime import blas_threads
 from ..channels import Seed
+from ..extending import is_thread_safe
 from ..noise import NoiseOptions, axis_name
 from ..results.base import Result
 from ..results.experiments import Experiment
@@ -126,9 +127,16 @@ def _named_levels(experiment: Experiment, noise: NoiseOptions) -> dict[str, floa
     return named
 
 
-def _backend(executor: Any, threads: int | None) -> Backend:
-    if executor is None:
-        return Local(threads)
+def _local(experiment: Experiment, threads: int | None, frames: int) -> Backend:
+    decoder = getattr(experiment, "decoder", None)
+    return Local(
+        threads,
+        frames,
+        bool(decoder is not None and decoder.is_users and not is_thread_safe(decoder)),
+    )
+
+
+def _remote(executor: Any, threads: int | None) -> Backend:
     if (dask := sys.modules.get("distributed")) is not None:
         if isinstance(executor, dask.cfexecutor.ClientExecutor):
             return Cluster(executor._client, executor._kwargs, threads)
@@ -155,11 +163,14 @@ def sweep(
     advice: str | None = None,
     count_nodes: bool = False,
 ) -> R:
-    """Run every point. Chunks end at multiples of `granule` frames. A slow run gives `advice`."""
+    """Run every point. Tallies are closed every `granule` frames. A slow run gives `advice`."""
     global _last
     levels = _named_levels(experiment, noise)
     first = _checks.integer("first_frame", options.first_frame, 0, MAX_FRAMES - rules.frames)
-    backend = _backend(options.executor, options.threads)
+    if options.executor is None:
+        backend = _local(experiment, options.threads, rules.frames * len(levels))
+    else:
+        backend = _remote(options.executor, options.threads)
     progress = Progress(options.progress, axis_name(experiment.channel), rules)
     if options.on_point is not None and not callable(options.on_point):
         raise TypeError(f"on_point must be a function, not {_checks.show(options.on_point)}")
@@ -174,7 +185,7 @@ def sweep(
         _count_nodes=count_nodes,
     )
     quieter = experiment.distance.quieter
-    with blas_threads(options.threads):
+    with blas_threads(1):
         start = replace(start, mismatch=likelihood_mismatch(experiment, levels.values()))
         warn_of_imperfect_gains(experiment, levels.values())
         noisiest = min(levels.values(), key=lambda x: quieter * x, default=0.0)
@@ -201,13 +212,13 @@ def sweep(
             threads=backend.threads,
             stream_version=start.stream_version,
         )
-        run = Run(start, template, granule, rules, backend, progress, checkpoint, advice)
+        run = Run(start, levels, template, granule, rules, backend, progress, checkpoint, advice)
         if checkpoint:
             checkpoint.save(start)  # a path that cannot be written fails before the work
         try:
             try:
                 with watching_users_objects(experiment):
-                    run.sweep(levels, options.on_point)
+                    run.sweep(options.on_point)
             finally:
                 result: R = run.result(levels)
                 if _recorded.get():

@@ -24,8 +24,8 @@ RESULTS = [
     for name, saved in release["results"].items()
 ]
 
-# Every public name and member that came after the latest release.
-ADDED = {}
+# Every public class and member that came after the latest release. Subclasses have them too.
+ADDED = {spinal.Channel: ["thread_safe"], spinal.Decoder: ["thread_safe"]}
 
 # These hold objects of which releases kept other digests, or none.
 UNCOMPARED = {"own decoder": "_beam", "own link": "_beam", "own law": "law"}
@@ -39,8 +39,10 @@ def test_every_name_keeps_its_import_path(release):
 
 def test_the_public_surface_is_the_listed_one():
     listed = {name: members for name, (_, *members) in RELEASES[-1]["names"].items()}
-    for name, members in ADDED.items():
-        listed[name] = sorted([*listed.get(name, []), *members])
+    for base, members in ADDED.items():
+        for name, value in vars(spinal).items():
+            if isinstance(value, type) and issubclass(value, base):
+                listed[name] = [*listed.get(name, []), *members]
     inherited = {"add_note"}  # exceptions have it from Python 3.11 on
     assert {
         name: set(released.members(getattr(spinal, name))) - inherited

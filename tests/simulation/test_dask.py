@@ -17,7 +17,7 @@ from support import PAPER, RAYLEIGH, python
 
 import spinal
 from spinal.cli import main
-from spinal.simulation import cluster, sweep
+from spinal.simulation import cluster, progress, sweep
 from spinal.simulation.progress import Progress
 
 dask = pytest.importorskip("dask")
@@ -123,7 +123,7 @@ def slow_relay(address, seconds):
 def test_results_that_are_slow_to_fetch_arrive(client, caplog):
     options = {"passes": 6, "snr_db": 0, "frames": 50, "rng": 1, "max_seconds": 60}
     with (
-        slow_relay(client.scheduler.address, 1.5 * cluster.POLL_SECONDS) as address,
+        slow_relay(client.scheduler.address, 0.3) as address,
         distributed.Client(address, set_as_default=False) as far,
     ):
         result = spinal.simulate(PAPER, RAYLEIGH, executor=far, **options)
@@ -142,13 +142,18 @@ def test_a_chunk_is_sent_again_only_so_often(client, monkeypatch):
 
 def test_the_clients_executor_is_sized_by_the_cluster(client, monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 500)
-    assert sweep._backend(client.get_executor(), None).slots() == 6
+    assert sweep._remote(client.get_executor(), None).slots() == 6
 
 
 def test_cancelling_is_quiet(client, caplog):
+    def leave(*_):
+        raise KeyboardInterrupt
+
     drop = cluster.Cluster.drop
     with mock.patch.object(cluster.Cluster, "drop", autospec=True, side_effect=drop) as dropped:
         spinal.simulate(PAPER, RAYLEIGH, 6, [0, 1, 2], 10**9, max_errors=10**4, executor=client)
+        with mock.patch.object(progress.Progress, "show", leave), pytest.raises(KeyboardInterrupt):
+            spinal.simulate(PAPER, RAYLEIGH, 6, 0, 10**12, executor=client)
     assert dropped.called
     assert not [record for record in caplog.records if record.exc_info]
 

@@ -278,9 +278,9 @@ def test_an_interruption_keeps_the_work(run, trouble, path, monkeypatch):
     call = chunks.Chunk.__call__
 
     def interrupted(chunk):
-        if chunk.level == 5 and chunk.start > 0:
+        if chunk.level == 5 and chunk.start + chunk.frames > 128:
             raise trouble
-        return call(chunk)
+        return replace(call(chunk), seconds=chunk.frames / 500)  # so that chunks stay small
 
     with monkeypatch.context() as patch:
         patch.setattr(chunks.Chunk, "__call__", interrupted)

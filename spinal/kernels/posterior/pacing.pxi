@@ -1,7 +1,7 @@
 # When a receiver searches, if more symbols can follow. docs/rateless.md derives the rule.
 #
 # Work is counted in parents on each level, and a loss as a share of the rate. The constants were
-# set with bench/drawn_against.py, on the seeds 1 and 2.
+# set with bench/drawn.py, on the seeds 1 and 2.
 #
 # Uses: code/plan, posterior/mass, posterior/posterior
 

@@ -11,6 +11,18 @@ static int omp_get_max_threads(void) { return 1; }
 static int omp_get_num_procs(void) { return 1; }
 #endif
 
+#define TEXT(value) #value
+#define TEXT_OF(value) TEXT(value)
+#if defined(__clang__)
+#define COMPILER "Clang " __clang_version__
+#elif defined(__GNUC__)
+#define COMPILER "GCC " __VERSION__
+#elif defined(_MSC_VER)
+#define COMPILER "MSVC " TEXT_OF(_MSC_FULL_VER)
+#else
+#define COMPILER "unknown"
+#endif
+
 /* Whether the processor has AVX and some features of cpuid's leaf 7, and the system saves their
  * registers. The compilers' own test needs a library that zig lacks. */
 #if defined(__GNUC__) && defined(__x86_64__)

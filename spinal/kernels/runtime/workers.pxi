@@ -1,9 +1,10 @@
-# The one parallel loop, with per-thread scratch memory and Ctrl-C.
+# The parallel loops, with per-thread scratch memory and Ctrl-C.
 #
 # Uses: simd/lanes
 
 cdef extern from "kernels/runtime/system.h" nogil:
     enum: HAS_OPENMP
+    const char* COMPILER
     ctypedef Py_ssize_t shared_count
     int omp_get_max_threads()
     int omp_get_num_procs()
@@ -40,6 +41,8 @@ cdef enum:
 
 cdef struct Worker:
     shared_count* status
+    shared_count* called_off  # by a `Watch`
+    void* watch  # that has a deadline, or NULL
     shared_count finished
     bint leader
     int64_t work
@@ -58,6 +61,37 @@ class OverBudget(Exception):
 
 class BadTable(ValueError):
     """A row of log-likelihoods holds NaN or +inf, or nothing but -inf."""
+
+
+class CalledOff(BaseException):
+    """The work is no longer wanted. Like Ctrl-C, it passes a user's `except Exception`."""
+
+
+cdef class Watch:
+    """While it is the value of `watched`, it can call off the core's work.
+
+    Without a `deadline` it is for a crew's thread, which gets no signals and starts no threads.
+    """
+    cdef shared_count flag
+    cdef readonly object deadline
+
+    def __init__(self, deadline=None):
+        self.deadline = deadline
+
+    def call_off(self):
+        self.flag = True
+
+    @property
+    def called_off(self):
+        return bool(self.flag)
+
+
+watched = ContextVar("watched", default=None)
+
+
+cdef void check_deadline(void* watch) noexcept with gil:
+    if monotonic() > (<Watch>watch).deadline:
+        (<Watch>watch).flag = True
 
 
 cdef inline char* aligned(char* memory) noexcept nogil:
@@ -101,14 +135,21 @@ cdef inline void halt(Worker* worker, int status) noexcept nogil:
         worker.status[0] = status
 
 
+cdef void look_around(Worker* worker) noexcept nogil:
+    if worker.watch != NULL:
+        check_deadline(worker.watch)
+    if signal_raised():
+        worker.status[0] = INTERRUPTED
+
+
 cdef inline bint halted(Worker* worker, int64_t work) noexcept nogil:
     """Account for work done, and say whether the whole loop has been called off."""
     worker.work += work
     if worker.work >= POLL_WORK:
         worker.work = 0
-        if worker.leader and worker.status[0] == RUNNING and signal_raised():
-            worker.status[0] = INTERRUPTED
-    return worker.status[0] != RUNNING
+        if worker.leader and worker.status[0] == RUNNING:
+            look_around(worker)
+    return (worker.status[0] | worker.called_off[0]) != RUNNING
 
 
 cdef void work(
@@ -138,15 +179,21 @@ cdef void supervise(Worker* workers, int threads, Py_ssize_t items) noexcept nog
 
 cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -1:
     """Perform a task for every item, without the GIL."""
-    cdef shared_count status = RUNNING, claimed = 0
+    cdef shared_count status = RUNNING, claimed = 0, never = False
     cdef int i, buffer
-    threads = max(1, min(threads, items))
+    cdef Watch watch = watched.get()
+    cdef bint in_crew = watch is not None and watch.deadline is None
+    threads = 1 if in_crew else max(1, min(threads, items))
     cdef Worker* workers = <Worker*>calloc(threads, sizeof(Worker))
     if workers == NULL:
         raise MemoryError()
     for i in range(threads):
         workers[i].status = &status
-    workers[0].leader = True
+        workers[i].called_off = &never if watch is None else &watch.flag
+    workers[0].leader = not in_crew
+    if watch is not None and not in_crew:
+        workers[0].watch = <void*>watch
+        check_deadline(<void*>watch)
 
     if threads == 1:
         # Never enters OpenMP, which would hang in a forked child.
@@ -166,6 +213,8 @@ cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -
     free(workers)
     if PyErr_Occurred() != NULL:
         return -1
+    if watch is not None and watch.flag:
+        raise CalledOff()
     if status == OUT_OF_MEMORY:
         raise MemoryError(
             "not enough memory for the work space; "
@@ -176,3 +225,15 @@ cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -
     if status == BAD_TABLE:
         raise BadTable("the table changed while it was being decoded")
     return 0
+
+
+cdef void serve(void* function) noexcept with gil:
+    (<object>function)()
+
+
+def crew(function, int threads):
+    """Call a Python function on each of so many threads. It must raise nothing."""
+    cdef int _
+    cdef void* address = <void*>function
+    for _ in prange(threads, nogil=True, num_threads=threads, schedule="static"):
+        serve(address)

@@ -221,7 +221,7 @@ def design_schedule(
         noise_told = experiment.noise_at(levels.item())
         caller = copying_caller_for(experiment.decoder, symbols, noise_told, other)
 
-    with contextlib.closing(Bar(progress, "design")) as bar, unrecorded(), blas_threads(threads):
+    with contextlib.closing(Bar(progress, "design")) as bar, unrecorded(), blas_threads(1):
         proposals, samples = (
             [],
             error_model.densities(code, channel, levels.item(), generator, experiment.scored),

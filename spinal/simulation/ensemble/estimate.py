@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ..._checks import Floats
 from ..._runtime import core
+from ..._runtime.crew import once
 from ...channels import AWGN, Channel, Seed, check_link
 from ...code import SpinalCode
 from ...noise import NoiseOptions, axis_name
@@ -34,27 +36,33 @@ BLOCK = 64
 FLOOR_MARGIN = 10  # an error rate within this factor of the collision floor gets a warning
 
 
-def _tally(logs: Floats, plain: bool) -> EnsembleTally:
-    if logs.max() == -math.inf:
-        return EnsembleTally(len(logs), plain=plain * len(logs))
-    exponent = math.ceil(logs.max() / math.log(2))
-    values = np.exp(logs - exponent * math.log(2))
-    return EnsembleTally(
-        len(logs), exponent, math.fsum(values), math.fsum(values**2), plain * len(logs)
-    )
+@dataclass(frozen=True)
+class Estimates(Tally):
+    """The log of each frame's estimate, for all or a part of one block."""
+
+    logs: tuple[Floats, ...] = ()
+    plain: int = 0
+
+    def closed(self) -> EnsembleTally:
+        logs = np.concatenate(self.logs)
+        if (highest := logs.max()) == -math.inf:
+            return EnsembleTally(self.frames, plain=self.plain)
+        exponent = math.ceil(highest / math.log(2))
+        values = np.exp(logs - exponent * math.log(2))
+        sums = math.fsum(values.tolist()), math.fsum((values**2).tolist())
+        return EnsembleTally(self.frames, exponent, *sums, self.plain)
 
 
 def measure(chunk: Chunk) -> list[Tally]:
     frames, plain = chunk.source, chunk.route.source is PlainFrames
     estimate: Any = core.estimate_plainly
     if not plain:
-        estimate = functools.partial(
-            core.estimate, proposal=proposal_for(chunk.experiment, chunk.level)
-        )
+        proposal = once(chunk.level, lambda: proposal_for(chunk.experiment, chunk.level))
+        estimate = functools.partial(core.estimate, proposal=proposal)
     search = functools.partial(estimate, step=chunk.experiment.step, threads=frames.threads)
     logs = np.concatenate(list(frames.searched(chunk.start, chunk.frames, search)))
     cuts = np.arange(BLOCK - chunk.start % BLOCK, len(logs), BLOCK)
-    return [_tally(block, plain) for block in np.split(logs, cuts)]
+    return [Estimates(len(part), (part,), plain * len(part)) for part in np.split(logs, cuts)]
 
 
 def _warn_if_unresolved(result: EnsembleResult) -> None:

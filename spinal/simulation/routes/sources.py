@@ -18,6 +18,7 @@ from ..._checks import Bits
 from ..._metrics import Frames, Metric
 from ..._records import Law, Source, Supplied
 from ..._runtime import core
+from ..._runtime.crew import once
 from ...code import SpinalCode
 from ...results.experiments import Experiment
 
@@ -87,7 +88,12 @@ class FrameSource:
 
     def batch(self, start: int, count: int) -> Batch:
         blocks = range(start // self._block, (start + count - 1) // self._block + 1)
-        parts = [self._drawn(block) for block in blocks]
+        parts = [
+            self._drawn(block)
+            if start <= block * self._block <= start + count - self._block
+            else once((self._name, block), functools.partial(self._drawn, block))
+            for block in blocks
+        ]
         rows = slice(start % self._block, start % self._block + count)
 
         def joined(arrays: list[Any]) -> Any:

@@ -1,0 +1,135 @@
+"""The threads of a run. Each takes whole jobs, Python and all, while the caller's thread drives."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import functools
+import queue
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .blas import blas_threads
+from .builds import core
+
+T = TypeVar("T")
+
+PARTING_SECONDS = 0.2  # that a run waits for its threads, since a user's method cannot be stopped
+
+_current: contextvars.ContextVar[Crew | None] = contextvars.ContextVar("crew", default=None)
+
+
+@functools.cache
+def _keep_temporaries() -> None:
+    """glibc hands freed memory back at once, until a program has freed a block as large as this.
+
+    Each of NumPy's temporaries would fault its pages in again, under a lock that all threads share.
+    """
+    np.empty(2**24, np.uint8)
+
+
+class Crew:
+    """Its threads are OpenMP's, and end with it. Idle ones sleep, so they slow nobody down.
+
+    The caller's thread must keep calling what arrives in the `inbox`.
+    """
+
+    def __init__(self, size: int, inbox: queue.SimpleQueue[Callable[[], Any]]) -> None:
+        self.size, self.inbox, self.home = size, inbox, threading.get_ident()
+        self.shared: dict[Hashable, tuple[threading.Lock, list[Any]]] = {}
+        self.lock = threading.Lock()
+        self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._leader: threading.Thread | None = None
+        _keep_temporaries()
+
+    @property
+    def started(self) -> bool:
+        return self._leader is not None
+
+    def start(self) -> None:
+        arguments = self._serve, self.size
+        leader = threading.Thread(target=core.crew, args=arguments, name="spinal", daemon=True)
+        leader.start()
+        self._leader = leader
+
+    def give(self, job: Callable[[], None]) -> None:
+        """The job runs in a copy of the caller's context, and must raise nothing."""
+        context = contextvars.copy_context()
+        self._jobs.put(lambda: context.run(job))
+
+    def dismiss(self) -> None:
+        self._jobs.put(None)
+        if self._leader:
+            self._leader.join(PARTING_SECONDS)
+
+    @contextlib.contextmanager
+    def working(self, watch: core.Watch | None) -> Iterator[None]:
+        """For one job, on whichever thread."""
+        crew, watched = _current.set(self), core.watched.set(watch)
+        try:
+            yield
+        finally:
+            _current.reset(crew)
+            core.watched.reset(watched)
+
+    def _serve(self) -> None:
+        with blas_threads(1):
+            while job := self._jobs.get():
+                job()
+        self._jobs.put(None)
+        # Python would list this thread for ever, if anything has asked for its name.
+        if (own := threading.current_thread()).name.startswith("Dummy-"):
+            getattr(threading, "_active", {}).pop(own.ident, None)
+
+
+def on_callers_thread(function: Callable[[], T]) -> T:
+    """Have the thread that began the run call `function`, and wait for the answer."""
+    crew, watch = _current.get(), core.watched.get()
+    if crew is None or watch is None or crew.home == threading.get_ident():
+        return function()
+    reply: queue.SimpleQueue[T | Exception] = queue.SimpleQueue()
+    context = contextvars.copy_context()
+
+    def errand() -> None:
+        _current.set(None)
+        core.watched.set(None)
+        try:
+            if not watch.called_off:
+                reply.put(function())
+        except Exception as error:
+            reply.put(error)
+
+    crew.inbox.put(lambda: context.run(errand))
+    while not watch.called_off:
+        try:
+            answer = reply.get(timeout=0.005)
+        except queue.Empty:
+            continue
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+    raise core.CalledOff
+
+
+def once(key: Hashable, make: Callable[[], T]) -> T:
+    """What several jobs of a run need, made by the first. Only the latest few things are kept."""
+    if (crew := _current.get()) is None:
+        return make()
+    with crew.lock:
+        fresh: tuple[threading.Lock, list[Any]] = threading.Lock(), []
+        turn, made = crew.shared[key] = crew.shared.pop(key, fresh)
+        if len(crew.shared) > 2 * crew.size + 1:
+            del crew.shared[next(iter(crew.shared))]
+    with turn:
+        if not made:
+            made.append(make())
+    found: T = made[0]
+    return found
+
+
+def in_crew() -> bool:
+    """Whether other threads of the run are waiting for the GIL."""
+    return (crew := _current.get()) is not None and crew.started
