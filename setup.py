@@ -43,7 +43,8 @@ GNU_FLAGS = [
     "-ffp-contract=off",
     "-fno-strict-aliasing",
 ]
-GCC_FLAGS = ["-fno-inline-functions-called-once"]  # a hot loop keeps the registers to itself
+# A hot loop keeps the registers to itself, and pairs of pointers stay out of the vector ones.
+GCC_FLAGS = ["-fno-inline-functions-called-once", "-fno-tree-slp-vectorize"]
 WINDOWS_FLAGS = ["--target=x86_64-windows-gnu", "-nostdinc", "-D_UCRT", "-DMS_WIN64", "-DNDEBUG"]
 # The module has no state for a C library to set up. Two helpers of such a library have stand-ins.
 WINDOWS_LINK_FLAGS = ["-lldmingw", "-dll", "-noentry", "-alternatename:___chkstk_ms=__chkstk"]

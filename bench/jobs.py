@@ -95,7 +95,7 @@ ONE_CORE: Jobs = {
     **{f"beam, width {width}": job(m.beam, width=width) for width in (16, 2560)},
     **{f"beam, {way}": job(m.beam, way=way) for way in ("soft", "table")},
     "beam, table at c=8": job(m.beam, replace(LONG, c=8), way="table"),
-    "beam, list for k": job(m.beam, replace(LONG, k=[5, 4, 3, 4] * 16)),
+    "beam, list for k": lambda s: m.beam(s, replace(LONG, k=[5, 4, 3, 4] * 16)),
     "Receiver": m.receiving,
     "Tree": m.one_node,
     "bound": m.bound,

@@ -155,7 +155,8 @@ for value in Encoder(code).encode(CRC().append(b"abc"), 3) + rng.normal(0, 9, 30
     paced.feed(value)
     digest.update(repr(paced.decode()).encode())
 print(receiver.decode().data, digest.hexdigest())
-# These describe the build, and the codebook's maker is bound on import.
+# The codebook's maker is bound on import, and a crew starts only for work that lasts.
+described = {"build_info", "compiler", "instruction_sets", "openmp_cores"}
 print(
-    "not called:", sorted(uncalled - {"build_info", "instruction_sets", "openmp_cores", "codebook"})
+    "not called:", sorted(uncalled - described - {"codebook", "crew"})
 )

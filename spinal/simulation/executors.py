@@ -95,8 +95,8 @@ class Local(Backend):
     With `in_turn`, chunks stay on the caller's thread. The run has at most so many `frames`.
     """
 
-    seconds = 0.05
-    trust = 1 / 64
+    seconds = 0.1
+    trust = 1 / 128
 
     def __init__(self, threads: int | None, frames: int, in_turn: bool) -> None:
         count = thread_count(threads)

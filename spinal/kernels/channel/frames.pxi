@@ -10,6 +10,7 @@ cdef struct FrameSource:
     Supplied supplied
     float noise  # deviation per dimension, in the code's units and for unit mean gain
     uint64_t flip_chance  # of 2^64
+    Py_ssize_t fades  # in a frame
     bint ensemble
     int crc
     uint32_t[4] stream
@@ -17,6 +18,9 @@ cdef struct FrameSource:
 cdef struct Frames:
     vu[MAX_KEY_WORDS] key
     vu[2] key_halves
+    bint begun
+    uint64_t first  # the number of the frame in lane 0
+    Generator following  # of the next frames
     vu* segments
     vu* low  # spine values s_0 .. s_levels
     vu* high
@@ -34,6 +38,7 @@ cdef FrameSource source_from(record) except *:
     cdef FrameSource source
     source.code = &plan.code
     source.fading = fading_from(record.law, record.coherence)
+    source.fades = (plan.code.symbols - 1) // source.fading.coherence + 1
     source.noise = noise / plan.code.unit / sqrt(1.0 + plan.code.two_dimensional)
     source.flip_chance = <uint64_t>ldexp(noise, 64) if plan.code.mapping == HAMMING else 0
     source.supplied = supplied_from(&plan.code, record.supplied)
@@ -64,6 +69,7 @@ cdef bint open_frames(Worker* worker, const FrameSource* source, Frames* frames)
     frames.signal.real = frames.signal.imag = <float*>carve(&memory, values)
     if code.two_dimensional:
         frames.signal.imag = <float*>carve(&memory, values)
+    frames.begun, frames.first = False, 0
     frames.signal.stride = LANES
     frames.signal.unfaded = (
         source.fading.law == NO_FADING and source.supplied.h == NULL and source.supplied.scale == 1
@@ -96,10 +102,11 @@ cdef inline void draw_messages(
     Generator* state, const Code* code, vu* segments
 ) noexcept nogil:
     cdef vu word = usplat(0)
-    cdef int k, left = 0
+    cdef const int32_t* starts = code.starts  # a copy, which the stores cannot alias
+    cdef int k, left = 0, start = 0
     cdef Py_ssize_t level
     for level in range(code.levels):
-        k = bits_on(code, level)
+        k, start = starts[level + 1] - start, starts[level + 1]
         if left < k:
             word = next_word(state)
             left = 32
@@ -127,14 +134,19 @@ cdef inline Generator draw_spines(
 ) noexcept nogil:
     """Keys, messages and their spines. Returns the generators, to draw the channel from."""
     cdef const Code* code = source.code
-    cdef Generator state = generator_for(source.stream, first)
+    cdef Generator state = frames.following
+    if first != frames.first + LANES or not frames.begun:
+        state = generator_for(source.stream, first)
+    # Philox is one long chain of steps, and so is a spine. Side by side they hide each other.
+    frames.following = generator_for(source.stream, first + LANES)
+    frames.first, frames.begun = first, True
     cdef vu low = next_word(&state)
     cdef vu high = next_word(&state)
+    draw_messages(&state, code, frames.segments)
     if source.ensemble:
         frames.key_halves[0] = low
         frames.key_halves[1] = high
         expand_key(code, low, high, frames.key)
-    draw_messages(&state, code, frames.segments)
     if source.crc:
         seal_lanes(source, frames)
     walk_spine(code, frames.key, frames.segments, frames.low, frames.high)
@@ -175,10 +187,7 @@ cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames)
         receive_supplied(source, first, frames)
         return
     draw_noise(&state, source, &frames.signal)
-    draw_gains(
-        &state, &source.fading, gain if coherence == 1 else frames.gains,
-        (code.symbols + coherence - 1) // coherence,
-    )
+    draw_gains(&state, &source.fading, gain if coherence == 1 else frames.gains, source.fades)
     if coherence > 1:
         for t in range(code.symbols):
             gain[code.slot[t]] = frames.gains[<uint32_t>t // <uint32_t>coherence]

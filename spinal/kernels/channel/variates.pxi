@@ -187,15 +187,12 @@ cdef void draw_rayleigh(
 ) noexcept nogil:
     cdef Generator state = shared[0]
     cdef float scatter = fading.scatter
-    cdef vu[BATCH] words
     cdef vf[BATCH] whole, fraction
     cdef Py_ssize_t i, at, now
     for at from 0 <= at < count by BATCH:
         now = min(<Py_ssize_t>BATCH, count - at)
         for i in range(now):
-            words[i] = next_word(&state)
-        for i in range(now):
-            whole[i] = split_uniform(words[i], fsplat(0.5), fraction + i)
+            whole[i] = split_uniform(next_word(&state), fsplat(0.5), fraction + i)
         for i in range(now):
             gains[at + i] = froot((whole[i] - log_near_one(fraction[i])) * scatter)
     shared[0] = state

@@ -18,15 +18,16 @@ cdef struct Encoding:
 
 
 cdef inline void walk_spine(
-    const Code* code, const vu* key, const vu* segments, vu* low, vu* high
+    const Code* shared, const vu* key, const vu* segments, vu* low, vu* high
 ) noexcept nogil:
     """Fill in the spine values s_0 .. s_levels."""
     cdef Py_ssize_t level
+    cdef Code code = shared[0]  # a copy, which the stores cannot alias
     low[0] = usplat(0)
     high[0] = usplat(0)
     for level in range(code.levels):
         children(
-            code, key, bits_on(code, level), low[level], high[level], segments[level], 0, 1,
+            &code, key, bits_on(&code, level), low[level], high[level], segments[level], 0, 1,
             <uint32_t*>(low + level + 1), <uint32_t*>(high + level + 1), 0,
         )
 

@@ -13,6 +13,7 @@ cdef struct CompetitorSearch:
     const Code* code
     const Frames* frames
     Py_ssize_t last  # the last level with a symbol
+    Py_ssize_t span
     bint noisy  # y often lies beyond every point
     int64_t budget
     uint32_t undecided
@@ -38,6 +39,8 @@ cdef bint open_competitor_search(
     search.piles = <Pile*>carve(&memory, pile_words)
     search.stack.capacity = 0
     search.noisy = code.euclidean and 9 * source.noise > code.extent[0][1] - code.extent[0][0]
+    # Departures from a few levels go together, for fuller vectors. Noise fills them sooner.
+    search.span = max(1, (4 if search.noisy else 8) * code.levels // code.n)
     search.last = code.levels - 1
     while search.last >= 0 and code.count[search.last] == 0:
         search.last -= 1
@@ -64,7 +67,6 @@ cdef inline Py_ssize_t expand_competitors(
     cdef vf sent_cost = observe(<float*>frames.cost, level * LANES, layout, tag)
     cdef vf limit = observe(<float*>frames.rest, level * LANES, layout, tag)
     cdef uint32_t beaten = 0
-    cdef Stack stack = search.stack
     cdef vf cost
     cdef Branches branches = branches_of(level, key[0], NULL, NULL, NULL, 0)
     branches.lanes, branches.wanted = tag, valid
@@ -72,7 +74,13 @@ cdef inline Py_ssize_t expand_competitors(
     branches.ceiling = (limit + sent_cost) * <float>1.00001
     if layout != OWN_FRAMES:
         branches.ceiling -= flower(excess * <float>1.00001, excess * <float>0.99999)
-    children(code, key, k, low, high, sent, begin, fan, grown.low, grown.high, LANES)
+    # With few children the loops cost more than the hashes, unless their lengths are constants.
+    if k == 1:
+        children(code, key, 1, low, high, sent, begin, 2, grown.low, grown.high, LANES)
+    elif k == 2:
+        children(code, key, 2, low, high, sent, begin, 4, grown.low, grown.high, LANES)
+    else:
+        children(code, key, k, low, high, sent, begin, fan, grown.low, grown.high, LANES)
     for j in range(fan - begin):
         fstore(grown.cost + j * LANES, fsplat(0))
     for j in range(0, fan - begin, 16):  # in slices, to answer Ctrl-C however long the level is
@@ -85,6 +93,9 @@ cdef inline Py_ssize_t expand_competitors(
     cost = lowest_by_lane(grown.cost, fan - begin, LANES)
     if not lanes_within(cost - sent_cost + excess, limit) & valid:
         return top
+    # Read only now, so that they hold no registers during the cost loop.
+    cdef Stack stack = search.stack
+    grown = search.grown
     if level < search.last:
         for j in range(fan - begin):
             cost = fload(grown.cost + j * LANES) - sent_cost + excess
@@ -173,8 +184,6 @@ cdef bint search_frames(
     CompetitorSearch* search, uint32_t lanes, int64_t budget
 ) noexcept nogil:
     """Last segment first, where errors are likeliest and cheapest to find."""
-    # Departures from a few levels go together, for fuller vectors. Noise fills them sooner.
-    cdef Py_ssize_t span = max(1, (4 if search.noisy else 8) * search.code.levels // search.code.n)
     cdef Py_ssize_t begin = search.last, end = begin + 1
     search.undecided = lanes & ~search.wrong
     search.budget = budget
@@ -182,7 +191,7 @@ cdef bint search_frames(
         if not search_departures(search, begin, end):
             return False
         end = begin
-        begin = max(0, end - span)
+        begin = max(0, end - search.span)
     return True
 
 
