@@ -15,6 +15,7 @@ from unittest import mock
 
 import baselines
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 import spinal
 import spinal.cli.reproduce
@@ -117,11 +118,16 @@ def repeated(s: Setting, calls: int, job: Job) -> Job:
     return Job(lambda: [job.run() for _ in range(calls)][-1], calls, job.is_right)
 
 
+def alone(run: Callable[[], Any]) -> Callable[[], Any]:
+    """With one thread for matrix products."""
+    return ThreadpoolController().wrap(limits=1, user_api="blas")(run)
+
+
 def numpy_simulation(s: Setting, snr_db: float, fer: float) -> Job:
     """It has one fixed code, whose error rate is not quite the ensemble's."""
     frames = s.sized(200_000)
     return Job(
-        lambda: baselines.simulate(PAPER, 6, snr_db, frames),
+        alone(lambda: baselines.simulate(PAPER, 6, snr_db, frames)),
         frames,
         lambda errors: errors <= 3 * fer * frames + 10,
     )
@@ -175,7 +181,7 @@ def ml_decoding(s: Setting, method: str = "pruned", frames: int = 500_000) -> Jo
     matrix = baselines.cost_matrix(baselines.codebook(PAPER, 6))
     batches = [slice(at, at + size) for at in range(0, len(y), size)]
     return Job(
-        lambda: [baselines.decode(y[part], h[part], matrix) for part in batches],
+        alone(lambda: [baselines.decode(y[part], h[part], matrix) for part in batches]),
         len(y),
         lambda found: mostly(sent)(np.concatenate(found)[:, None] >> np.arange(8) & 1),
     )

@@ -13,6 +13,7 @@ from unittest import mock
 
 from timing import timed
 
+from spinal._runtime import crew
 from spinal.extending import calling
 from spinal.simulation import executors, sweep
 
@@ -28,7 +29,7 @@ def modelled(run: Callable[[], Any], cores: int) -> float:
 
     def at_home(function: Callable[[], Any]) -> Any:
         nonlocal home
-        seconds, answer = timed(function)
+        seconds, answer = timed(lambda: crew.on_callers_thread(function))
         home += seconds
         return answer
 

@@ -7,6 +7,7 @@ import contextvars
 import functools
 import queue
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
@@ -41,6 +42,9 @@ class Crew:
         self.size, self.inbox, self.home = size, inbox, threading.get_ident()
         self.shared: dict[Hashable, tuple[threading.Lock, list[Any]]] = {}
         self.lock = threading.Lock()
+        self.seconds_in_turn = (
+            0.0  # of work, before the start, that only the caller's thread can do
+        )
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._leader: threading.Thread | None = None
         _keep_temporaries()
@@ -88,8 +92,13 @@ class Crew:
 def on_callers_thread(function: Callable[[], T]) -> T:
     """Have the thread that began the run call `function`, and wait for the answer."""
     crew, watch = _current.get(), core.watched.get()
-    if crew is None or watch is None or crew.home == threading.get_ident():
+    if crew is None or watch is None:
         return function()
+    if crew.home == threading.get_ident():
+        began = time.perf_counter()
+        result = function()
+        crew.seconds_in_turn += time.perf_counter() - began
+        return result
     reply: queue.SimpleQueue[T | Exception] = queue.SimpleQueue()
     context = contextvars.copy_context()
 

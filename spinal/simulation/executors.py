@@ -24,8 +24,9 @@ TASKS_PER_WORKER = 3  # one running and two waiting, since each takes a round tr
 POLL_SECONDS = 0.02  # a wait can miss Ctrl-C, so none is longer
 
 # Threads take some tenths of a millisecond to start, so a run begins without them. It starts them
-# once it expects this much more work, or once a chunk has kept it waiting this long.
-WORTH_SHARING_SECONDS, PATIENCE_SECONDS = 0.005, 0.02
+# once it expects this much more work, or once a chunk is this much later than expected.
+WORTH_SHARING_SECONDS, PATIENCE_SECONDS = 0.02, 0.02
+MOST_IN_TURN = 0.5  # of the work; with more on the caller's thread, handing it over costs too much
 
 
 @dataclass(eq=False)
@@ -103,6 +104,7 @@ class Local(Backend):
         super().__init__(count if in_turn else 1)
         notice_serial_build(threads)
         self._crew = Crew(1 if in_turn else min(count, frames), self._inbox)
+        self._expected, self._can_share = 0.0, False
 
     def workers(self) -> int:
         return self._crew.size if self._crew.started else 1
@@ -115,7 +117,8 @@ class Local(Backend):
         return min(0.001 + 0.0003 * self.workers(), self.seconds)
 
     def expect(self, seconds: float) -> None:
-        if seconds >= WORTH_SHARING_SECONDS and self._crew.size > 1 and not self._crew.started:
+        self._expected = min(seconds, self.seconds)
+        if seconds >= WORTH_SHARING_SECONDS and self._can_share and not self._crew.started:
             self._crew.start()
 
     @contextlib.contextmanager
@@ -131,7 +134,7 @@ class Local(Backend):
             task.handle = core.Watch()
             self._crew.give(lambda: self._run_in_crew(task))
         else:
-            task.handle = core.Watch(time.monotonic() + PATIENCE_SECONDS)
+            task.handle = core.Watch(time.monotonic() + 2 * self._expected + PATIENCE_SECONDS)
             self._inbox.put(lambda: self._run_here(task))
 
     def _run(self, task: Task, watch: core.Watch | None, kept: type[BaseException]) -> None:
@@ -144,9 +147,13 @@ class Local(Backend):
                 task.error = error
 
     def _run_here(self, task: Task) -> Task:
-        self._run(task, task.handle if self._crew.size > 1 else None, Exception)
+        crew, began = self._crew, time.perf_counter()
+        crew.seconds_in_turn = 0
+        self._run(task, task.handle if crew.size > 1 else None, Exception)
+        share = crew.seconds_in_turn / max(time.perf_counter() - began, 1e-9)
+        self._can_share = crew.size > 1 and share <= MOST_IN_TURN
         if isinstance(task.error, core.CalledOff):
-            self._crew.start()
+            crew.start()
         return task
 
     def _run_in_crew(self, task: Task) -> None:

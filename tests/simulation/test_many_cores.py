@@ -24,6 +24,7 @@ def eager(monkeypatch):
     """The threads start after the first chunk, and get tiny ones."""
     monkeypatch.setattr(run, "TELLING_SECONDS", 0)
     monkeypatch.setattr(executors, "WORTH_SHARING_SECONDS", 0)
+    monkeypatch.setattr(executors, "MOST_IN_TURN", 1)
     monkeypatch.setattr(executors.Local, "seconds", 0.001)
 
 
