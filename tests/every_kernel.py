@@ -157,6 +157,4 @@ for value in Encoder(code).encode(CRC().append(b"abc"), 3) + rng.normal(0, 9, 30
 print(receiver.decode().data, digest.hexdigest())
 # The codebook's maker is bound on import, and a crew starts only for work that lasts.
 described = {"build_info", "compiler", "instruction_sets", "openmp_cores"}
-print(
-    "not called:", sorted(uncalled - described - {"codebook", "crew"})
-)
+print("not called:", sorted(uncalled - described - {"codebook", "crew"}))

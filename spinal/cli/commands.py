@@ -30,7 +30,7 @@ from .choices import (
     rates_from,
     yardstick_from,
 )
-from .table_stream import TableStream
+from .table_stream import TIMING, TableStream
 
 
 @contextlib.contextmanager
@@ -57,13 +57,20 @@ def _cluster(address: str | None) -> Iterator[Any]:
         logging.disable(before)
 
 
+def _draw(result: Any, ax: Any, options: Namespace, **more: Any) -> None:
+    curve = getattr(options, "curve", None)
+    if curve != "fer" and getattr(options, "round_trip", None) is not None:
+        more["round_trip"] = options.round_trip
+    if curve == "latency":
+        result.plot_latency(ax, **more)
+    else:
+        result.plot(ax, **more, **({"curve": curve} if curve else {}))
+
+
 def _report(result: spinal.Result[Any, Any], options: Namespace, table: TableStream) -> None:
     try:
-        timing: dict[str, Any] = (
-            {} if table.round_trip is None else {"round_trip": table.round_trip}
-        )
-        columns = result._exported() | table.extra_columns(result)
-        output_files.write(options, lambda ax: result.plot(ax, **timing), columns, result)
+        columns = result._exported(table.extra_columns(result))
+        output_files.write(options, lambda ax: _draw(result, ax, options), columns, result)
     finally:
         table.finish(result)
 
@@ -88,10 +95,10 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
     options.out = [path for path in options.out if files.resolved(path) != kept]
     widths = {"frames": len(str(options.frames))}
     tables.text_lines(noise, widths)
-    table = TableStream(widths, getattr(options, "round_trip", None))
+    table = TableStream(widths, options)
     if options.columns:
         empty = _empty_result(simulator, arguments)
-        output_files.tables_for(options, empty._exported() | table.extra_columns(empty))
+        output_files.tables_for(options, empty._exported(table.extra_columns(empty)))
     earlier = spinal.last_result()
     with _cluster(options.scheduler) as client:
         try:
@@ -107,6 +114,7 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
 def simulate(options: Namespace) -> None:
     """Count frame errors by Monte Carlo."""
     link = link_from(options)
+    options.bit_errors |= options.curve == "ber"
     _run(
         spinal.simulate,
         options,
@@ -119,6 +127,8 @@ def rateless(options: Namespace) -> None:
     if options.ebn0_db is not None:
         raise ValueError("--ebn0 needs a fixed number of symbols; give --snr or --sigma")
     _checks.real("--round-trip", options.round_trip or 0, 0, MAX_ROUND_TRIP)
+    _checks.real("--latency", 1 if options.latency is None else options.latency, 1e-300, 1)
+    _checks.real("--missed", options.missed or 0, 0, np.inf)
     link = link_from(options, passes=None)
     receiver = given(options, "every crc candidates max_undetected")
     _run(spinal.simulate_rateless, options, link | decoding_from(options, link["code"]) | receiver)
@@ -182,6 +192,12 @@ def plot(options: Namespace) -> None:
     output_files.check(options, output_files.FIGURES)
     results = [spinal.load(path) for path in options.files]
     rates = [isinstance(result, spinal.RatelessResult) for result in results]
+    if options.curve in ("rate", "latency") and not all(rates):
+        raise ValueError(f"--curve {options.curve} applies only to rateless results")
+    if options.curve == "latency" and (
+        options.ebn0 or given(options, "constellation_capacity stop_feedback")
+    ):
+        raise ValueError("--curve latency takes no --ebn0 and no capacity")
     if len({(rate, axis_name(r.channel)) for rate, r in zip(rates, results, strict=True)}) > 1:
         raise ValueError("these results do not share axes: rates, SNRs and crossovers plot apart")
     if options.bound and any(rates):
@@ -194,7 +210,7 @@ def plot(options: Namespace) -> None:
 
     def draw(ax: Any) -> None:
         for result in results:
-            result.plot(ax, axis="ebn0_db" if options.ebn0 else None, **own)
+            _draw(result, ax, options, **own, **({"axis": "ebn0_db"} if options.ebn0 else {}))
             if options.bound and len(result):
                 levels = np.linspace(result.levels.min(), result.levels.max(), 100)
                 upper = spinal.UpperBound(result.code, result.channel, symbols=result.symbols)
@@ -216,8 +232,10 @@ def info(options: Namespace) -> None:
         spinal.show_config()
     for path in options.files:
         result = spinal.load(path)
-        if options.round_trip is not None and not isinstance(result, spinal.RatelessResult):
-            raise ValueError("--round-trip applies only to rateless results")
-        TableStream({}, options.round_trip).finish(result)
+        if (own := given(options, TIMING)) and not isinstance(result, spinal.RatelessResult):
+            raise ValueError(
+                f"--{next(iter(own)).replace('_', '-')} applies only to rateless results"
+            )
+        TableStream({}, options).finish(result)
         for name, value in schema.experiment_to_json(result.experiment).items():
             print(f"{name}: {json.dumps(value):.400}")

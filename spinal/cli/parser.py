@@ -175,6 +175,18 @@ def _round_trip_option(add: Callable[..., object]) -> None:
     )
 
 
+def _timing_options(add: Callable[..., object]) -> None:
+    _round_trip_option(add)
+    add("--goal", type=str.lower, choices=("throughput", "age"), help="of the best times")
+    add("--latency", type=float, metavar="Q", help="show when this share of frames has arrived")
+    add("--missed", type=float, metavar="DEADLINE", help="show the share that has not by then")
+    add("--age", action="store_true", default=None, help="show the mean age of the newest message")
+
+
+def _curve_option(parser: Parser, *curves: str) -> None:
+    parser.add_argument("--curve", type=str.lower, choices=curves, help="what a figure shows")
+
+
 def _decoder_options(parser: Parser, *, default: str, counting: bool = True) -> None:
     add = parser.add_argument_group("decoder").add_argument
     add(
@@ -231,6 +243,7 @@ def build() -> Parser:
     parser.add_argument(
         "--bit-errors", action="store_true", help="also count wrong bits and segments"
     )
+    _curve_option(parser, "fer", "ber")
 
     parser = command(commands.bound, "--channel nakagami -m 2 --snr -5:5:30")
     _link_options(parser, passes="passes sent (6)")
@@ -262,7 +275,8 @@ def build() -> Parser:
     add("--crc", type=whole, help="stop on a 16- or 32-bit CRC, not on the true message")
     add("--candidates", type=whole, default=1, help="messages the CRC is tried on (1)")
     add("--max-undetected", type=float, help="stop once the chance of a wrong message is this low")
-    _round_trip_option(add)
+    _timing_options(add)
+    _curve_option(parser, "rate", "fer", "latency")
 
     parser = command(commands.design, "-n 64 -k 1 -c 1 --symbols 128 --channel awgn --snr 3")
     _link_options(parser, passes="passes to share out (6)", out=False)
@@ -289,6 +303,7 @@ def build() -> Parser:
         help="add the stop-feedback rate of a rateless result's message",
     )
     _round_trip_option(parser.add_argument)
+    _curve_option(parser, "fer", "ber", "rate", "latency")
     _out_option(parser, only_figures=True)
 
     parser = command(commands.merge, "a.json b.json --out both.json")
@@ -297,7 +312,7 @@ def build() -> Parser:
 
     parser = command(commands.info, "run.json")
     parser.add_argument("files", nargs="*", metavar="FILE", help="saved results")
-    _round_trip_option(parser.add_argument)
+    _timing_options(parser.add_argument)
     return top
 
 

@@ -3,31 +3,40 @@
 from __future__ import annotations
 
 import sys
+from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
 from ..results import tables
 from ..results.base import Result
 
+TIMING = "round_trip goal latency missed age"  # the options that add columns for a link
+
 
 class TableStream:
     """`widths` leaves room for what later rows will hold. A terminal gets the table at the end."""
 
-    def __init__(self, widths: dict[str, int], round_trip: float | None = None) -> None:
-        self._widths, self.round_trip = widths, round_trip
+    def __init__(self, widths: dict[str, int], options: Namespace | None = None) -> None:
+        self._widths = widths
+        self._timing = {name: getattr(options, name, None) for name in TIMING.split()}
         self._rows: int | None = None  # None until the head is written
         self._names: list[str] = []  # in the latest head
         self._failure: OSError | None = None
 
     def extra_columns(self, result: Any) -> dict[str, list[Any]]:
-        """What a round trip leaves of the rates, and the times for --every that leave most."""
-        if self.round_trip is None:
-            return {}
-        best = result.best_times(self.round_trip)
-        return {
-            "throughput": result.throughput(self.round_trip).tolist(),
-            "best_times": [",".join(map(str, times)) + "," * (len(times) == 1) for times in best],
-        }
+        """What a round trip leaves of the rates, the best times for --every, and the delays."""
+        asked, columns = self._timing, {}
+        wait = asked["round_trip"] or 0
+        if asked["round_trip"] is not None or asked["goal"]:
+            best = result.best_times(wait, goal=asked["goal"] or "throughput")
+            columns["throughput"] = result.throughput(wait).tolist()
+            columns["best_times"] = [",".join(map(str, t)) + "," * (len(t) == 1) for t in best]
+        for name in "latency", "missed":
+            if asked[name] is not None:
+                columns[name] = getattr(result, name)(asked[name], wait).tolist()
+        if asked["age"]:
+            columns["age"] = result.age(wait).tolist()
+        return columns
 
     def update(self, result: Result[Any, Any]) -> None:
         """A reader that has gone, or a full disk, must not end the run."""

@@ -6,34 +6,30 @@ text apart from it. What the caller has set on the axes stays.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import cbook, rcParams
+from matplotlib import cbook
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.transforms import IdentityTransform
 
 from .._checks import Floats
+from . import grid, legends, wording
 from .curves import Curve
-from .looks import DASHES, Look, Style, cycle_held, gives_color, look_for
+from .looks import DASHES, Drawn, Look, Style, cycle_held, gives_color, ink_of, look_for
 
 AXIS_LABELS = {
     "snr_db": "SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "crossover": "Crossover probability",
+    "deadline": "Deadline (symbol times)",
 }
-_ERRORS = {"ylabel": "Frame error rate", "yscale": "log"}
+_MEASURES = {"FER": "Frame error rate", "BER": "Bit error rate", "": "Frames that miss it"}
+_LOOKS = {"fmt", "color", "marker", "linestyle", "dashes", "markerfacecolor", "markeredgecolor"}
 _RATE, _THROUGHPUT = "Rate (bits per symbol)", "Throughput (bits per symbol time)"
 _MARKER_SIZE = 4  # points
-
-
-@dataclass
-class _Drawn:
-    curve: Curve
-    look: Look | None  # a capacity has none
-    label: str | None  # as last set here; None if the caller chose it
 
 
 def plain(text: str) -> str:
@@ -41,7 +37,7 @@ def plain(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def _drawn(ax: Axes) -> list[tuple[Any, _Drawn]]:
+def _drawn(ax: Axes) -> list[tuple[Any, Drawn]]:
     artists: list[Any] = [*ax.lines, *ax.containers]
     return [(artist, artist.spinal) for artist in artists if hasattr(artist, "spinal")]
 
@@ -60,11 +56,24 @@ def _axes(ax: Axes | None, curve: Curve, ylabel: str, yscale: str) -> Axes:
     return ax
 
 
+def _error_axes(ax: Axes | None, curve: Curve) -> Axes:
+    """Axes that have both frame and bit errors name neither."""
+    ylabel = _MEASURES[curve.kind.get("measure", "")]
+    ax = _axes(ax, curve, ylabel, "log")
+    if {ylabel, ax.get_ylabel()} == {_MEASURES["FER"], _MEASURES["BER"]}:
+        ax.yaxis.label.set_text("Error rate")
+    return ax
+
+
 def _placed(ax: Axes, curve: Curve, levels: Floats) -> tuple[Curve, Floats]:
     """The curve on the axis that `ax` already has, so that SNR and Eb/N0 are never mixed."""
     shown = next((drawn.curve.axis for _, drawn in _drawn(ax)), curve.axis)
-    if shown != curve.axis and "ebn0_db" in (shown, curve.axis):
-        if curve.insists or curve.ebn0_shift is None or "crossover" in (shown, curve.axis):
+    if shown != curve.axis and {shown, curve.axis} != {"snr_db", "crossover"}:
+        if (
+            curve.insists
+            or curve.ebn0_shift is None
+            or {shown, curve.axis} != {"snr_db", "ebn0_db"}
+        ):
             raise ValueError(f"ax shows {shown}, so a curve against {curve.axis} needs other axes")
         curve = replace(curve, axis=shown)
     return curve, levels - (curve.ebn0_shift or 0) * (curve.axis == "ebn0_db")
@@ -91,46 +100,33 @@ def _as_drawn(look: Look, style: Style, color: Any, **shown: Any) -> Look:
     return look.showing(**shown) if "fmt" in style else look
 
 
-def _legend_text(curve: Curve, curves: list[Curve]) -> str:
-    everyones = [other.link | other.details for other in curves]
-    apart = [
-        text
-        for name, text in (curve.link | curve.details).items()
-        if name != "channel" and any(facts.get(name, text) != text for facts in everyones)
-    ]
-    return plain(curve.name if curve.named else ", ".join([curve.name, *filter(None, apart)]))
+def _entries(ax: Axes) -> list[tuple[Any, str]]:
+    return list(zip(*ax.get_legend_handles_labels(), strict=True))
 
 
-def _legend_options(legend: Any) -> Style:
-    """Matplotlib can only make a legend anew, and has no public way to ask for these."""
-    if legend is None:
-        usual = rcParams["legend.fontsize"]
-        return {"fontsize": "small" if usual == "medium" else usual}
-    options = {"prop": legend.prop, "frameon": legend.get_frame_on()}
-    options |= {"title": legend.get_title().get_text() or None}
-    options |= {"title_fontproperties": legend.get_title().get_fontproperties()}
-    options |= {
-        "framealpha": legend.get_frame().get_alpha(),
-        "mode": getattr(legend, "_mode", None),
-    }
-    options |= {"loc": getattr(legend, "_loc", None), "ncols": getattr(legend, "_ncols", 1)}
-    for name in ("borderaxespad", "columnspacing", "handlelength", "labelspacing"):
-        options[name] = getattr(legend, name)
-    if (anchor := getattr(legend, "_bbox_to_anchor", None)) is not None:
-        options |= {"bbox_to_anchor": anchor, "bbox_transform": IdentityTransform()}
-    return options
-
-
-def _remember(ax: Axes, artist: Any, curve: Curve, look: Look | None, style: Style) -> Axes:
-    artist.spinal = _Drawn(curve, look, None if "label" in style else artist.get_label())
-    everything = _drawn(ax)
-    curves = [drawn.curve for _, drawn in everything]
-    for each, drawn in everything:
-        if drawn.label is not None and drawn.label == each.get_label():
-            drawn.label = _legend_text(drawn.curve, curves)
-            each.set_label(drawn.label)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(**_legend_options(ax.get_legend()))
+def _remember(
+    ax: Axes, artist: Any, curve: Curve, look: Look | None, style: Style, parts: Sequence[Any] = ()
+) -> Axes:
+    """Word every label anew, since the new curve may differ from the others in a new way."""
+    before = [entry for entry in _entries(ax) if entry[0] is not artist]
+    label, is_styled = None if "label" in style else artist.get_label(), bool(style.keys() & _LOOKS)
+    everything = sorted((drawn for _, drawn in _drawn(ax)), key=lambda drawn: drawn.order)
+    order = everything[-1].order + 1 if everything else 0
+    artist.spinal = Drawn(artist, order, curve, look, label, is_styled, list(parts))
+    everything.append(artist.spinal)
+    curves = [drawn.curve for drawn in everything]
+    worded = [drawn for drawn in everything if drawn.label == drawn.artist.get_label()]
+    for drawn, text in zip(everything, wording.labels(curves), strict=True):
+        if drawn in worded:
+            drawn.label = plain(text)
+            drawn.artist.set_label(drawn.label)
+    if not (entries := _entries(ax)):
+        return ax
+    alike = [drawn for drawn in worded if drawn.look and not drawn.curve.named]
+    if ours := [(handle, plain(text)) for handle, text in grid.entries(alike, ink_of(ax))]:
+        ours += [entry for entry in entries if all(entry[0] is not each.artist for each in alike)]
+    heading = wording.shared(curves) if len(worded) == len(entries) else ""
+    legends.update(ax, before, entries, ours or entries, plain(heading))
     return ax
 
 
@@ -141,15 +137,23 @@ def _line(ax: Axes, x: Floats, y: Floats, style: Style) -> Line2D:
 
 
 def _markers(
-    ax: Axes, curve: Curve, x: Floats, y: Floats, interval: tuple[Floats, Floats], style: Style
-) -> Any:
-    """Draw points with their intervals, and return their colour."""
+    ax: Axes,
+    curve: Curve,
+    x: Floats,
+    y: Floats,
+    interval: tuple[Floats, Floats],
+    style: Style,
+    limits: tuple[Floats, Floats] | None = None,
+) -> None:
+    """Draw points with their intervals, and arrows down from any upper `limits` at their x."""
     style = cbook.normalize_kwargs(style, Line2D)
     look = _look(ax, curve, style, "marker")
     defaults: Style = {"markersize": _MARKER_SIZE, **look.style, "linestyle": "none", "capsize": 2}
     defaults.pop("markevery", None)
     if curve.role == "true":  # it lies on top of the counted rate, so it is an outline around it
-        defaults |= {"markersize": 2 * defaults["markersize"], "markerfacecolor": "none"}
+        size = defaults["markersize"] * (1.75 if ax.bbox.width > 4 * ax.figure.dpi else 1.4)
+        defaults |= {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 0.6}
+        defaults |= {"elinewidth": 0.6, "capsize": 0}
     bars = np.maximum([y - interval[0], interval[1] - y], 0)
     order = np.argsort(x)
     with cycle_held(ax):
@@ -159,13 +163,18 @@ def _markers(
     line, _, (stems, *_) = container.lines
     color = tuple(stems.get_color()[0]) if line is None else line.get_color()
     marker = "None" if line is None else line.get_marker()
-    _remember(ax, container, curve, _as_drawn(look, style, color=color, marker=marker), style)
-    return color
+    parts = container.get_children()
+    if limits and len(limits[0]):
+        arrow: Style = {"uplims": True, "fmt": "_", "color": color, "elinewidth": 1, "capsize": 2}
+        with cycle_held(ax):
+            parts += ax.errorbar(*limits, 0.5 * limits[1], label="_limits", **arrow).get_children()
+    look = _as_drawn(look, style, color=color, marker=marker)
+    _remember(ax, container, curve, look, style, parts)
 
 
 def curve(ax: Axes | None, curve: Curve, x: Floats, fer: Floats, style: Style) -> Axes:
     """An error rate as a line. Here and below, `x` holds SNRs or crossover probabilities."""
-    ax = _axes(ax, curve, **_ERRORS)
+    ax = _error_axes(ax, curve)
     curve, x = _placed(ax, curve, x)
     style = cbook.normalize_kwargs(style, Line2D)
     look = _look(ax, curve, style, "linestyle")
@@ -188,17 +197,17 @@ def error_rates(
     style: Style,
 ) -> Axes:
     """Markers with intervals. A point with no errors is an arrow down from its upper limit."""
-    ax = _axes(ax, curve, **_ERRORS)
+    ax = _error_axes(ax, curve)
     curve, x = _placed(ax, curve, x)
     low, high = interval
     seen, unseen = fer > 0, (fer == 0) & (high > 0)
-    color = _markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style)
-    if unseen.any():
-        limit = high[unseen]
-        arrow: Style = {"uplims": True, "fmt": "_", "color": color, "elinewidth": 1, "capsize": 2}
-        with cycle_held(ax):
-            ax.errorbar(x[unseen], limit, 0.5 * limit, label="_limits", **arrow)
+    limits = x[unseen], high[unseen]
+    _markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style, limits)
     return ax
+
+
+def deadline_axes(ax: Axes | None) -> Axes:
+    return _error_axes(ax, Curve("", "counted", "deadline"))
 
 
 def rate_axes(ax: Axes | None, curve: Curve, *, timed: bool) -> Axes:
@@ -210,7 +219,7 @@ def rate_axes(ax: Axes | None, curve: Curve, *, timed: bool) -> Axes:
 
 
 def capacity(ax: Axes, curve: Curve, x: Floats, bits: Floats) -> Axes:
-    """A capacity in black. Each distinct one has its own dashes and one legend entry."""
+    """In black, or white on a dark style. Each distinct one has its own dashes and entry."""
     earlier = [(line, drawn.curve) for line, drawn in _drawn(ax) if drawn.curve.role == curve.role]
     for line, other in earlier:
         if other == curve or np.array_equal(line.get_xydata().T, [x, bits]):
@@ -218,8 +227,8 @@ def capacity(ax: Axes, curve: Curve, x: Floats, bits: Floats) -> Axes:
             line.set_data(x, np.append(line.get_ydata(), bits)[first])
             ax.update_datalim(line.get_xydata())
             return ax
-    style = {"color": "black", "linewidth": 1, "linestyle": DASHES[len(earlier) % len(DASHES)]}
-    return _remember(ax, _line(ax, x, bits, style), curve, None, style)
+    style = {"color": ink_of(ax), "linewidth": 1, "linestyle": DASHES[len(earlier) % len(DASHES)]}
+    return _remember(ax, _line(ax, x, bits, style), curve, None, {})
 
 
 def rates(

@@ -6,6 +6,7 @@ import contextlib
 import copy
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,31 @@ class Look(NamedTuple):
         )
 
 
+@dataclass(eq=False)
+class Drawn:
+    """What an artist remembers of its curve."""
+
+    artist: Any
+    order: int
+    curve: Curve
+    look: Look | None  # a capacity has none
+    label: str | None  # as last set by the library; None if the caller chose it
+    is_styled: bool  # by the caller
+    parts: list[Any] = field(default_factory=list)  # its bars and arrows
+
+    def __post_init__(self) -> None:
+        self.family = self.look and self.look.family
+        self.dashes = self.look.style["linestyle"] if self.look else "-"
+
+
+def ink_of(ax: Axes) -> str:
+    """Black, or white on a dark background."""
+    behind = (colors.to_rgba(each.get_facecolor()) for each in (ax, ax.figure))
+    shade = next((each for each in behind if each[3]), None)
+    is_dark = sum(shade[:3]) < 1.5 if shade else sum(colors.to_rgb(rcParams["text.color"])) > 1.5
+    return "white" if is_dark else "black"
+
+
 def gives_color(style: Style) -> bool:
     return style.get("color") is not None or bool(
         re.search(r"^#|C\d|[bgrcmykw]", style.get("fmt", ""))
@@ -54,7 +80,7 @@ def gives_color(style: Style) -> bool:
 def look_for(ax: Axes, curve: Curve, style: Style, earlier: list[tuple[Curve, Look]]) -> Look:
     """That of an earlier curve of the same link in another role, or else the next in the cycle."""
     taken = {look.family for other, look in earlier if other.role == curve.role}
-    free = [look for other, look in earlier if other.link == curve.link]
+    free = [look for other, look in earlier if other.link_key == curve.link_key]
     free = [look for look in free if look.family not in taken]
     if style.get("color") is not None:
         free.sort(key=lambda look: not colors.same_color(look.style["color"], style["color"]))

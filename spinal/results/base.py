@@ -22,8 +22,8 @@ from ..channels import Channel
 from ..code import SpinalCode
 from ..decoders import AdaptiveDecoder
 from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
-from ..plotting.curves import Curve, code_in_words, link_facts
-from . import comparison, files, schema, tables
+from ..plotting.curves import Curve, Length, code_in_words, link_facts
+from . import comparison, files, schema, settings, tables
 from .experiments import Experiment
 from .points import MAX_POINTS, MAX_SEED, Point, pooled
 from .tallies import Tally
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = "spinal-result"
-FORMAT_VERSION = 4  # the newest; a file gets the oldest that can express it
+FORMAT_VERSION = 5  # the newest; a file gets the oldest that can express it
 TWO_SEARCHES = (
     "these counts come from two versions of the adaptive search, that of spinal 0.2.0 and this "
     "one. Their error rates agree, but single frames may not, and the first had no `capped`."
@@ -67,6 +67,7 @@ class Result(ABC, Generic[E, T]):
     experiment_type: ClassVar[type[Experiment]]
     tally_type: ClassVar[type[Tally]]
     role: ClassVar[str] = "counted"
+    _curves: ClassVar[tuple[str, ...]] = ("fer",)  # that have an interval and a plot
 
     experiment: E
     points: tuple[Point[T], ...]
@@ -76,6 +77,7 @@ class Result(ABC, Generic[E, T]):
     by_ebn0: bool = field(default=False, compare=False)
     mismatch: str = ""
     _count_nodes: bool = field(default=False, compare=False)  # as the run was asked; not saved
+    _in_passes: bool | None = field(default=None, compare=False)  # the same
 
     def __post_init__(self) -> None:
         self._as_run("channel")
@@ -95,11 +97,12 @@ class Result(ABC, Generic[E, T]):
             raise ValueError(f"a result holds up to {MAX_POINTS} points, not {len(self.points)}")
 
     @abstractmethod
-    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+    def interval(self, confidence: float = 0.95, *, curve: str = "fer") -> tuple[Floats, Floats]:
         """The low and high ends of a confidence interval for each point.
 
         Args:
             confidence: The level, such as 0.95.
+            curve: The attribute that it is for.
 
         Returns:
             Two arrays, of low ends and of high ends.
@@ -188,15 +191,27 @@ class Result(ABC, Generic[E, T]):
     def to_dict(self) -> dict[str, list[Any]]:
         """Columns of plain values, as `pandas.DataFrame` and `scipy.io.savemat` take them.
 
-        The label comes first, then the columns of `table`, then the experiment. Intervals are 95%.
-        `seed` is NaN after merging different seeds. Any errors by segment come last.
+        The label comes first, then the columns of `table`, the experiment and any errors by
+        segment. Last come further intervals, and a column for each setting. Intervals are 95%.
+        A setting that is not set is NaN, and so is `seed` after merging different seeds.
 
         Returns:
             A list for each column, by its name.
         """
-        return self._exported() | ({"seed": [math.nan] * len(self)} if self.seed is None else {})
+        columns = self._exported().items()
+        return {name: [math.nan if x is None else x for x in values] for name, values in columns}
 
-    def _exported(self) -> dict[str, list[Any]]:
+    def _exported(self, extra: dict[str, list[Any]] | None = None) -> dict[str, list[Any]]:
+        """Columns keep their places, so new ones go last. `extra` is the command line's."""
+        columns = self._first_columns() | (extra or {})
+        columns |= {name: values.tolist() for name, values in self._later_columns().items()}
+        each = settings.columns(self.experiment, columns)
+        return columns | {name: [value] * len(self) for name, value in each.items()}
+
+    def _later_columns(self) -> dict[str, NDArray[Any]]:
+        return {}
+
+    def _first_columns(self) -> dict[str, list[Any]]:
         code = self.code
         k = code.k if isinstance(code.k, int) else ",".join(map(str, code.k))
         experiment = {"n": code.n, "k": k, "c": code.c, "symbols": self.symbols}
@@ -292,6 +307,7 @@ class Result(ABC, Generic[E, T]):
         self,
         ax: Axes | None = None,
         *,
+        curve: str = "fer",
         confidence: float = 0.95,
         axis: str | None = None,
         **style: Any,
@@ -300,6 +316,7 @@ class Result(ABC, Generic[E, T]):
 
         Args:
             ax: Matplotlib axes; by default the current ones.
+            curve: "fer", or "ber" for a simulation that counted bit errors.
             confidence: Of the intervals.
             axis: "snr_db" or "ebn0_db". By default it is that of the curves already on `ax`, or
                 else the one that the run was asked for in.
@@ -310,17 +327,25 @@ class Result(ABC, Generic[E, T]):
         """
         from ..plotting import drawing
 
-        interval = self.interval(confidence)
-        return drawing.error_rates(ax, self._curve(axis), self.levels, self.fer, interval, style)
+        interval, shown = self.interval(confidence, curve=curve), self._curve(axis, curve.upper())
+        return drawing.error_rates(ax, shown, self.levels, getattr(self, curve), interval, style)
 
-    def _curve(self, axis: str | None) -> Curve:
+    def _checked_curve(self, curve: object) -> str:
+        return _checks.choice(f"curve, for a {type(self).__name__},", curve, self._curves)
+
+    @property
+    def _drawn_length(self) -> Length | None:
+        return Length(self.symbols, self.symbols / self.code.symbols_per_pass, self._in_passes)
+
+    def _curve(self, axis: str | None, measure: str = "") -> Curve:
         axes = [axis_name(self.channel), *["ebn0_db"] * (self._ebn0_shift is not None)]
         return Curve(
             self._name,
             self.role,
             axes[self.by_ebn0] if axis is None else _checks.choice("axis", axis, axes),
-            link_facts(self.code, self._as_run("channel"), self.symbols),
-            self.experiment.details,
+            link_facts(self.code, self._as_run("channel")),
+            settings.kind_facts(self.experiment, self._decoding) | {"measure": measure},
+            self._drawn_length,
             named=self.label is not None,
             ebn0_shift=self._ebn0_shift,
             insists=axis is not None,

@@ -49,15 +49,17 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
         known = np.isfinite(relative) & (self.fer > 1e-300) | np.isinf(unseen)
         return np.where(known, np.where(np.isinf(relative), 1, self.fer) * relative, unseen)
 
-    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+    def interval(self, confidence: float = 0.95, *, curve: str = "fer") -> tuple[Floats, Floats]:
         """The normal interval of each estimate. It leaves out the grid's error.
 
         Args:
             confidence: The level, such as 0.95.
+            curve: Only "fer", since no bits are decoded.
 
         Returns:
             Two arrays, of low ends and of high ends.
         """
+        self._checked_curve(curve)
         half = normal_quantile(confidence) * self.stderr
         return np.maximum(self.fer - half, 0), np.minimum(self.fer + half, 1)
 

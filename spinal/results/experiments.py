@@ -125,6 +125,7 @@ class FixedExperiment(Decoded):
         _checks.assign(self, bit_errors=_checks.flag("bit_errors", self.bit_errors))
 
 
+DEFAULT_PASSES = 128  # after which a link gives a frame up
 Every = str | int | tuple[int, ...]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,9 @@ class Outcomes(NamedTuple):
 
     def throughput(self, payload: int) -> float:
         return float(payload * (self.frames @ self.delivered / self.frames.sum()) / self.mean_time)
+
+
+Figure = tuple[str, Callable[[Outcomes], float]]  # with its name
 
 
 def _stops(tally: RatelessTally) -> Outcomes:
@@ -61,11 +65,20 @@ def outcomes(
 
 
 def warn_if_unforeseen(
-    tally: RatelessTally, times: NDArray[np.int32], round_trip: float, tried: NDArray[np.int32]
+    tally: RatelessTally,
+    times: NDArray[np.int32],
+    round_trip: float,
+    tried: NDArray[np.int32],
+    figure: Figure | None = None,
 ) -> bool:
-    """A run says nothing of the times between its attempts, or beyond its limit."""
-    low, high = (outcomes(tally, times, round_trip, each).throughput(1) for each in (None, tried))
-    if high <= low * (1 + UNFORESEEN):
+    """A run says nothing of the times between its attempts, or beyond its limit.
+
+    That can leave the throughput open, or another `figure`, for which lower is better.
+    """
+    cases = [outcomes(tally, times, round_trip, each) for each in (None, tried)]
+    low, high = (case.throughput(1) for case in cases)
+    worst, best = map(figure[1], cases) if figure else (0, 0)
+    if high <= low * (1 + UNFORESEEN) and worst <= best * (1 + UNFORESEEN):
         return False
     cause = "they lie between the run's own attempts. Predict from a run with every=1"
     if times[-1] > tried[-1] and tally.given_up:
@@ -75,7 +88,8 @@ def warn_if_unforeseen(
             "with every=1 and a higher limit"
         )
     more = f"{high / low:.3g} times" if low else "above"
-    _checks.warn(f"the throughput for these times may be {more} this prediction, since {cause}.")
+    name, more = (figure[0], "below") if figure else ("throughput", more)
+    _checks.warn(f"the {name} for these times may be {more} this prediction, since {cause}.")
     return True
 
 
@@ -93,22 +107,27 @@ def warn_if_giving_up(tally: RatelessTally, last: int) -> bool:
     return True
 
 
+def candidate_times(tally: RatelessTally, most: int) -> tuple[Floats, Floats, Floats]:
+    """0 and the times at which frames stopped, with the frames waiting and delivered at each."""
+    used, delivered, frames = _stops(tally)
+    times, which = np.unique(np.append(0, used), return_inverse=True)
+    stopped = np.cumsum(np.bincount(which[1:], frames, len(times)), dtype=float)[:-1]
+    gained = np.cumsum(np.bincount(which[1:], frames * delivered, len(times)), dtype=float)[:-1]
+    kept = np.arange(len(stopped))
+    if len(kept) > most:
+        kept = np.unique(np.searchsorted(stopped, np.linspace(0, stopped[-1], most)))
+    return times[kept], tally.frames - stopped[kept], gained[kept]
+
+
 def best_times(tally: RatelessTally, round_trip: float, most: int | None) -> list[int]:
     """At most `most` times that deliver the most frames for the time spent, or none if none can.
 
     From one time to the next, every frame that still waits pays the symbols and a round trip. So
     the cheapest way to reach each time follows by dynamic programming, and any may be the last.
     """
-    used, delivered, frames = _stops(tally)
-    times, which = np.unique(np.append(0, used), return_inverse=True)
-    stopped = np.cumsum(np.bincount(which[1:], frames, len(times)))[:-1]
-    gained = np.cumsum(np.bincount(which[1:], frames * delivered, len(times)))[:-1]
-    times, waiting = times[:-1], tally.frames - stopped
+    times, waiting, gained = candidate_times(tally, MAX_TIMES)
     if not gained[-1]:
         return []
-    if len(times) > MAX_TIMES:
-        kept = np.unique(np.searchsorted(stopped, np.linspace(0, stopped[-1], MAX_TIMES)))
-        times, waiting, gained = times[kept], waiting[kept], gained[kept]
     span = times[:, None] - times
     step = np.where(span > 0, (span + round_trip) * waiting, np.inf)  # to a row from a column
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _checks
 from .._checks import Floats
 from .base import Result
 from .experiments import FixedExperiment
-from .intervals import binomial_interval
+from .intervals import binomial_interval, burst_interval
+from .rate_interval import fading_of
 from .tallies import ErrorTally
 
 
@@ -28,6 +30,7 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
 
     experiment_type = FixedExperiment
     tally_type = ErrorTally
+    _curves = ("fer", "ber")
 
     @property
     def errors(self) -> NDArray[np.int64]:
@@ -85,16 +88,54 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         self._need_segments("segment_fer")
         return self._segment_counts()[1]
 
-    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
-        """The exact binomial interval of each point's frame error rate.
+    def interval(self, confidence: float = 0.95, *, curve: str = "fer") -> tuple[Floats, Floats]:
+        """The interval of each point's error rate. For frames it is the exact binomial one.
+
+        That for bits allows for their coming in bursts, one for each wrong frame. Results of spinal
+        0.4.0 and earlier lack the sizes of those, so they get a warning and a wider interval.
 
         Args:
             confidence: The level, such as 0.95.
+            curve: "fer" or "ber".
 
         Returns:
             Two arrays, of low ends and of high ends.
+
+        Raises:
+            ValueError: For "ber", if the run had no `bit_errors=True`.
         """
-        return binomial_interval(self.errors, self.frames, confidence)
+        if self._checked_curve(curve) == "fer":
+            return binomial_interval(self.errors, self.frames, confidence)
+        if not self.experiment.bit_errors:
+            raise ValueError('curve="ber" needs bit errors; pass bit_errors=True to simulate')
+        if not self._knows_bursts.all():
+            _checks.warn(
+                "some frames come from spinal 0.4.0 or earlier, which did not keep how the "
+                "wrong bits fall among the frames. The interval of ber assumes the worst, and is "
+                "wider than it need be. To narrow it, run the seed again in a new file."
+            )
+        return self._ber_interval(confidence)
+
+    @property
+    def _knows_bursts(self) -> NDArray[np.bool_]:
+        return np.asarray((self._counts("square_frames") == self.frames) | (self.errors == 0))
+
+    def _ber_interval(self, confidence: float) -> tuple[Floats, Floats]:
+        n, bits, errors = self.code.n, self.bit_errors.astype(float), self.errors.astype(float)
+        worst = (bits - errors) * (n + 1) + errors  # if every wrong frame had 1 or n wrong bits
+        squares = np.where(self._knows_bursts, self._counts("bit_squares"), worst)
+        # A search that loses the path, or a long fade, spoils a good part of a frame.
+        lasting = fading_of(self.experiment.stand_ins["channel"])[0] > 1
+        unseen = n / 4 if lasting or not self.exact else 0
+        unseen = np.clip(1.5 * squares / np.maximum(bits, 1), np.where(bits, unseen, n / 2), n)
+        low, high = burst_interval(bits, squares, unseen, self.frames, confidence)
+        return low / n, np.minimum(high / n, self.interval(confidence)[1])
+
+    def _later_columns(self) -> dict[str, NDArray[Any]]:
+        if not self.experiment.bit_errors:
+            return {}
+        low, high = np.where(self._knows_bursts, self._ber_interval(0.95), np.nan)
+        return {"ber_low": low, "ber_high": high}
 
     def _need_bit_errors(self) -> None:
         if not self.experiment.bit_errors:
@@ -116,9 +157,9 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         known = errors if frames.all() else np.where(frames, errors, np.nan)
         return known, known / np.maximum(frames, 1)
 
-    def _exported(self) -> dict[str, list[Any]]:
-        """The segments are too many to print, and go after all other columns."""
-        columns, frames = super()._exported(), self._counts("segment_frames")
+    def _first_columns(self) -> dict[str, list[Any]]:
+        """The segments are too many to print."""
+        columns, frames = super()._first_columns(), self._counts("segment_frames")
         if self.experiment.bit_errors and (not self.points or frames.any()):
             columns["segment_frames"] = frames.tolist()
             for name, values in zip(("errors", "fer"), self._segment_counts(), strict=True):

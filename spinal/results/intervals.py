@@ -71,3 +71,21 @@ def binomial_interval(
     low[exact] = (a > 0) * _crossing(lambda p: cdf(np.maximum(a, 1), b + 1, p) < tail, len(a))
     high[exact] = _crossing(lambda p: sf(a + 1, b, p) > tail, len(a))
     return np.where(hits <= misses, low, 1 - high), np.where(hits <= misses, high, 1 - low)
+
+
+def burst_interval(
+    total: Floats, squares: Floats, unseen: Floats, trials: NDArray[Any], confidence: float
+) -> tuple[Floats, Floats]:
+    """For the mean of counts that are mostly 0, from their sum and the sum of their squares.
+
+    Each end is a quantile of the gamma law with the sum's mean and variance. The high end allows
+    for one more count of the size `unseen`. This is Fay and Feuer's interval for weighted counts.
+    """
+    from scipy.special import gammainccinv, gammaincinv
+
+    tail = tail_chance(confidence)
+    variance = np.maximum(squares - total**2 / (trials + 4.0), 1e-9)
+    low = gammaincinv(np.maximum(total**2 / variance, 1e-9), tail) * variance / np.maximum(total, 1)
+    more, variance = total + unseen, variance + unseen**2
+    high = gammainccinv(more**2 / variance, tail) * variance / more
+    return np.minimum(low, total) / trials, np.maximum(high, total) / trials

@@ -19,8 +19,10 @@ from .intervals import binomial_interval, normal_quantile, student_quantile
 OVERHEAD = 2  # a decoder in a deep fade is taken to need this many times what capacity asks
 
 
-def _fading(channel: Any) -> tuple[float, FadingChannel]:
+def fading_of(channel: Any) -> tuple[float, FadingChannel]:
     """The symbols that a fade lasts, and its law. That of a user's is taken to be Rayleigh's."""
+    if isinstance(channel, ImperfectCSI):
+        channel = channel._source[0]
     if isinstance(channel, Saved):
         stated = channel.description.parameters.get("coherence")
         measured = (channel.description.fades or {}).get("coherence", 1)
@@ -32,10 +34,9 @@ def _fading(channel: Any) -> tuple[float, FadingChannel]:
 
 def time_in_a_rare_fade(experiment: RatelessExperiment, level: float, frames: int) -> float:
     """The symbols that a frame loses, on average, in the deepest 1 / `frames` of all fades."""
-    code, channel, error = experiment.code, experiment.stand_ins["channel"], 0.0
-    if isinstance(channel, ImperfectCSI):
-        channel, error = channel._source
-    coherence, law = _fading(channel)
+    code, channel = experiment.code, experiment.stand_ins["channel"]
+    error = channel._source[1] if isinstance(channel, ImperfectCSI) else 0.0
+    coherence, law = fading_of(channel)
     if (longest := min(coherence - 1, experiment.symbols)) <= 0:
         return 0.0
     power, chance = law.power_nodes()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,14 @@ from .. import _checks
 from .._checks import Floats
 from ..extending import accepts
 from ..noise import SNR_RANGE
-from ..plotting.curves import Curve
+from ..plotting.curves import Curve, Length, in_words
+from ..schedules import MAX_SYMBOLS
 from ..theory import information
 from ..theory.limits.stop_feedback import achievable_rate
-from . import feedback, rate_interval
+from . import delays, feedback, rate_interval
 from .base import Result
-from .experiments import RatelessExperiment, checked_every, decoding_times
-from .intervals import tail_chance
+from .experiments import DEFAULT_PASSES, RatelessExperiment, checked_every, decoding_times
+from .intervals import binomial_interval, tail_chance
 from .tallies import RatelessTally
 
 if TYPE_CHECKING:
@@ -48,6 +50,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     experiment_type = RatelessExperiment
     tally_type = RatelessTally
+    _curves = ("rate", "fer")
 
     @property
     def delivered(self) -> NDArray[np.int64]:
@@ -126,8 +129,142 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         outcomes = self._outcomes(round_trip, every)
         return np.array([each.throughput(self.experiment.payload) for each in outcomes])
 
-    def best_times(self, round_trip: float, attempts: int | None = None) -> list[list[int]]:
-        """The decoding times with the highest throughput, as far as this run's frames can tell.
+    def latency(self, q: float, round_trip: float = 0, *, every: Times | None = None) -> Floats:
+        """The least time by which the share `q` of all frames has arrived correctly.
+
+        A frame that ends at its j-th attempt, after t symbols, arrives t + (j - 1/2) `round_trip`
+        after its first symbol. It warns if fewer than ten frames lie on one side of the quantile.
+
+        Args:
+            q: The share, such as 0.99.
+            round_trip, every: As in `throughput`.
+
+        Returns:
+            Symbol times, one for each point. It is infinite where fewer frames arrive at all.
+
+        Raises:
+            ValueError: Unless `q` is above 0 and at most 1.
+
+        Example:
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, rng=1)
+            >>> result.latency(0.9, round_trip=20)
+            array([102.])
+        """
+        share = _checks.real("q", q, 1e-300, 1)
+        found = self._timed("latency", delays.latency, round_trip, every, share)
+        if (
+            len(self)
+            and (few := min(share, 1 - share) * self.frames.min()) < delays.FEWEST_FRAMES - 1e-9
+        ):
+            _checks.warn(
+                f"the latency at q={share:g} rests on only {few:.3g} of {self.frames.min()} "
+                f"frames, and may be far off. It needs {delays.FEWEST_FRAMES} on either side."
+            )
+        return found
+
+    def missed(
+        self, deadline: float, round_trip: float = 0, *, every: Times | None = None
+    ) -> Floats:
+        """The share of frames that have not arrived correctly by a deadline. See `latency`.
+
+        Args:
+            deadline: In symbol times, from a frame's first symbol.
+            round_trip, every: As in `throughput`.
+
+        Returns:
+            One share for each point.
+
+        Raises:
+            ValueError: If `deadline` is negative.
+
+        Example:
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, rng=1)
+            >>> result.missed(100, round_trip=20)
+            array([0.285])
+        """
+        limit = _checks.real("deadline", deadline, 0, math.inf)
+        return self._timed("missed share", delays.missed, round_trip, every, limit)
+
+    def age(self, round_trip: float = 0, *, every: Times | None = None) -> Floats:
+        """The mean, over time, of the time since the start of the newest frame that has arrived.
+
+        Only correct frames count. Each starts, with a fresh message, once the answer to the last
+        one has come back. Frames are independent, so a fade does not last from one to the next.
+
+        Args:
+            round_trip, every: As in `throughput`.
+
+        Returns:
+            Symbol times, one for each point. It is infinite where no frame arrives.
+
+        Raises:
+            ValueError: If `round_trip` is negative.
+
+        Example:
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, rng=1)
+            >>> result.age().round()
+            array([40.])
+        """
+        return self._timed("age", delays.age, round_trip, every)
+
+    def _timed(
+        self, name: str, figure: Callable[..., float], round_trip: float, every: Any, *more: float
+    ) -> Floats:
+        def measure(outcomes: feedback.Outcomes) -> float:
+            return figure(outcomes, _round_trip(round_trip), *more)
+
+        return np.array(list(map(measure, self._outcomes(round_trip, every, (name, measure)))))
+
+    def plot_latency(
+        self,
+        ax: Axes | None = None,
+        *,
+        round_trip: float = 0,
+        every: Times | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw `missed` against the deadline on a log scale, with one line for each point.
+
+        Args:
+            ax: Matplotlib axes; by default the current ones.
+            round_trip, every: As in `throughput`.
+            style: Goes to Matplotlib's `plot`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: If `ax` already has curves against the noise.
+
+        Example:
+            >>> from matplotlib.figure import Figure
+            >>> from spinal import AWGN, SpinalCode, simulate_rateless
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, rng=1)
+            >>> len(result.plot_latency(Figure().subplots(), round_trip=20).lines)
+            2
+        """
+        from ..plotting import drawing
+
+        wait, whole = _round_trip(round_trip), self._timed_curve(None, round_trip, every)
+        ax = drawing.deadline_axes(ax)
+        for level, outcomes in zip(self.levels.tolist(), self._outcomes(wait, every), strict=True):
+            words = in_words("crossover", level) if self.experiment.hamming else f"{level:g} dB"
+            name = whole.name if whole.named and len(self) == 1 else f"{whole.name}, {words}"
+            curve = replace(whole, name=name, axis="deadline", link={"level": words} | whole.link)
+            times, left = delays.missing(outcomes, wait)
+            end = max(times[-1], outcomes.time[outcomes.frames > 0].max() - wait / 2)
+            # As corners, so that the last level shows even where the next one is 0.
+            x, y = np.append(times, end).repeat(2)[1:-1], (left / left[0]).repeat(2)
+            drawing.curve(ax, curve, x, y, style)
+        return ax
+
+    def best_times(
+        self, round_trip: float, attempts: int | None = None, *, goal: str = "throughput"
+    ) -> list[list[int]]:
+        """The decoding times that serve a goal best, as far as this run's frames can tell.
 
         Run with `every=1` first, since only times at which frames stopped here can be chosen.
         Frames that need more than the last time are given up, where that pays. To go on with
@@ -136,6 +273,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         Args:
             round_trip: The wait for feedback after each decoding time, in symbol times.
             attempts: The most decoding times allowed.
+            goal: "throughput" for the highest, or "age" for the lowest.
 
         Returns:
             For each point, a list of rising symbol counts that is ready for `every=`.
@@ -152,7 +290,9 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         wait = _round_trip(round_trip)
         most = None if attempts is None else _checks.integer("attempts", attempts, 1, 2**62)
         tallies = [point.tally for point in self.points]
-        best = [feedback.best_times(tally, wait, most) or [self.symbols] for tally in tallies]
+        goals = {"throughput": feedback.best_times, "age": delays.freshest_times}
+        choose = goals[_checks.choice("goal", goal, goals)]
+        best = [choose(tally, wait, most) or [self.symbols] for tally in tallies]
         for tally, times in zip(tallies, best, strict=True):
             if feedback.warn_if_giving_up(tally, times[-1]):
                 break
@@ -174,6 +314,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         self,
         ax: Axes | None = None,
         *,
+        curve: str = "rate",
         confidence: float = 0.95,
         axis: str | None = None,
         constellation_capacity: bool = False,
@@ -186,6 +327,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Args:
             ax: Matplotlib axes; by default the current ones.
+            curve: "rate", or "fer" for the error rates alone.
             confidence: Of the intervals.
             axis: "snr_db", or "crossover" on the BSC.
             constellation_capacity: Also draw the capacity of the code's own points.
@@ -210,19 +352,46 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         """
         from ..plotting import drawing
 
-        curve, wait = self._curve(axis), 0 if round_trip is None else _round_trip(round_trip)
-        details = {"round_trip": "" if round_trip is None else f"round trip {wait:g}"}
-        details["prediction"] = "" if every is None else "predicted for other times"
+        if self._checked_curve(curve) == "fer":
+            if (
+                constellation_capacity
+                or stop_feedback
+                or round_trip is not None
+                or every is not None
+            ):
+                raise ValueError('curve="fer" takes no capacity, round_trip or every')
+            return super().plot(ax, confidence=confidence, axis=axis, **style)
+        shown, wait = self._timed_curve(axis, round_trip, every), _round_trip(round_trip or 0)
         interval = self._interval(wait, confidence, every)
         values = self.levels, self.throughput(wait, every=every), interval
-        ceilings = list(self._ceilings(curve.axis, constellation_capacity, stop_feedback))
-        ax = drawing.rate_axes(ax, curve, timed=round_trip is not None)
+        ceilings = list(self._ceilings(shown.axis, constellation_capacity, stop_feedback))
+        ax = drawing.rate_axes(ax, shown, timed=round_trip is not None)
         if self.channel.has_capacity:
             drawing.capacity(ax, *ceilings.pop(0))
-        drawing.rates(ax, replace(curve, details=curve.details | details), *values, style)
+        drawing.rates(ax, shown, *values, style)
         for ceiling in ceilings:
             drawing.capacity(ax, *ceiling)
         return ax
+
+    def _timed_curve(self, axis: str | None, round_trip: float | None, every: Any) -> Curve:
+        curve = self._curve(axis)
+        timing = {"round_trip": f"round trip {_round_trip(round_trip or 0):g}"}
+        if every is not None:
+            digest = zlib.crc32(b"".join(times.tobytes() + b"." for times in self._times(every)))
+            step = isinstance(every, str | int)
+            timing["every"] = (
+                f"predicted for every={every}" if step else f"predicted times ({digest:08x})"
+            )
+        return replace(curve, kind=curve.kind | timing)
+
+    @property
+    def _drawn_length(self) -> Length | None:
+        """None for the limit that a link has unless it is given one."""
+        every, size = self.experiment.every, self.code.symbols_per_pass
+        usual = every[-1] if isinstance(every, tuple) else min(DEFAULT_PASSES * size, MAX_SYMBOLS)
+        if self.symbols == usual:
+            return None
+        return Length(self.symbols, self.symbols / size, self._in_passes, is_limit=True)
 
     def _ceilings(
         self, axis: str, constellation_capacity: bool, stop_feedback: bool | float
@@ -238,7 +407,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         if channel.has_capacity:
             kind = code.facts["c"] if hamming else "complex" if code.is_complex else "real"
-            curve = Curve(f"{label} capacity", "capacity", axis, details={"symbol": kind})
+            curve = Curve(f"{label} capacity", "capacity", axis, kind={"symbol": kind})
             yield curve, levels(100), self._capacity_at(levels(100))
         sampled = information.is_sampled(channel)
         if _checks.flag("constellation_capacity", constellation_capacity) and (
@@ -253,7 +422,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             )
             bits = achievable_rate(code, self.experiment.payload, channel, levels(13), error)
             name = f"{label} stop feedback, {self.experiment.payload} bits, error {error:g}"
-            yield Curve(name, "capacity", axis, details={"points": points}), levels(13), bits
+            yield Curve(name, "capacity", axis, kind={"points": points}), levels(13), bits
 
     @property
     def gap_db(self) -> Floats:
@@ -271,7 +440,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             return np.full(len(self), np.nan)
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
-    def interval(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
+    def interval(self, confidence: float = 0.95, *, curve: str = "rate") -> tuple[Floats, Floats]:
         """The low and high ends of a confidence interval for `rate`.
 
         Where fades last, the low end allows for a long frame that was too rare to be drawn. The
@@ -279,10 +448,13 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Args:
             confidence: The level, such as 0.95.
+            curve: "rate", or "fer" for the exact binomial interval of the error rate.
 
         Returns:
             Two arrays, of low ends and of high ends.
         """
+        if self._checked_curve(curve) == "fer":
+            return binomial_interval(self.errors, self.frames, confidence)
         return self._interval(0, confidence)
 
     def _interval(
@@ -324,11 +496,13 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             )
         return [listed(times) for times in every]
 
-    def _outcomes(self, round_trip: float, every: Any = None) -> list[feedback.Outcomes]:
-        wait = _round_trip(round_trip)
+    def _outcomes(
+        self, round_trip: float, every: Any = None, figure: feedback.Figure | None = None
+    ) -> list[feedback.Outcomes]:
+        wait, tried = _round_trip(round_trip), self.experiment.attempts
         pairs = list(zip(self.points, self._times(every), strict=True))
         for point, times in pairs if every is not None else ():
-            if feedback.warn_if_unforeseen(point.tally, times, wait, self.experiment.attempts):
+            if feedback.warn_if_unforeseen(point.tally, times, wait, tried, figure):
                 break
         return [feedback.outcomes(point.tally, times, wait) for point, times in pairs]
 
@@ -350,3 +524,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         for name in ("capacity", "gap_db", "mean_symbols", "given_up", "undetected"):
             columns[name] = getattr(self, name)
         return columns
+
+    def _later_columns(self) -> dict[str, NDArray[Any]]:
+        low, high = self.interval(curve="fer")
+        return {"errors": self.errors, "fer": self.fer, "fer_low": low, "fer_high": high}

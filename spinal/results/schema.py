@@ -35,12 +35,14 @@ _VERSION_1_TYPES = {
     *("AWGN", "Rayleigh", "Nakagami", "Rician", "BSC"),
     *("MLDecoder", "BeamDecoder", "PassByPass", "Strided", "Listed"),
 }
-# Counts of versions 3 and 4, each left out while the one named beside it is 0.
+# Counts of versions 3 to 5, each left out while the one named beside it is 0.
 _VERSION_4_COUNTS = {
     **dict.fromkeys(["nodes", "node_frames"], "node_frames"),
     **dict.fromkeys(["segment_errors", "segment_frames"], "segment_frames"),
 }
-_LATER_COUNTS = {"capped": "watched", "watched": "watched", "plain": "plain"} | _VERSION_4_COUNTS
+_VERSION_5_COUNTS = dict.fromkeys(["bit_squares", "square_frames"], "square_frames")
+_LATER_COUNTS = {"capped": "watched", "watched": "watched", "plain": "plain"}
+_LATER_COUNTS |= _VERSION_4_COUNTS | _VERSION_5_COUNTS
 _OPTIONAL = {"max_undetected": None, "metric": "euclidean"}  # left out while they have these values
 # What is saved of a user's object, beside its description.
 _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
@@ -166,6 +168,8 @@ def experiment_to_json(experiment: Experiment) -> Json:
 
 def version_for(experiment: Json, points: list[Json]) -> int:
     """The oldest format version that can hold this result."""
+    if any(point.keys() & _VERSION_5_COUNTS for point in points):
+        return 5
     k = experiment["code"]["k"]
     if not isinstance(k, int) or any(point.keys() & _VERSION_4_COUNTS for point in points):
         return 4

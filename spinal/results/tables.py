@@ -12,9 +12,21 @@ from typing import Any
 from .. import _checks
 
 Columns = Mapping[str, Sequence[Any]]
-_SCIENTIFIC = ("fer", "ber", "bound", "approximation", "gallager", "stderr")
+_SCIENTIFIC = ("fer", "ber", "bound", "approximation", "gallager", "stderr", "missed")
 # Named, so that a table with no rows has the same columns of numbers as any other.
-_TEXT = ("label", "stopped", "channel", "decoder", "experiment", "best_times")
+_TEXT = (
+    *(
+        "label",
+        "stopped",
+        "channel",
+        "decoder",
+        "experiment",
+        "best_times",
+        "hash",
+        "constellation",
+    ),
+    *("schedule", "channel_type", "decoder_type", "metric", "method"),
+)
 
 
 def _cell(name: str, value: object) -> str:
@@ -75,14 +87,21 @@ def as_csv(columns: Columns) -> str:
 
 def as_dat(columns: Columns) -> str:
     """Numbers between spaces, under one line of names, for readers that know no quotes."""
-    rows = [columns.keys(), *zip(*columns.values(), strict=True)]
-    return "".join(" ".join("nan" if x is None else str(x) for x in row) + "\n" for row in rows)
+    rows, words = (
+        [columns.keys(), *zip(*columns.values(), strict=True)],
+        {"None": "nan", "False": "0", "True": "1"},
+    )
+    return "".join(" ".join(words.get(x, x) for x in map(str, row)) + "\n" for row in rows)
 
 
 def exported(columns: Columns, suffix: str, wanted: object = None) -> str:
     """The text of a file with this suffix: the `wanted` columns in their order, or all it takes."""
     bare = suffix.lower() == ".dat"
-    text = {*_TEXT, *(name for name, column in columns.items() if str in map(type, column))}
+    text = {
+        name
+        for name, column in columns.items()
+        if str in map(type, column) or (not column and name in _TEXT)
+    }
     allowed = [name for name in columns if not (bare and name in text)]
     if wanted is not None and not isinstance(wanted, Iterable):
         raise TypeError(f"columns must be a list of names, not {_checks.show(wanted)}")

@@ -74,6 +74,9 @@ class ErrorTally(DecodedTally):
     # their results still equal a new run of the seed.
     segment_errors: Histogram = field(default_factory=Counter, compare=False)
     segment_frames: int = field(default=0, compare=False)
+    # The sum of the squares of each frame's wrong bits, among `square_frames`. From 0.5.0 on.
+    bit_squares: int = field(default=0, compare=False)
+    square_frames: int = field(default=0, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"segment_errors": Counter()} | state)
@@ -89,6 +92,11 @@ class ErrorTally(DecodedTally):
             return f"{self.bit_errors} bit errors for {self.errors} frame errors"
         if self.first_error.total() != errors or max(self.first_error, default=0) >= code.segments:
             return "first_error does not match the errors and the code's segments"
+        least = self.bit_errors**2 if self.square_frames == self.frames else 0
+        if self.square_frames > self.frames * detailed or not (
+            least <= self.bit_squares * errors and self.bit_squares <= self.bit_errors * code.n
+        ):
+            return "bit_squares does not match the bit errors"
         wrong, known = self.segment_errors, self.segment_frames
         if (
             known > self.frames * detailed

@@ -37,8 +37,9 @@ def measure(chunk: Chunk) -> list[Tally]:
     flags = np.unpackbits(rows.view(np.uint8)[:, 8:], axis=1, count=levels, bitorder="little")
     by_level = np.einsum("ij->j", flags, dtype=np.int64).tolist()
     counts |= {"segment_errors": +Counter(dict(enumerate(by_level))), "segment_frames": len(wrong)}
-    bits = int(rows[:, 0].sum(dtype=np.int64))
-    return [ErrorTally(len(wrong), errors, bits, histogram(rows[:, 1]), **counts)]
+    bits = rows[:, 0].astype(np.int64)
+    counts |= {"bit_squares": int(bits @ bits), "square_frames": len(wrong)}
+    return [ErrorTally(len(wrong), errors, int(bits.sum()), histogram(rows[:, 1]), **counts)]
 
 
 def simulate(
@@ -128,4 +129,5 @@ def simulate(
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
         advice=FASTER_THAN_ML if decoder is None else None,
         count_nodes=count_nodes,
+        in_passes=passes is not None,
     )

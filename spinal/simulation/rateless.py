@@ -10,7 +10,7 @@ from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import BeamDecoder, Decoder
 from ..noise import NoiseOptions
-from ..results.experiments import RatelessExperiment, checked_every
+from ..results.experiments import DEFAULT_PASSES, RatelessExperiment, checked_every
 from ..results.files import PathLike
 from ..results.rateless import RatelessResult
 from ..results.tallies import RatelessTally, Tally
@@ -20,8 +20,6 @@ from .chunks import Chunk, histogram
 from .rules import Rules
 from .run import OnPoint
 from .sweep import Options, sweep
-
-DEFAULT_PASSES = 128
 
 
 def measure(chunk: Chunk) -> list[Tally]:
@@ -122,6 +120,7 @@ def simulate_rateless(
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
         count_nodes=count_nodes,
+        in_passes=passes is not None,
     )
     warn_of_given_up_frames(result)
     return result

@@ -162,6 +162,7 @@ def sweep(
     granule: int = 1,
     advice: str | None = None,
     count_nodes: bool = False,
+    in_passes: bool | None = None,
 ) -> R:
     """Run every point. Tallies are closed every `granule` frames. A slow run gives `advice`."""
     global _last
@@ -183,6 +184,7 @@ def sweep(
         options.label,
         by_ebn0=noise.ebn0_db is not None,
         _count_nodes=count_nodes,
+        _in_passes=in_passes,
     )
     quieter = experiment.distance.quieter
     with blas_threads(1):

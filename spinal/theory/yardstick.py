@@ -16,7 +16,7 @@ from .._checks import Floats
 from ..channels import Channel
 from ..code import SpinalCode
 from ..noise import NoiseOptions, ebn0_shift
-from ..plotting.curves import Curve, link_facts
+from ..plotting.curves import Curve, Length, link_facts
 from . import fading_averages
 
 if TYPE_CHECKING:
@@ -170,10 +170,15 @@ class Yardstick(Frame, ABC):
 
         noise = NoiseOptions(snr_db, sigma, crossover, ebn0_db)
         levels = np.sort(self._levels(noise), axis=None)
-        link = link_facts(self.code, self.channel, self._length)
-        name = f"{self.channel.label}, {self.kind}"
-        shift = None if crossover is not None else ebn0_shift(self.code, self._length)
+        kind = {f"kind/{self.kind}/{name}": text for name, text in self._details.items()}
+        passes = self._length / self.code.symbols_per_pass
         curve = Curve(
-            name, "bound", noise.axis(self.channel), link, self._details, ebn0_shift=shift
+            f"{self.channel.label}, {self.kind}",
+            "bound",
+            noise.axis(self.channel),
+            link_facts(self.code, self.channel.stand_in()),
+            {"kind": self.kind, **kind, "measure": "FER"},
+            Length(self._length, passes, self.passes is not None),
+            ebn0_shift=None if crossover is not None else ebn0_shift(self.code, self._length),
         )
         return drawing.curve(ax, curve, levels, np.exp(self._log(levels)), style)

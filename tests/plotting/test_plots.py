@@ -55,12 +55,7 @@ def test_a_legend_adds_only_what_differs(ax):
     counted(channel=spinal.AWGN(), passes=3).plot(ax)
     counted(label="mine").plot(ax)
     counted().plot(ax, label="$x$")
-    assert legend(ax) == [
-        "Rayleigh, exact ML, 24 symbols",
-        "AWGN, exact ML, 12 symbols",
-        "mine",
-        "$x$",
-    ]
+    assert legend(ax) == ["Rayleigh, 6 passes", "AWGN, 3 passes", "mine", "$x$"]
     assert len(pickle.loads(pickle.dumps(ax)).containers) == len(ax.containers)
 
 

@@ -26,6 +26,7 @@ RESULTS = [
 
 # Every public class and member that came after the latest release. Subclasses have them too.
 ADDED = {spinal.Channel: ["thread_safe"], spinal.Decoder: ["thread_safe"]}
+ADDED[spinal.RatelessResult] = ["latency", "missed", "age", "plot_latency"]
 
 # These hold objects of which releases kept other digests, or none.
 UNCOMPARED = {"own decoder": "_beam", "own link": "_beam", "own law": "law"}
@@ -61,7 +62,12 @@ def test_a_pickled_result_opens_whole(name, saved, tmp_path):
     result = pickle.loads(data)
     columns = result.to_dict()
     for column in "frames", "errors", "fer", "rate", "undetected", "bit_errors", "stopped":
-        assert columns.get(column, []) == pytest.approx(saved["columns"].get(column, []))
+        if column in saved["columns"]:
+            assert columns[column] == pytest.approx(saved["columns"][column])
+    assert (
+        list(columns)[: len(saved["columns"])] == list(saved["columns"])
+        or "experiment" not in saved["columns"]
+    )
     result.save(tmp_path / "r.json")
     again = json.loads((tmp_path / "r.json").read_text())
     assert again | {"written_by": ""} == saved["checkpoint"] | {"written_by": ""}

@@ -13,7 +13,7 @@ from support import DATA, PAPER, RAYLEIGH, channels, codes
 
 import spinal
 
-FIXTURES = sorted(DATA.glob("v[124]_*.json"))
+FIXTURES = sorted(DATA.glob("v[1245]_*.json"))
 each_fixture = pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.stem)
 
 
@@ -171,7 +171,7 @@ def test_the_experiment_follows_the_released_columns():
     columns = spinal.load(DATA / "v1_simulate.json").to_dict()
     released = "label snr_db frames errors fer fer_low fer_high bit_errors ber stopped"
     assert " ".join(columns).startswith(released)
-    assert {name: values[2] for name, values in list(columns.items())[10:]} == {
+    assert {name: values[2] for name, values in list(columns.items())[10:18]} == {
         "n": 8,
         "k": 2,
         "c": 8,

@@ -196,7 +196,7 @@ def test_another_experiment_is_refused(run, change, named, path):
     ("old", "new", "named"),
     [
         ("\n ]\n}", "", "damaged"),
-        ('"version": 4', '"version": 5', "newer"),
+        ('"version": 5', '"version": 6', "newer"),
         ('"stream_version": 1', '"stream_version": 2', "stream_version"),
     ],
 )

@@ -162,6 +162,7 @@ def ensemble_fer(
             Rules(frames, None, rtol, max_seconds, min_fer),
             Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
             BLOCK,
+            in_passes=passes is not None,
         )
     except Interrupted as stop:
         _warn_near_the_floor(stop.result)

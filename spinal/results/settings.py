@@ -1,0 +1,91 @@
+"""An experiment's settings one by one: as the columns of a table, and in the words of a legend."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import fields
+from typing import Any
+
+from ..channels import ImperfectCSI
+from ..decoders import AdaptiveDecoder, BeamDecoder
+from ..extending import Saved
+from ..extending.identity import SAVED_APART
+from ..plotting.curves import Facts, class_name, in_words, parameters, users_facts
+from ..schedules import Spread
+from .experiments import Experiment
+
+_RELEASED = ("code", "channel", "symbols", "decoder", "bit_errors")  # which have columns already
+
+
+def _of_code(experiment: Experiment) -> dict[str, Any]:
+    code, passes = experiment.code, experiment.symbols / experiment.code.symbols_per_pass
+    schedule, is_listed = code.settled_schedule, "order" in parameters(code.settled_schedule)
+    return {
+        **{name: getattr(code, name) for name in ("v", "hash", "key")},
+        "constellation": code.facts["constellation"].removesuffix(" points"),
+        "schedule": schedule.label.removesuffix(" schedule") if is_listed else class_name(schedule),
+        "passes": int(passes) if passes % 1 == 0 else passes,
+    }
+
+
+def _of_parts(experiment: Experiment) -> list[tuple[str, Any, dict[str, Any]]]:
+    """The role, the object and the settings of the schedule, the channel and any decoder."""
+    code, channel = experiment.code, experiment.stand_ins["channel"]
+    schedule, unsure = code.settled_schedule, {}
+    own = parameters(schedule)
+    if isinstance(schedule, Spread):  # whose defaults depend on the code
+        order = code.order(passes=1)
+        own = {"tail": int((order == code.segments - 1).sum()), "skip": int(order.min())}
+    if isinstance(channel, ImperfectCSI):
+        channel, unsure["error"] = channel._source
+    law: dict[str, Any] = parameters(channel) | unsure | {"omega": channel.omega}
+    if not isinstance(channel, Saved) and "law" in law:
+        law["law"] = law["law"].name
+    parts = [("schedule", schedule, own), ("channel", channel, {"type": class_name(channel)} | law)]
+    if decoder := experiment.stand_ins.get("decoder"):
+        search = {name: it for name, it in parameters(decoder).items() if name not in SAVED_APART}
+        parts.append(
+            ("decoder", decoder, {"type": class_name(decoder), "metric": decoder.metric} | search)
+        )
+    return parts
+
+
+def columns(experiment: Experiment, taken: Collection[str]) -> dict[str, Any]:
+    """One value for each setting, or None for one that is not set. A clash gets a prefix."""
+    found = _of_code(experiment)
+    for name in (each.name for each in fields(experiment) if each.name not in _RELEASED):
+        value = getattr(experiment, name)
+        found[name] = ",".join(map(str, value)) if isinstance(value, tuple) else value
+    # A user's names give way to the library's.
+    for role, _, settings in sorted(
+        _of_parts(experiment), key=lambda part: isinstance(part[1], Saved)
+    ):
+        for name, value in settings.items():
+            if isinstance(value, int | float | str) and name.isidentifier():
+                while name in taken or name in found or name == "type":
+                    name = f"{role}_{name}"
+                found[name] = value
+    return found
+
+
+def kind_facts(experiment: Experiment, decoding: str) -> Facts:
+    """What a legend can say of the decoder and the receiver. `decoding` is the first in full."""
+    decoder, facts = experiment.stand_ins.get("decoder"), {"kind": decoding}
+    if isinstance(decoder, Saved):
+        facts = users_facts("kind", decoder)
+    elif isinstance(decoder, BeamDecoder):
+        facts = {"kind": "beam", "kind/beam/width!": f"width {decoder.width}"}
+        facts["kind/beam/depth"] = f"depth {decoder.depth}"
+    elif isinstance(decoder, AdaptiveDecoder):
+        own = {name: in_words(name, getattr(decoder, name)) for name in ("max_width", "doubt")}
+        facts = {"kind": "adaptive"} | {f"kind/adaptive/{name}": text for name, text in own.items()}
+    if "mismatched" in decoding and facts["kind"] != decoding:
+        facts["kind/mismatch!"] = "mismatched likelihood"
+    # In a title a default goes unsaid, but beside other curves it needs words too.
+    usual = {"metric": "by distance", "ensemble": "fresh keys", "every": "every subpass"}
+    details = {name: text or usual.get(name, "") for name, text in experiment.details.items()}
+    if stop := details.pop("stop", ""):
+        facts["stop"] = stop.replace("stop on max", "max").replace("stop on CRC", "CRC")
+    if step := getattr(experiment, "step", None):
+        facts["step"] = in_words("step", step)
+    return facts | details
