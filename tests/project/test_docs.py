@@ -56,6 +56,7 @@ def test_the_gallery_has_every_example():
         ("errors_against_nodes", {"frames": 40}),
         ("unequal_protection", {"frames": 2000}),
         ("costly_feedback", {"frames": 20}),
+        ("beside_5g", {"frames": 3}),
         ("rate_against_length", {"lengths": [16, 32], "bits": 320}),
     ],
 )
