@@ -12,7 +12,7 @@ LOWEST_PYTHON ?= python3.10
 TOOLS = build/tools
 
 .PHONY: demo test lint docs bench bench-compare bench-check figures sanitize test-lowest \
-	test-arm wheels test-windows build clean
+	test-arm test-gpu wheels test-windows build clean
 
 demo: build
 	$(BIN)/spinal reproduce --out out
@@ -75,6 +75,11 @@ test-lowest:
 test-arm: $(VENV)/.tools
 	PYTHON=$(abspath $(BIN))/python bash tests/aarch64.sh
 
+# The comparison with the core on a real GPU, with 1e9 frames of the paper's job.
+test-gpu: $(VENV)/.tools build
+	$(BIN)/python -c "import cupy" 2>/dev/null || $(BIN)/pip install --quiet "cupy-cuda12x[ctk]"
+	SPINAL_GPU=1 $(BIN)/pytest tests/gpu -p no:benchmark
+
 # The source archive, and the wheels for Windows and Linux, in dist/ (on x86-64 Linux).
 wheels: $(TOOLS)/.installed
 	$(TOOLS)/bin/python tools/wheels.py
@@ -102,8 +107,8 @@ $(VENV)/.built: $(SOURCES) | $(BIN)/python
 # The extras are read from pyproject.toml, since installing ".[test]" would compile again.
 $(VENV)/.tools: pyproject.toml | $(VENV)/.built
 	@echo "Installing the tools for tests, lint and the manual."
-	$(BIN)/python -c "import importlib.metadata as m; print(*(r.split(';')[0] \
-		for r in m.requires('spinal') if not r.startswith('spinal')), sep='\n')" > $@.txt
+	$(BIN)/python -c "import importlib.metadata as m, re; print(*(re.sub('(;| and) extra ==.*', '', r) \
+		for r in m.requires('spinal') if not r.startswith(('spinal', 'cupy'))), sep='\n')" > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt "setuptools>=77.0.1" "cython>=3.1"
 	touch $@
 

@@ -1,7 +1,9 @@
 """The one list of jobs. Each maps a `Setting` to a `Job`, whose answer is checked."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import makers as m
@@ -57,8 +59,8 @@ def best(n: int, width: int) -> AdaptiveDecoder:
     return AdaptiveDecoder(code, max_width=width)
 
 
-def job(maker: Callable[..., Job], *args: Any, **options: Any) -> Callable[[Setting], Job]:
-    return lambda s: maker(s, *args, **options)
+def job(maker: Callable[..., Job], *args: Any, **options: Any) -> Callable[..., Job]:
+    return lambda s, **more: maker(s, *args, **options, **more)
 
 
 def short(calls: int, maker: Callable[..., Job], *args: Any, **options: Any) -> Any:
@@ -152,7 +154,40 @@ MANY_CORES: Jobs = {
     "short, link": short(100, m.link, best(64, 4096), 10, 10, 1.5, **SURE),
     "short, Clarke": short(100, m.simulation, 10, 5000, 0.014, channel=CLARKE),
 }
+
+# The GPU's jobs, which are measured beside the same on every core.
+FADES = {RAYLEIGH: FER, spinal.Nakagami(2): {0: 0.31, 10: 4.2e-3, 20: 1.5e-5}}
+FADES[spinal.Rician(1)] = {0: 0.34, 10: 6.7e-3, 20: 3.4e-5}
+ON_GPU: dict[str, Callable[..., Job]] = {
+    **{
+        f"{channel.label} at {db} dB": job(m.simulation, db, 1e9, fer, channel=channel)
+        for channel, rates in FADES.items()
+        for db, fer in rates.items()
+    },
+    **{
+        f"width {width}": job(m.searched, BeamDecoder(LONG, width), 8, 1e8 / width, 0.21)
+        for width in (16, 256, 4096)
+    },
+    **{
+        f"{points} points": job(
+            m.searched,
+            BeamDecoder(replace(LONG, c=8, constellation=points)),
+            8,
+            4e5,
+            fer,
+            channel=RAYLEIGH,
+        )
+        for points, fer in (("gaussian", 0.57), ("qam", 0.04))
+    },
+    "exact ML at n=32": job(m.searched, MLDecoder(replace(TAILED, n=32)), 9.3, 3e7, 1e-4),
+}
 JOBS = ONE_CORE | MANY_CORES
+if os.environ.get("SPINAL_GPU") == "1":
+    for device in "cuda", "cpu":
+        MANY_CORES |= {
+            f"{device}: {name}": partial(it, device=device) for name, it in ON_GPU.items()
+        }
+    JOBS |= MANY_CORES
 
 # The manual's ratios: each job's speed over that of another.
 BESIDE = [

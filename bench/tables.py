@@ -1,15 +1,18 @@
 """The tables of docs/performance.md.
 
-python bench/tables.py ratios|cores|model|notebooks|memory [WORD ...]    Words pick jobs by name.
+python bench/tables.py ratios|cores|model|notebooks|memory|gpu [WORD ...]
+
+Words pick jobs by name.
 """
 
 import os
 import sys
+import tempfile
 import warnings
 from functools import partial
 
 import numpy as np
-from jobs import BESIDE, JOBS, MANY_CORES, Setting, chosen
+from jobs import BESIDE, JOBS, MANY_CORES, ON_GPU, Setting, chosen
 from timing import Process, in_turns, summary, timed
 
 
@@ -71,9 +74,26 @@ def memory(words: list[str]) -> None:
         print(f"{name:28}{peaks[0]:6.0f}{peaks[1]:6.0f}{peaks[1] / peaks[0]:6.2f}", flush=True)
 
 
+def gpu(words: list[str]) -> None:
+    print("The GPU's speed over every core's. Then a first call's seconds, uncached and cached.")
+    os.environ["SPINAL_GPU"] = "1"
+    for name in chosen(ON_GPU, words):
+        with tempfile.TemporaryDirectory() as os.environ["CUPY_CACHE_DIR"]:
+            firsts = []
+            for _ in range(2):
+                with Process() as process:
+                    process.speed(f"cpu: {name}", None, 1e-9)
+                    firsts.append(timed(partial(process.speed, f"cuda: {name}", None, 1e-9))[0])
+            with Process() as process:
+                sizes = {"cuda": 1, "cpu": 0.1}
+                sides = [partial(process.speed, f"{on}: {name}", None, sizes[on]) for on in sizes]
+                a, b = in_turns(sides, 5, 3)
+        print(f"{name:28}{summary(a / b):28}{firsts[0]:6.1f}{firsts[1]:6.1f}", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    tables = {each.__name__: each for each in (ratios, cores, model, notebooks, memory)}
+    tables = {each.__name__: each for each in (ratios, cores, model, notebooks, memory, gpu)}
     if not sys.argv[1:] or sys.argv[1] not in tables:
         sys.exit(__doc__)
     tables[sys.argv[1]](sys.argv[2:])

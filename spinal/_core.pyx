@@ -65,6 +65,7 @@ include "kernels/channel/frames.pxi"
 include "kernels/counting/verdict.pxi"
 include "kernels/counting/montecarlo.pxi"
 include "kernels/counting/replay.pxi"
+include "kernels/counting/twin.pxi"
 
 include "kernels/ensemble/importance.pxi"
 include "kernels/ensemble/density.pxi"

@@ -35,6 +35,7 @@ from spinal import (
     simulate_rateless,
 )
 from spinal._runtime import core
+from spinal.simulation.routes.sources import CoreFrames
 
 warnings.simplefilter("ignore", CollisionFloorWarning)
 digest = hashlib.sha256()
@@ -154,6 +155,10 @@ paced = Receiver(code, AdaptiveDecoder(code), sigma=9.0)
 for value in Encoder(code).encode(CRC().append(b"abc"), 3) + rng.normal(0, 9, 30):
     paced.feed(value)
     digest.update(repr(paced.decode()).encode())
+source = CoreFrames(simulate(sized, Rician(1), 4, 8, 1).experiment, 8, 1).source
+digest.update(
+    repr(core.describe(source)["constants"]).encode() + core.sent_costs(source, 3, 20).tobytes()
+)
 print(receiver.decode().data, digest.hexdigest())
 # The codebook's maker is bound on import, and a crew starts only for work that lasts.
 described = {"build_info", "compiler", "instruction_sets", "openmp_cores"}

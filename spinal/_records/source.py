@@ -46,3 +46,4 @@ class Source:
     ensemble: bool = True  # whether each frame draws its own hash key
     crc: int = 0  # the width of the CRC that ends each message
     supplied: Supplied | None = None  # takes the place of the law and the noise
+    numbers: NDArray[np.uint64] | None = None  # if given, frame i is the seed's frame numbers[i]

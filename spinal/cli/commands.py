@@ -80,7 +80,9 @@ def _empty_result(simulator: Callable[..., Any], arguments: dict[str, Any]) -> A
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return simulator(
-            **arguments | {"max_seconds": 1e-12, "checkpoint": None, "progress": False}
+            **arguments
+            | {"max_seconds": 1e-12, "checkpoint": None, "progress": False}
+            | ({"device": "cpu"} if "device" in arguments else {})
         )
 
 
@@ -118,7 +120,7 @@ def simulate(options: Namespace) -> None:
     _run(
         spinal.simulate,
         options,
-        link | decoding_from(options, link["code"]) | given(options, "bit_errors"),
+        link | decoding_from(options, link["code"]) | given(options, "bit_errors device"),
     )
 
 

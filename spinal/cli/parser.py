@@ -243,6 +243,7 @@ def build() -> Parser:
     parser.add_argument(
         "--bit-errors", action="store_true", help="also count wrong bits and segments"
     )
+    parser.add_argument("--device", type=str.lower, help="cpu, cuda, or one GPU as in cuda:1 (cpu)")
     _curve_option(parser, "fer", "ber")
 
     parser = command(commands.bound, "--channel nakagami -m 2 --snr -5:5:30")

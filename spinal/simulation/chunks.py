@@ -18,6 +18,7 @@ from ..results.tallies import Tally
 from .routes import FrameSource, Route
 
 KERNEL_FRAMES = 2**20  # in one call of the core, which keeps a few bytes for each
+GPU_FRAMES = 2**28  # a GPU keeps nothing of a frame that is right
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,19 @@ class Chunk:
             return Outcome(list(self._tallies()), time.perf_counter() - began)
 
     def _tallies(self) -> Iterator[Tally]:
-        left = self.errors_left
-        for done in range(0, self.frames, KERNEL_FRAMES):
-            frames = min(KERNEL_FRAMES, self.frames - done)
+        left, most = self.errors_left, self.most_frames
+        for done in range(0, self.frames, most):
+            frames = min(most, self.frames - done)
             part = replace(self, start=self.start + done, frames=frames, errors_left=left)
             for tally in self.measure(part):
                 yield tally
                 if left is not None and not (left := left - tally.failures):
                     return
+
+    @property
+    def most_frames(self) -> int:
+        """That are measured at once."""
+        return GPU_FRAMES if self.route.gpu else KERNEL_FRAMES
 
     @property
     def source(self) -> FrameSource:

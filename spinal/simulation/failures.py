@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
+from .. import _checks, _gpu
 from .._checks import Bits
 from .._runtime import blas_threads, thread_count
 from ..channels import Channel
@@ -22,8 +22,8 @@ from ..results.base import Result
 from ..results.experiments import Decoded
 from ..results.points import Point
 from . import fixed
-from .chunks import KERNEL_FRAMES, Chunk
-from .routes import route_for
+from .chunks import Chunk
+from .routes import gpu_route, route_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,7 @@ def failed_frames(
     channel: Channel | None = None,
     decoder: Decoder | None = None,
     threads: int | None = None,
+    device: str = "cpu",
 ) -> list[FailedFrame]:
     """The first `count` frames of a point that failed, found by running the point again.
 
@@ -76,7 +77,7 @@ def failed_frames(
         snr_db, ebn0_db, sigma, crossover: The point. A result with only one needs none.
         count: The most frames wanted.
         channel, decoder: Your own, for a result from a file, which only describes them.
-        threads: None uses every core allowed.
+        threads, device: As in `simulate`. Any device finds the same frames.
 
     Returns:
         A list of `FailedFrame`.
@@ -98,10 +99,13 @@ def failed_frames(
     if difference := comparison.differences(saved, experiment):
         raise ValueError(f"these are not what the result was run with: {difference}")
     point = _point_at(result, NoiseOptions(snr_db, sigma, crossover, ebn0_db))
+    number = _gpu.checked_device(device)
     chunk = Chunk(
         fixed.measure,
         experiment,
-        route_for(experiment, point.level),
+        route_for(experiment, point.level)
+        if number is None
+        else gpu_route(experiment, number, [point.level]),
         point.level,
         0,
         0,
@@ -135,8 +139,12 @@ def _failures(template: Chunk, point: Point[Any]) -> Iterator[FailedFrame]:
     for seed, start, stop in point.ranges:
         while start < stop:
             chunk = replace(template, seed=seed, start=start, frames=min(size, stop - start))
-            outcome, used, _ = chunk.decode()
-            for at in np.flatnonzero(outcome).tolist():
+            if gpu := chunk.route.gpu:
+                wrong = gpu.failures(chunk.source, start, chunk.frames, None, listing=True)[2]
+            else:
+                outcome, used, _ = chunk.decode()
+                wrong = np.flatnonzero(outcome)
+            for at in wrong.tolist():
                 batch = chunk.source.batch(start + at, 1)
                 heard = slice(experiment.fixed_length or used[at])
                 yield FailedFrame(
@@ -147,4 +155,4 @@ def _failures(template: Chunk, point: Point[Any]) -> Iterator[FailedFrame]:
                     seed,
                     start + at,
                 )
-            start, size = start + chunk.frames, min(2 * size, KERNEL_FRAMES)
+            start, size = start + chunk.frames, min(2 * size, chunk.most_frames)

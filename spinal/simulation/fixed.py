@@ -29,17 +29,24 @@ FASTER_THAN_ML = (
 
 
 def measure(chunk: Chunk) -> list[Tally]:
-    wrong, details, counts = chunk.decode()
-    errors = int(np.count_nonzero(wrong))
-    if details is None:
-        return [ErrorTally(len(wrong), errors, **counts)]
-    rows, levels = np.ascontiguousarray(details[wrong > 0]), chunk.experiment.code.segments
+    counts: dict[str, Any] = {}
+    if gpu := chunk.route.gpu:
+        frames, errors, _, rows = gpu.failures(
+            chunk.source, chunk.start, chunk.frames, chunk.errors_left
+        )
+    else:
+        wrong, details, counts = chunk.decode()
+        frames, errors = len(wrong), int(np.count_nonzero(wrong))
+        rows = None if details is None else details[wrong > 0]
+    if rows is None:
+        return [ErrorTally(frames, errors, **counts)]
+    rows, levels = np.ascontiguousarray(rows), chunk.experiment.code.segments
     flags = np.unpackbits(rows.view(np.uint8)[:, 8:], axis=1, count=levels, bitorder="little")
     by_level = np.einsum("ij->j", flags, dtype=np.int64).tolist()
-    counts |= {"segment_errors": +Counter(dict(enumerate(by_level))), "segment_frames": len(wrong)}
+    counts |= {"segment_errors": +Counter(dict(enumerate(by_level))), "segment_frames": frames}
     bits = rows[:, 0].astype(np.int64)
-    counts |= {"bit_squares": int(bits @ bits), "square_frames": len(wrong)}
-    return [ErrorTally(len(wrong), errors, int(bits.sum()), histogram(rows[:, 1]), **counts)]
+    counts |= {"bit_squares": int(bits @ bits), "square_frames": frames}
+    return [ErrorTally(frames, errors, int(bits.sum()), histogram(rows[:, 1]), **counts)]
 
 
 def simulate(
@@ -63,6 +70,7 @@ def simulate(
     rng: Seed = None,
     first_frame: int = 0,
     threads: int | None = None,
+    device: str = "cpu",
     executor: Any = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -90,6 +98,8 @@ def simulate(
             number of threads or workers.
         first_frame: Where in the seed's stream of frames to begin.
         threads: By default every core allowed, or 1 per task with an `executor`.
+        device: "cuda", or "cuda:1" and so on, counts on that GPU, with the same counts. It takes
+            exact ML and plain beams, on the channels that the core draws, and needs CuPy.
         executor: A `concurrent.futures.Executor` or a Dask `Client`.
         progress: By default, long runs show a bar in a terminal or a notebook.
         checkpoint: A file that is kept current. The same call continues from it.
@@ -100,7 +110,8 @@ def simulate(
         A `SimulationResult`.
 
     Raises:
-        ValueError: If an argument is out of its range, or the decoder is for another code.
+        ValueError: If an argument is out of its range, the decoder is for another code, or a GPU
+            cannot take the job.
         SearchBudgetError: If exact ML runs out of nodes, after the other points have run.
         ResultFileError: If the checkpoint is damaged, or from another experiment.
         Interrupted: On Ctrl-C, with the work so far.
@@ -130,4 +141,5 @@ def simulate(
         advice=FASTER_THAN_ML if decoder is None else None,
         count_nodes=count_nodes,
         in_passes=passes is not None,
+        device=device,
     )

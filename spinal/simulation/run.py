@@ -63,7 +63,10 @@ class Run:
         self._latest: OpenPoint | None = None  # that has finished a chunk
         self._over_budget: dict[float, SearchBudgetError] = {}
         self._is_late = False
-        self._redraws = start.channel.core_law is None and not isinstance(backend, Local)
+        # Then a chunk takes some time however few its frames are: a GPU runs them side by side, and
+        # Python draws whole blocks, which the tasks of an executor cannot share.
+        redraws = start.channel.core_law is None and not isinstance(backend, Local)
+        self._has_floor = redraws or template.route.gpu is not None
         self._quickest, self._chunks = math.inf, 0
         self._timed = 0, 0.0  # frames and seconds of the first open point
 
@@ -100,8 +103,9 @@ class Run:
         backend, rules = self.backend, self.rules
         self._active = [point for point in self._active if not point.is_over]
         busy = sum(len(point.running) for point in self._active)
-        # Python draws whole blocks, however few frames are wanted, and no two tasks share one.
-        seconds = max(backend.seconds, 4 * self._quickest if self._redraws and self._chunks else 0)
+        seconds = max(
+            backend.seconds, 4 * self._quickest if self._has_floor and self._chunks else 0
+        )
         while busy < backend.backlog():
             ready = [point for point in self._active if point.has_room]
             point = next((point for point in ready if point.wanted), None)

@@ -12,7 +12,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from .. import _checks
+from .. import _checks, _gpu
 from .._runtime import blas_threads
 from ..channels import Seed
 from ..extending import is_thread_safe
@@ -34,7 +34,7 @@ from .chunks import Chunk
 from .cluster import Cluster
 from .executors import Backend, Local, Pool
 from .progress import Progress
-from .routes import route_for
+from .routes import gpu_route, route_for
 from .rules import Rules
 from .run import OnPoint, Run
 
@@ -127,13 +127,9 @@ def _named_levels(experiment: Experiment, noise: NoiseOptions) -> dict[str, floa
     return named
 
 
-def _local(experiment: Experiment, threads: int | None, frames: int) -> Backend:
+def _takes_turns(experiment: Experiment) -> bool:
     decoder = getattr(experiment, "decoder", None)
-    return Local(
-        threads,
-        frames,
-        bool(decoder is not None and decoder.is_users and not is_thread_safe(decoder)),
-    )
+    return decoder is not None and decoder.is_users and not is_thread_safe(decoder)
 
 
 def _remote(executor: Any, threads: int | None) -> Backend:
@@ -163,19 +159,24 @@ def sweep(
     advice: str | None = None,
     count_nodes: bool = False,
     in_passes: bool | None = None,
+    device: str = "cpu",
 ) -> R:
     """Run every point. Tallies are closed every `granule` frames. A slow run gives `advice`."""
     global _last
     levels = _named_levels(experiment, noise)
     first = _checks.integer("first_frame", options.first_frame, 0, MAX_FRAMES - rules.frames)
+    count_nodes, number = _checks.flag("count_nodes", count_nodes), _gpu.checked_device(device)
+    route = (
+        None if number is None else gpu_route(experiment, number, [*levels.values()], count_nodes)
+    )
     if options.executor is None:
-        backend = _local(experiment, options.threads, rules.frames * len(levels))
+        frames = rules.frames * len(levels)
+        backend: Backend = Local(options.threads, frames, bool(route) or _takes_turns(experiment))
     else:
         backend = _remote(options.executor, options.threads)
     progress = Progress(options.progress, axis_name(experiment.channel), rules)
     if options.on_point is not None and not callable(options.on_point):
         raise TypeError(f"on_point must be a function, not {_checks.show(options.on_point)}")
-    count_nodes = _checks.flag("count_nodes", count_nodes)
     seed = _seed_from(options.rng)
     start: Result[Any, Any] = kind(
         experiment,
@@ -192,7 +193,9 @@ def sweep(
         warn_of_imperfect_gains(experiment, levels.values())
         noisiest = min(levels.values(), key=lambda x: quieter * x, default=0.0)
         warn_of_another_omega(experiment, noisiest)
-        route = route_for(experiment, noisiest, count_nodes)
+        route = route or route_for(experiment, noisiest, count_nodes)
+    if route.gpu and options.executor is None:  # or else the workers have the GPUs
+        route.gpu.device(route.source(experiment, noisiest, 0, backend.threads))
 
     with checkpoints.opened(options.checkpoint) as checkpoint:
         if checkpoint:

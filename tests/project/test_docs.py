@@ -14,7 +14,7 @@ from support import ROOT
 from spinal.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_A_CLUSTER = ("tcp://", "dask_jobqueue")
+NEEDS_A_CLUSTER = ("tcp://", "dask_jobqueue", 'device="cuda"')
 
 
 def blocks(page, language):

@@ -1,8 +1,8 @@
 # Drawing frames, one in each lane: key, message, noise, fading and what is received.
 # The order of the draws fixes a seed's counts, so it must never change.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, code/crc, search/cost,
-#   search/tree, channel/generator, channel/variates, channel/supplied
+# Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/encode,
+#   code/crc, search/cost, search/tree, channel/generator, channel/variates, channel/supplied
 
 cdef struct FrameSource:
     const Code* code
@@ -14,6 +14,8 @@ cdef struct FrameSource:
     bint ensemble
     int crc
     uint32_t[4] stream
+    const uint64_t* numbers  # of the `listed` frames, or NULL for all in turn
+    Py_ssize_t listed
 
 cdef struct Frames:
     vu[MAX_KEY_WORDS] key
@@ -45,6 +47,8 @@ cdef FrameSource source_from(record) except *:
     source.ensemble = record.ensemble
     source.crc = record.crc
     source.stream = record.stream
+    source.listed = 0 if record.numbers is None else len(record.numbers)
+    source.numbers = uint64s(record.numbers, source.listed)
     return source
 
 
@@ -135,7 +139,9 @@ cdef inline Generator draw_spines(
     """Keys, messages and their spines. Returns the generators, to draw the channel from."""
     cdef const Code* code = source.code
     cdef Generator state = frames.following
-    if first != frames.first + LANES or not frames.begun:
+    if source.numbers != NULL:
+        state = listed_generator(source.stream, source.numbers + first, source.listed - first)
+    elif first != frames.first + LANES or not frames.begun:
         state = generator_for(source.stream, first)
     # Philox is one long chain of steps, and so is a spine. Side by side they hide each other.
     frames.following = generator_for(source.stream, first + LANES)

@@ -27,15 +27,32 @@ cdef inline void philox(Generator* state, uint32_t key0, uint32_t key1) noexcept
     state.a, state.b, state.c, state.d = a, b, c, d
 
 
-cdef inline Generator generator_for(const uint32_t* stream, uint64_t frame) noexcept nogil:
-    """Generators for `frame` and the frames after it."""
+cdef inline Generator generator_at(const uint32_t* stream, vu low, vu high) noexcept nogil:
+    """Generators for the frames whose numbers have these halves."""
     cdef Generator state
-    state.a = lane_numbers() + <uint32_t>frame
-    state.b = usplat(frame >> 32) - uless(state.a, lane_numbers())
+    state.a, state.b = low, high
     state.c = usplat(stream[2])
     state.d = usplat(stream[3])
     philox(&state, stream[0], stream[1])
     return state
+
+
+cdef inline Generator generator_for(const uint32_t* stream, uint64_t frame) noexcept nogil:
+    """Generators for `frame` and the frames after it."""
+    cdef vu low = lane_numbers() + <uint32_t>frame
+    return generator_at(stream, low, usplat(frame >> 32) - uless(low, lane_numbers()))
+
+
+cdef Generator listed_generator(
+    const uint32_t* stream, const uint64_t* numbers, Py_ssize_t count
+) noexcept nogil:
+    cdef uint32_t[LANES] low, high
+    cdef uint64_t number
+    cdef Py_ssize_t lane
+    for lane in range(LANES):
+        number = numbers[min(lane, count - 1)]
+        low[lane], high[lane] = <uint32_t>number, number >> 32
+    return generator_at(stream, uload(low), uload(high))
 
 
 cdef inline vu next_word(Generator* state) noexcept nogil:

@@ -233,6 +233,8 @@ def simulate(
     """
     cdef Simulation job
     job.source = source_from(source)
+    if job.source.numbers != NULL and (first or frames > job.source.listed):
+        raise ValueError("more frames are asked for than are listed")
     job.columns = 1 if attempts is not None else 2 + (job.source.code.levels + 31) // 32
     outcome = np.zeros(frames, np.uint8)
     details = None

@@ -23,6 +23,11 @@ cdef struct CompetitorSearch:
     Pile* piles
 
 
+cdef inline bint is_noisy(const FrameSource* source) noexcept nogil:
+    cdef const Code* code = source.code
+    return code.euclidean and 9 * source.noise > code.extent[0][1] - code.extent[0][0]
+
+
 cdef bint open_competitor_search(
     Worker* worker, const FrameSource* source, const Frames* frames, CompetitorSearch* search
 ) noexcept nogil:
@@ -38,7 +43,7 @@ cdef bint open_competitor_search(
     search.grown = carve_nodes(&memory, most)
     search.piles = <Pile*>carve(&memory, pile_words)
     search.stack.capacity = 0
-    search.noisy = code.euclidean and 9 * source.noise > code.extent[0][1] - code.extent[0][0]
+    search.noisy = is_noisy(source)
     # Departures from a few levels go together, for fuller vectors. Noise fills them sooner.
     search.span = max(1, (4 if search.noisy else 8) * code.levels // code.n)
     search.last = code.levels - 1

@@ -6,23 +6,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..._metrics import LIKELIHOOD
 from ..._metrics.likelihood import most_symbols
 from ...decoders import AdaptiveDecoder, caller_for, copying_caller_for
 from ...extending import overridden
 from ...results.experiments import Decoded, Experiment
+from . import gpu
 from .decoding import CoreDecoder, FrameDecoder, PythonDecoder
+from .gpu import GpuDecoder
 from .sources import CoreFrames, FrameSource, PythonFrames
 from .tables import PlainFrames, TableFrames
 
-__all__ = ["FrameSource", "PlainFrames", "Route", "route_for"]
+__all__ = ["FrameSource", "GpuDecoder", "PlainFrames", "Route", "gpu_route", "route_for"]
 
 
 @dataclass(frozen=True)
 class Route:
     source: type[FrameSource]
     decoder: FrameDecoder | None = None  # `ensemble_fer` decodes nothing
+
+    @property
+    def gpu(self) -> GpuDecoder | None:
+        return self.decoder if isinstance(self.decoder, GpuDecoder) else None
 
 
 def _source_for(experiment: Experiment) -> type[FrameSource]:
@@ -39,6 +46,14 @@ def _source_for(experiment: Experiment) -> type[FrameSource]:
     if tables or (experiment.scored and (experiment.decoder.is_users or paced)):
         return TableFrames
     return PythonFrames if channel.core_law is None else CoreFrames
+
+
+def gpu_route(
+    experiment: Any, number: int, levels: list[float], count_nodes: bool = False
+) -> Route:
+    if reason := gpu.refusal(experiment, _source_for(experiment), count_nodes, levels):
+        raise ValueError(f'this cannot run on a GPU, since {reason}. Or pass device="cpu".')
+    return Route(CoreFrames, GpuDecoder(experiment.decoder.core_search, number=number))
 
 
 def route_for(experiment: Experiment, noisiest: float, count_nodes: bool = False) -> Route:

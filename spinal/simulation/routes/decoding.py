@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -42,6 +42,9 @@ class CoreDecoder:
 
     def decode(self, frames: FrameSource, start: int, count: int) -> Iterator[Outcomes]:
         """A piece of the frames at a time."""
+        return frames.searched(start, count, self.searcher(frames))
+
+    def searcher(self, frames: FrameSource) -> Callable[[Source, int, int], Outcomes]:
         experiment: Any = frames.experiment
         decoder = experiment.decoder._with_metric(frames.metric)
         options = {
@@ -60,7 +63,7 @@ class CoreDecoder:
             except core.OverBudget:
                 raise decoder.over_budget() from None
 
-        return frames.searched(start, count, search)
+        return search
 
 
 @dataclass(frozen=True)
