@@ -15,7 +15,7 @@ import numpy as np
 from timing import timed
 
 import spinal
-from spinal.simulation.routes import FrameSource
+from spinal.simulation._routes import FrameSource
 
 POINTS = [("gaussian", 8), ("uniform", 6), ("qam", 6), ("uniform", 1)]
 CHANNELS = [spinal.AWGN(), spinal.Rayleigh(), spinal.Rayleigh(coherence=16)]

@@ -13,8 +13,8 @@ from unittest import mock
 
 from timing import timed
 
+from spinal._extending import calling
 from spinal._runtime import crew
-from spinal.extending import calling
 from spinal.simulation import executors, sweep
 
 GIL_SECONDS = 1.5e-4  # of each chunk

@@ -30,6 +30,7 @@ from spinal import (
     Spread,
     Strided,
 )
+from spinal.constellations import cached
 from spinal.theory import information
 
 BANDS = [1e-4, 1e-3, 1e-2, 0.1, 0.5, 0.9]
@@ -253,7 +254,7 @@ def yardsticks() -> None:
     """The seconds for 21 SNRs."""
     names = "UpperBound", "GallagerBound", "capacity", "rcu", "converse", "outage"
     for name, coherence in itertools.product(names, (1, 16, 256)):
-        information.unfaded.cache_clear()  # each curve pays for its own table
+        information.unfaded = cached(information.unfaded.__wrapped__)  # each pays for its table
         c, passes = (1, 8) if name == "converse" else (6, 4)
         link = SpinalCode(256, 4, c), Rayleigh(coherence=coherence), passes
         with contextlib.suppress(ValueError):  # where it does not apply
@@ -261,6 +262,18 @@ def yardsticks() -> None:
                 getattr(spinal, name)(*link) if "Bound" in name else getattr(Limits(*link), name)
             )
             print(f"  {name:14}{coherence:4}{timed(partial(curve, np.arange(21)))[0]:6.2f}")
+    scattered = np.random.default_rng(1).normal(size=(2**16, 2)) @ [1, 1j]
+    for name, c, listed in (
+        ("normal", 16, 0),
+        ("normal", 6, 1),
+        ("capacity", 10, 1),
+        ("capacity", 16, 1),
+    ):
+        code = SpinalCode(256, 4, c, constellation=scattered[: 2**c] if listed else "uniform")
+        seconds = timed(partial(getattr(Limits(code, Rayleigh(), 4), name), np.arange(21)))[0]
+        print(f"  {name:14}c={c}, {'listed' if listed else 'uniform'} points {seconds:6.2f}")
+    limits = Limits(SpinalCode(256, 4, 6), Rayleigh())
+    print(f"  stop_feedback {timed(partial(limits.stop_feedback, np.arange(21)))[0]:10.2f}")
 
 
 PARTS = [adaptive, rates, stopping, spread, design, sigma, undetected, calibration, silence]

@@ -1,4 +1,4 @@
-"""The tables of docs/performance.md.
+"""The tables of docs/performance.md and docs/internals/speed.md.
 
 python bench/tables.py ratios|cores|model|notebooks|memory|gpu [WORD ...]
 

@@ -1,5 +1,7 @@
 """Spinal codes: encoder, decoders, fading channels, error bounds and Monte Carlo."""
 
+from . import _old_paths  # noqa: F401
+from ._checks import SpinalWarning
 from ._runtime import show_config
 from ._version import __version__
 from .channels import (
@@ -82,6 +84,7 @@ __all__ = [
     "SimulationResult",
     "SoftDecision",
     "SpinalCode",
+    "SpinalWarning",
     "Spread",
     "Strided",
     "Tree",

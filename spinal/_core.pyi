@@ -7,6 +7,14 @@ from numpy.typing import NDArray
 
 from ._records import Search, SoftSearch, Source
 
+DELIVERED: int
+UNDETECTED: int
+GIVEN_UP: int
+UNHEARD: int
+WRONG_BITS: int
+FIRST_WRONG: int
+WRONG_FLAGS: int
+
 class OverBudget(Exception): ...
 class BadTable(ValueError): ...
 class CalledOff(BaseException): ...

@@ -1,4 +1,14 @@
-"""The compiled core. Python validates every argument before it gets here."""
+"""The compiled core. Python validates every argument before it gets here.
+
+The paper's three parts, and their slow twins in tests/plain.py:
+
+    The hash           `children` in kernels/code/hashes.pxi       `Code.step`
+    The symbol stream  `stream_words` in kernels/code/hashes.pxi   `Code.word`, `Code.symbol`
+    The ML cost loop   `add_group` in kernels/search/cost.pxi      `Code.nodes`
+
+`encode_lanes` in kernels/code/encode.pxi joins the first two into the encoder, and `ml_search` in
+kernels/search/ml.pxi is the exact decoder. The `prange` loops are in kernels/runtime/workers.pxi.
+"""
 
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_IsContiguous, PyBuffer_Release,
@@ -19,12 +29,15 @@ from time import monotonic
 
 import numpy as np
 
+# Vectors of 4, 8 or 16 lanes, with the same bits at every width
 include "kernels/simd/lanes.pxi"
 include "kernels/simd/elementary.pxi"
 
+# Arrays, threads, scratch memory and Ctrl-C
 include "kernels/runtime/arrays.pxi"
 include "kernels/runtime/workers.pxi"
 
+# The code: its hash, its symbol stream and its encoder
 include "kernels/code/plan.pxi"
 include "kernels/code/hashes.pxi"
 include "kernels/code/encode.pxi"
@@ -33,6 +46,7 @@ include "kernels/code/crc.pxi"
 include "kernels/code/spectrum.pxi"
 include "kernels/code/entropy.pxi"
 
+# Decoding: the ML cost loop, and the beam and exact searches over it
 include "kernels/search/table.pxi"
 include "kernels/search/cost.pxi"
 include "kernels/search/tree.pxi"
@@ -44,6 +58,8 @@ include "kernels/search/ml.pxi"
 include "kernels/search/rows.pxi"
 include "kernels/search/codebook.pxi"
 include "kernels/search/decode.pxi"
+
+# How sure a decoder is: the adaptive search, LLRs and a receiver's attempts
 include "kernels/posterior/mass.pxi"
 include "kernels/posterior/marginal.pxi"
 include "kernels/posterior/posterior.pxi"
@@ -57,16 +73,19 @@ include "kernels/posterior/llr.pxi"
 include "kernels/posterior/listener.pxi"
 include "kernels/posterior/soft.pxi"
 
+# Random frames: messages, fading and noise
 include "kernels/channel/generator.pxi"
 include "kernels/channel/variates.pxi"
 include "kernels/channel/supplied.pxi"
 include "kernels/channel/frames.pxi"
 
+# Monte Carlo: how each frame ends
 include "kernels/counting/verdict.pxi"
 include "kernels/counting/montecarlo.pxi"
 include "kernels/counting/replay.pxi"
 include "kernels/counting/twin.pxi"
 
+# The true ML error rate, without decoding
 include "kernels/ensemble/importance.pxi"
 include "kernels/ensemble/density.pxi"
 include "kernels/ensemble/plain.pxi"

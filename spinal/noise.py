@@ -58,8 +58,8 @@ def noise_sigma(
     name, _ = _checks.exactly_one(snr_db=snr_db, ebn0_db=ebn0_db)
     given = name == "ebn0_db" or passes is not None or symbols is not None
     length = code.length(passes=passes, symbols=symbols, least=1) if given else None
-    levels = NoiseOptions(snr_db, ebn0_db=ebn0_db).levels(code, channel, length)
-    sigma = sigma_for(channel.omega * code.variance, levels)
+    noise_levels = NoiseOptions(snr_db, ebn0_db=ebn0_db).levels(code, channel, length)
+    sigma = sigma_for(channel.omega * code.variance, noise_levels)
     return sigma if np.ndim(sigma) else float(sigma)
 
 
@@ -118,5 +118,6 @@ def _warn_if_swapped(name: str, value: object) -> None:
     if isinstance(value, range) and 1 < value.stop - value.start < value.step:
         _checks.warn(
             f"{name}={value} is the one point {value.start}, since a range is (start, stop, "
-            f"step); did you mean range({value.start}, {value.step + 1}, {value.stop})?"
+            f"step); did you mean range({value.start}, {value.step + 1}, {value.stop})?",
+            _checks.InputWarning,
         )

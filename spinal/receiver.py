@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
+from ._extending import accepts, overridden
 from ._metrics import METRICS, Noise
 from ._runtime import core
 from ._runtime.nodes import NodeCount
@@ -27,7 +28,6 @@ from .decoders import (
 )
 from .decoders.attempt import Attempt, Refusal, attempt_from, guess, verdicts_on
 from .decoders.buffer import UNKNOWN_NOISE, Buffer
-from .extending import accepts, overridden
 from .schedules import MAX_SYMBOLS
 
 if TYPE_CHECKING:
@@ -182,9 +182,9 @@ class Receiver:
         self, y: Any, h: Any, at: Any, sigma: Any, crossover: Any, retransmitted: bool
     ) -> None:
         metric, keyword = self._metric, self._noise.keyword
-        level = self._noise.value if keyword else UNKNOWN_NOISE
+        noise_level = self._noise.value if keyword else UNKNOWN_NOISE
         usual = at is sigma is crossover is None and (keyword or not self._told)
-        if usual and self._buffer.append(y, h, level):
+        if usual and self._buffer.append(y, h, noise_level):
             return
         y = _checks.numeric_array("y", y, allow_complex=True)
         y = y[None] if y.ndim == metric.frame_axes - 1 else y
@@ -195,12 +195,12 @@ class Receiver:
         y, h = metric.received(self.code, y, h)
         if told := sigma is not None or crossover is not None:
             noise = metric.noise(sigma, crossover, (len(y),))
-            level = noise.value if noise.by_symbol else noise.by_frame(()).item()
+            noise_level = noise.value if noise.by_symbol else noise.by_frame(()).item()
         if not keyword and self.symbols and told != self._told:
             raise ValueError("give the noise with all of a frame's symbols, or with none of them")
         if not len(y):
             return
-        self._buffer.add(places, y, h, level, retransmitted)
+        self._buffer.add(places, y, h, noise_level, retransmitted)
         self._told |= told
 
     def _places(self, at: ArrayLike | None, count: int) -> int | NDArray[np.int64]:

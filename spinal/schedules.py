@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks
-from .extending import Extensible, Saved, blamed, describe, overridden
+from ._extending import Extensible, Saved, blamed, describe, overridden
 
 MAX_SYMBOLS = 2**21
-TAIL_BITS, SKIPPED_BITS = 18, 8  # good for any k; docs/variants.md has the measurement
+TAIL_BITS, SKIPPED_BITS = 18, 8  # good for any k; see docs/internals/measurements.md
 GOLDEN = 0x9E3779B9  # 2^32 over the golden ratio
 
 
@@ -221,7 +221,8 @@ def warn_if_misfit(schedule: Schedule, k: float, segments: int) -> None:
     if k * segments >= 2 * TAIL_BITS:
         _checks.warn(
             f"Spread() has a tail and a skip that suit k=4, and loses rate with k={k:.3g}. Give it "
-            f"about {TAIL_BITS} and {SKIPPED_BITS} bits of them: Spread({tail}, {skip})."
+            f"about {TAIL_BITS} and {SKIPPED_BITS} bits of them: Spread({tail}, {skip}).",
+            _checks.ScheduleWarning,
         )
 
 

@@ -35,7 +35,7 @@ from spinal import (
     simulate_rateless,
 )
 from spinal._runtime import core
-from spinal.simulation.routes.sources import CoreFrames
+from spinal.simulation._routes.sources import CoreFrames
 
 warnings.simplefilter("ignore", CollisionFloorWarning)
 digest = hashlib.sha256()

@@ -1,4 +1,4 @@
-"""Slow, plain Spinal codes, written from docs/conventions.md with Python integers."""
+"""Slow, plain Spinal codes, written from docs/internals/symbols.md with Python integers."""
 
 import collections
 import math

@@ -15,8 +15,8 @@ from scipy import stats
 
 import spinal
 from spinal._runtime import core
+from spinal.simulation._routes import route_for
 from spinal.simulation.chunks import Chunk
-from spinal.simulation.routes import route_for
 
 DATA = Path(__file__).parent / "data"
 ROOT = DATA.parent.parent

@@ -144,7 +144,7 @@ def test_the_error_rate_is_that_of_single_bits_with_symbols_where_segments_end(c
     assert abs(true.fer[0] - rate) < stats.norm.isf(ALPHA / 2) * spread
 
 
-@pytest.mark.filterwarnings("ignore:the bound ignores hash collisions")
+@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 @pytest.mark.parametrize("collisions", [False, True])
 @pytest.mark.parametrize("channel", [AWGN(), Rayleigh(), Rayleigh(coherence=4)])
 def test_the_bound_sums_over_the_same_wrong_messages(channel, collisions):
@@ -162,7 +162,7 @@ def test_gallagers_bound_lies_above_the_true_rate():
     assert (bound <= spinal.GallagerBound(SINGLE_BITS, AWGN(), 4)(snr_db=[4, 10])).all()
 
 
-@pytest.mark.filterwarnings("ignore:the bound ignores hash collisions")
+@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 @pytest.mark.parametrize("case", LATER, ids=lambda case: f"{case['paper']} {case['figure']}")
 def test_the_bounds_of_later_papers(case):
     code = SpinalCode(case["n"], case["k"], case["c"], constellation=case["constellation"])

@@ -14,7 +14,7 @@ TOPICS = {
     "Simulators": ("simulation",),
     "Results": ("results",),
     "Bounds and limits": ("theory",),
-    "The build": ("_runtime",),
+    "The build and its warnings": ("_runtime", "_checks"),
 }
 # Hooks between the library's own parts. Releases have had them, so they keep their names.
 INTERNAL = {

@@ -64,7 +64,7 @@ def link_names(app: Any, tree: nodes.document) -> None:
         linked = isinstance(node.parent, nodes.reference | nodes.title | addnodes.pending_xref)
         if found and found[1] in NAMES and not linked:
             known = found[2] in members_of(getattr(spinal, found[1]))
-            target = f"spinal.{found[1]}" + f".{found[2]}" * known
+            target = f"spinal.{found[1]}" + (f".{found[2]}" if known else "")
             link = addnodes.pending_xref("", refdomain="py", reftype="obj", reftarget=target)
             node.replace_self(link)
             link += node

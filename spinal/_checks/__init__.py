@@ -14,12 +14,25 @@ from .arrays import (
     whole_array,
 )
 from .members import cached_property
-from .messages import show, warn
+from .messages import (
+    IdentityWarning,
+    InputWarning,
+    LikelihoodWarning,
+    ScheduleWarning,
+    SpinalWarning,
+    show,
+    warn,
+)
 from .scalars import assign, choice, exactly_one, flag, generator, instance, integer, listed, real
 
 __all__ = [
     "Bits",
     "Floats",
+    "IdentityWarning",
+    "InputWarning",
+    "LikelihoodWarning",
+    "ScheduleWarning",
+    "SpinalWarning",
     "array_within",
     "assign",
     "at_most",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .messages import show, warn
+from .messages import InputWarning, show, warn
 
 Floats = NDArray[np.float64]
 Bits = NDArray[np.uint8]
@@ -54,7 +54,7 @@ def numeric_array(
         raise ValueError(f"{name} must be a rectangular array, not {show(value)}") from error
     if array is not value and _is_masked(value, array.ndim):
         raise ValueError(f"{name} has masked values; fill them in first")
-    if array.dtype.kind not in "buif" + "c" * allow_complex:
+    if array.dtype.kind not in "buif" + ("c" if allow_complex else ""):
         wanted = "numbers" if allow_complex else "real numbers"
         raise TypeError(f"{name} must hold {wanted}, not {array.dtype}: {show(value)}")
     return array
@@ -134,7 +134,8 @@ def noise_array(name: str, value: object, shape: tuple[int, ...]) -> tuple[Float
             warn(
                 f"{name} has shape {values.shape} and y has shape {shape}, so {name} is read as "
                 f"one for each frame. For one for each symbol pass {name}[None]; to keep this "
-                f"reading pass {name}[..., None]."
+                f"reading pass {name}[..., None].",
+                InputWarning,
             )
         return values[..., None], False
     if not fits(shape):
@@ -152,5 +153,6 @@ def warn_if_column(name: str, shape: tuple[int, ...], width: int = 1) -> None:
         warn(
             f"{name} has shape {shape}, so each row is taken as a frame of one symbol. If a column "
             f"holds the symbols of one frame, pass {name}{cure}; to keep this reading, pass "
-            f"{name}[..., None, :]."
+            f"{name}[..., None, :].",
+            InputWarning,
         )

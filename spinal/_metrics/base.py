@@ -15,7 +15,7 @@ from ..code import SpinalCode, plan
 if TYPE_CHECKING:
     from .._core import Plan
 
-Frames = tuple[NDArray[Any], NDArray[Any] | None]  # y and h, or a table and None
+Received = tuple[NDArray[Any], NDArray[Any] | None]  # y and h, or a table and None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Metric(ABC):
         """Refuse a code, or a length, that this metric cannot decode."""
 
     @abstractmethod
-    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Frames:
+    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Received:
         """Validated, contiguous frames. Without `finite`, they may hold NaN."""
 
     @abstractmethod
@@ -74,7 +74,7 @@ class Metric(ABC):
 
     def evened(
         self, code: SpinalCode, y: NDArray[Any], h: NDArray[Any] | None, noise: Noise
-    ) -> tuple[Metric, Frames, Noise]:
+    ) -> tuple[Metric, Received, Noise]:
         """For noise that differs by symbol: frames that say the same with one noise each."""
         return self, (y, h), noise
 
@@ -84,6 +84,6 @@ class Metric(ABC):
     ) -> Floats:
         """Of each frame's codewords, whose indices have the shape (..., count, symbols)."""
 
-    def trial(self, code: SpinalCode, y: NDArray[Any], sigma: float) -> Frames:
+    def trial(self, code: SpinalCode, y: NDArray[Any], sigma: float) -> Received:
         """Frames for trying a decoder, from points with Gaussian noise and no fading."""
         return y, np.ones_like(y)

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._extending import transmitted
 from .._runtime import core
 from ..code import SpinalCode
-from ..extending import transmitted
 from ..schedules import MAX_SYMBOLS
-from .base import Frames, Metric, Noise
+from .base import Metric, Noise, Received
 
 
 class Distance(Metric):
@@ -25,15 +25,15 @@ class Distance(Metric):
     quieter: ClassVar[int]  # the sign of a step towards less noise
 
     @abstractmethod
-    def level_name(self, level: float) -> str:
+    def noise_name(self, noise_level: float) -> str:
         """Levels with one name are the same point, and draw the same frames."""
 
     @abstractmethod
-    def level_rounding(self, level: float) -> float:
+    def noise_rounding(self, noise_level: float) -> float:
         """How far a level moves, at most, if the noise is given in single precision."""
 
     @abstractmethod
-    def noise_at(self, level: float, power: float) -> Noise:
+    def noise_at(self, noise_level: float, power: float) -> Noise:
         """For a signal of this power."""
 
     def inputs(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -42,7 +42,7 @@ class Distance(Metric):
 
     def sent_through(
         self, code: SpinalCode, channel: Any, x: Any, noise: Noise, rng: np.random.Generator
-    ) -> Frames:
+    ) -> Received:
         """The checked y and h for rows of points."""
         return transmitted(channel, x, noise.value, rng=rng)
 
@@ -50,7 +50,7 @@ class Distance(Metric):
         values, by_symbol = _checks.noise_array(self.keyword, value, shape)
         return Noise(self.keyword, values if by_symbol else value, by_symbol)
 
-    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Frames:
+    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Received:
         if h is None and getattr(y, "ndim", 0) > 1 and y.shape[-1] == 1 << code.c > 2:
             _warn_if_table(code, _checks.numeric_array("y", y, allow_complex=True).real)
         if (
@@ -70,7 +70,8 @@ class Distance(Metric):
         if code.is_complex and values.dtype.kind != "c" and values.size and code.points.imag.any():
             _checks.warn(
                 "y is real, but the code's symbols are complex, so every Q part is taken as 0. "
-                "Pass I + 1j * Q; if 0 is meant, pass y + 0j."
+                "Pass I + 1j * Q; if 0 is meant, pass y + 0j.",
+                _checks.InputWarning,
             )
         dtype = complex if code.is_complex else float
         values = _checks.finite_array("y", values, allow_complex=True)
@@ -96,7 +97,8 @@ def _warn_if_by_frame(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
         _checks.warn(
             f"h has shape {gains.shape} and y has shape {shape}, so h is read as one gain for "
             "each symbol, the same in every frame. For one gain a frame pass h[..., None]; "
-            "to keep this reading pass h[None]."
+            "to keep this reading pass h[None].",
+            _checks.InputWarning,
         )
 
 
@@ -107,5 +109,6 @@ def _warn_if_table(code: SpinalCode, y: NDArray[Any]) -> None:
     if negative and np.mean(code.points.real < 0) <= 0.5:
         _checks.warn(
             f"y has shape {y.shape} and looks like a table of log-likelihoods, but is read as "
-            f"frames of {y.shape[-1]} symbols. For a table, give the decoder metric='likelihood'."
+            f"frames of {y.shape[-1]} symbols. For a table, give the decoder metric='likelihood'.",
+            _checks.InputWarning,
         )

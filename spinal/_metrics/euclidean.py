@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from ..code import SpinalCode
-from .base import Frames, Metric, Noise
+from .base import Metric, Noise, Received
 from .distance import Distance
 
 ROUNDING = 2.0**-22  # of a symbol's size: the noise of single precision itself
@@ -51,7 +51,7 @@ class Euclidean(Distance):
 
     def evened(
         self, code: SpinalCode, y: NDArray[Any], h: NDArray[Any] | None, noise: Noise
-    ) -> tuple[Metric, Frames, Noise]:
+    ) -> tuple[Metric, Received, Noise]:
         y, h, sigma = whitened(code, y, h, noise.value)
         return self, (y, h), Noise(self.keyword, sigma[..., 0][()])
 
@@ -61,15 +61,15 @@ class Euclidean(Distance):
         x = code.points[sent] if h is None else h[..., None, :] * code.points[sent]
         return np.asarray((np.abs(y[..., None, :] - x) ** 2).sum(-1))
 
-    def level_name(self, level: float) -> str:
-        return f"{round(level, 9) + 0.0:.9f}"
+    def noise_name(self, noise_level: float) -> str:
+        return f"{round(noise_level, 9) + 0.0:.9f}"
 
-    def level_rounding(self, level: float) -> float:
+    def noise_rounding(self, noise_level: float) -> float:
         # A sigma's rounding moves the SNR by a millionth of a dB at most, wherever it lies.
-        return 2**-23 * max(abs(level), 10)
+        return 2**-23 * max(abs(noise_level), 10)
 
-    def noise_at(self, level: float, power: float) -> Noise:
-        return Noise(self.keyword, sigma_for(power, level))
+    def noise_at(self, noise_level: float, power: float) -> Noise:
+        return Noise(self.keyword, sigma_for(power, noise_level))
 
 
 EUCLIDEAN = Euclidean()

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import accepts, transmitted
 from ..code import SpinalCode
-from ..extending import accepts, transmitted
-from .base import Frames, Metric, Noise
+from .base import Metric, Noise, Received
 from .distance import Distance
 from .likelihood import LIKELIHOOD, check_table_size
 
@@ -46,7 +46,7 @@ class Hamming(Distance):
         if code.constellation != "uniform":
             raise ValueError("metric='hamming' compares bits, so it needs constellation='uniform'")
 
-    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Frames:
+    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Received:
         values, gains = super().received(code, y, h)
         _checks.whole_array("y", values, 2**code.c - 1)
         if gains is not None and (other := (gains != 1) & (gains != 0)).any():
@@ -63,7 +63,7 @@ class Hamming(Distance):
 
     def evened(
         self, code: SpinalCode, y: NDArray[Any], h: NDArray[Any] | None, noise: Noise
-    ) -> tuple[Metric, Frames, Noise]:
+    ) -> tuple[Metric, Received, Noise]:
         return LIKELIHOOD, (flip_table(code, y, h, noise.value), None), Noise()
 
     def cost(
@@ -72,21 +72,21 @@ class Hamming(Distance):
         heard = 1 if h is None else h[..., None, :]
         return np.asarray((hamming_distance(sent, y[..., None, :]) * heard).sum(-1))
 
-    def level_name(self, level: float) -> str:
-        return f"{level + 0.0:.9e}"
+    def noise_name(self, noise_level: float) -> str:
+        return f"{noise_level + 0.0:.9e}"
 
-    def level_rounding(self, level: float) -> float:
-        return 2**-23 * level
+    def noise_rounding(self, noise_level: float) -> float:
+        return 2**-23 * noise_level
 
-    def noise_at(self, level: float, power: float) -> Noise:
-        return Noise(self.keyword, level)
+    def noise_at(self, noise_level: float, power: float) -> Noise:
+        return Noise(self.keyword, noise_level)
 
     def inputs(self, values: NDArray[Any]) -> NDArray[Any]:
         return values.astype(np.int64)
 
     def sent_through(
         self, code: SpinalCode, channel: Any, x: Any, noise: Noise, rng: np.random.Generator
-    ) -> Frames:
+    ) -> Received:
         bits = {"c": code.c} if code.c > 1 or accepts(channel.transmit, "c") else {}
         y, h = transmitted(channel, self.inputs(x), noise.value, rng=rng, **bits)
         name = f"{type(channel).__name__}.transmit"

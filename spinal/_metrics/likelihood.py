@@ -13,7 +13,7 @@ from .._checks import Floats
 from .._runtime import core
 from ..code import SpinalCode
 from ..schedules import MAX_SYMBOLS
-from .base import Frames, Metric, Noise
+from .base import Metric, Noise, Received
 
 MAX_TABLE_C = 12  # as MAX_TABLE_POINTS in kernels/code/plan.pxi
 MAX_ENTRIES = 2**27  # of one frame
@@ -75,7 +75,7 @@ class Likelihood(Metric):
     def check_code(self, code: SpinalCode, symbols: int = 0) -> None:
         check_table_size(code, symbols)
 
-    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Frames:
+    def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Received:
         if h is not None:
             raise ValueError("metric='likelihood' takes no h, since the table holds the gains")
         table = _checks.numeric_array("the table", y)
@@ -92,7 +92,8 @@ class Likelihood(Metric):
         if _holds_chances(table):
             _checks.warn(
                 "the table is read as log-likelihoods, but its entries look like chances or "
-                "densities, none of them negative. For those, pass np.log(table)."
+                "densities, none of them negative. For those, pass np.log(table).",
+                _checks.InputWarning,
             )
         return table, None
 
@@ -109,7 +110,7 @@ class Likelihood(Metric):
     ) -> Floats:
         return np.asarray(0 - np.take_along_axis(y, np.swapaxes(sent, -1, -2), -1).sum(-2, float))
 
-    def trial(self, code: SpinalCode, y: NDArray[Any], sigma: float) -> Frames:
+    def trial(self, code: SpinalCode, y: NDArray[Any], sigma: float) -> Received:
         misses = np.abs(y[..., None] - code.points) / (sigma or 0.01 * math.sqrt(code.variance))
         return -(misses**2) / (1 if code.is_complex else 2), None
 

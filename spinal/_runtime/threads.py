@@ -44,8 +44,8 @@ def thread_count(threads: object = None) -> int:
     if _scalar:  # all work in the core asks for its threads first
         _warn_once(
             "spinal was built by a compiler without vector types, such as Visual Studio's, and is "
-            "several times slower than it could be. Install its wheel, or install it again with a "
-            "plain `pip install .`, which on Windows fetches a compiler that has them."
+            "several times slower than it could be. In its clone, run a plain "
+            "`pip install .`, which on Windows fetches a compiler that has them."
         )
     return 1 if _serial else count
 
@@ -59,7 +59,7 @@ def notice_serial_build(threads: object) -> None:
     """pip hides the warning of the build itself, so a run that could use more cores says it."""
     if not core.build_info()[1] and _wanted(threads) > 1:
         _warn_once(
-            "spinal was built without OpenMP, so it runs on one core. Install it again with a "
-            "compiler that has OpenMP (on macOS with libomp, on Windows with the Visual C++ "
-            "Redistributable), or pass executor=. threads=1 silences this."
+            "spinal was built without OpenMP, so it runs on one core. Give the compiler OpenMP (on "
+            "macOS, `brew install libomp`), and run `pip install .` in the clone again. Or pass "
+            "executor=. threads=1 silences this."
         )

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import Description, Extensible, Saved, describe, overridden
+from .._extending.identity import digests_of
+from .._likelihoods import scoring
 from .._metrics import EUCLIDEAN, Distance
 from .._records import Law
 from ..code import SpinalCode
-from ..extending import Description, Extensible, Saved, describe, overridden
-from ..extending.identity import digests_of
-from ..likelihoods import scoring
 from .link import Link, Memory, Seed, memory_in
 
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import Description
 from .._metrics.hamming import HAMMING, hamming_distance
 from .._records import Law
 from ..code import MAX_C, SpinalCode
-from ..extending import Description
 from .base import Channel, SavedChannel
 from .link import Seed
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from ..extending import overridden
-from ..laws.doppler import Process
+from .._extending import overridden
+from .._laws.doppler import Process
 from .base import Channel
 from .flat import received, unit_noise
 from .link import Seed, continued
@@ -53,7 +53,7 @@ class Clarke(Channel):
 
     @property
     def label(self) -> str:
-        direct = f", K={self.K:g}" * (self.K > 0)
+        direct = f", K={self.K:g}" if self.K > 0 else ""
         return self._labelled(f"Clarke doppler={self.doppler:g}{direct}")
 
     @property

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from .._laws.law_table import Table
+from .._laws.tabulating import tabulated
 from .._records import Law
-from ..laws.table import Table
-from ..laws.tabulating import tabulated
 from .flat import FadingChannel
 
 

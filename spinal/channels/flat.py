@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import overridden
+from .._likelihoods import scoring
 from .._records import Law
-from ..extending import overridden
-from ..likelihoods import scoring
 from .base import Channel
 from .link import Blocks, Seed
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from ..extending import Extensible, owned
+from .._extending import Extensible, owned
 
 Seed = (
     int

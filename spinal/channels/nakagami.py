@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from .._laws import nodes
 from .._records import Law
-from ..laws import nodes
 from .flat import FadingChannel
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Floats
+from .._laws import nodes
 from .._records import Law
-from ..laws import nodes
 from .flat import FadingChannel
 
 

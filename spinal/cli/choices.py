@@ -11,8 +11,8 @@ from typing import Any
 import spinal
 
 from .. import channels, decoders
-from ..gains import law_from
 from ..theory.yardstick import Yardstick
+from ._gains import law_from
 from .output_files import say
 
 CHANNELS: dict[str, Any] = {

@@ -15,9 +15,9 @@ import numpy as np
 import spinal
 
 from .. import _checks
+from .._plotting.curves import Curve, code_in_words
 from ..noise import NoiseOptions, axis_name
-from ..plotting.curves import Curve, code_in_words
-from ..results import files, schema, tables
+from ..results import files, formats, schema
 from ..results.feedback import MAX_ROUND_TRIP
 from . import output_files
 from .choices import (
@@ -41,7 +41,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise ImportError("--scheduler needs Dask: install spinal's [dask] extra") from None
+        raise ImportError('--scheduler needs Dask: run pip install "dask[distributed]"') from None
     connect: Any = distributed.Client
     # Dask logs pages about a lost scheduler, of which the error's one line says enough.
     before = logging.root.manager.disable
@@ -96,7 +96,7 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
     kept = options.checkpoint and files.resolved(options.checkpoint, "checkpoint")
     options.out = [path for path in options.out if files.resolved(path) != kept]
     widths = {"frames": len(str(options.frames))}
-    tables.text_lines(noise, widths)
+    formats.text_lines(noise, widths)
     table = TableStream(widths, options)
     if options.columns:
         empty = _empty_result(simulator, arguments)
@@ -154,18 +154,20 @@ def _rates(options: Namespace) -> None:
     (limits, curve), noise = rates_from(options), noise_from(options)
     code, channel, axis = limits.code, limits.channel, axis_name(limits.channel)
     output_files.check(options)
-    bits, levels = curve(**noise), limits._levels(NoiseOptions(**noise))
-    columns = given(options, "ebn0_db") | {axis: levels.tolist(), "rate": bits.tolist()}
+    bits, noise_levels = curve(**noise), limits._noise_levels(NoiseOptions(**noise))
+    columns = given(options, "ebn0_db") | {axis: noise_levels.tolist(), "rate": bits.tolist()}
     name = f"{channel.label}, {options.curve}"
 
     def draw(ax: Any) -> None:
-        from ..plotting import drawing
+        from .._plotting import drawing
 
-        line, order = Curve(name, "capacity", axis), np.argsort(levels)
-        drawing.capacity(drawing.rate_axes(ax, line, timed=False), line, levels[order], bits[order])
+        line, order = Curve(name, "capacity", axis), np.argsort(noise_levels)
+        drawing.capacity(
+            drawing.rate_axes(ax, line, timed=False), line, noise_levels[order], bits[order]
+        )
 
     output_files.write(options, draw, columns)
-    print(tables.as_text(f"{code_in_words(code)}, {name}", columns))
+    print(formats.as_text(f"{code_in_words(code)}, {name}", columns))
 
 
 def bound(options: Namespace) -> None:
@@ -186,7 +188,7 @@ def bound(options: Namespace) -> None:
     }
     output_files.write(options, lambda ax: curve.plot(ax=ax, **noise), columns)
     kind = f"upper bound, N={curve.N}" if isinstance(curve, spinal.UpperBound) else curve.kind
-    print(tables.as_text(f"{code_in_words(code)}, {curve.channel.label}, {kind}", columns))
+    print(formats.as_text(f"{code_in_words(code)}, {curve.channel.label}, {kind}", columns))
 
 
 def plot(options: Namespace) -> None:
@@ -214,9 +216,9 @@ def plot(options: Namespace) -> None:
         for result in results:
             _draw(result, ax, options, **own, **({"axis": "ebn0_db"} if options.ebn0 else {}))
             if options.bound and len(result):
-                levels = np.linspace(result.levels.min(), result.levels.max(), 100)
+                noise_levels = np.linspace(result.levels.min(), result.levels.max(), 100)
                 upper = spinal.UpperBound(result.code, result.channel, symbols=result.symbols)
-                style: dict[str, Any] = {axis_name(result.channel): levels}
+                style: dict[str, Any] = {axis_name(result.channel): noise_levels}
                 upper.plot(ax=ax, **style)
 
     output_files.write(options, draw)

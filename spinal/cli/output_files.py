@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..results import files, tables
+from ..results import files, formats
 from ..results.base import Result
 from . import figures, overwrite
 
@@ -44,10 +44,10 @@ def check(options: Namespace, allowed: Sequence[str] = (".json", *TABLES, *FIGUR
     figures.check(options)
 
 
-def tables_for(options: Namespace, columns: tables.Columns) -> dict[str, str]:
+def tables_for(options: Namespace, columns: formats.Columns) -> dict[str, str]:
     """The text for each kind of table that `--out` names."""
     kinds = set(TABLES) & set(map(_suffix, options.out))
-    return {kind: tables.exported(columns, kind, options.columns) for kind in kinds}
+    return {kind: formats.exported(columns, kind, options.columns) for kind in kinds}
 
 
 def _aside(target: Path, write: Callable[[Path], None], reason: str) -> None:
@@ -91,7 +91,7 @@ def save_data(path: files.PathLike, content: Result[Any, Any] | str) -> None:
 def write(
     options: Namespace,
     draw: Callable[[Any], object],
-    columns: tables.Columns | None = None,
+    columns: formats.Columns | None = None,
     result: Result[Any, Any] | None = None,
 ) -> None:
     """Write each `--out` by its extension. A `.json` gets the result, or else the columns."""

@@ -66,7 +66,7 @@ def _has_other_frames(target: Path, new: Result[Any, Any] | str) -> bool:
 
 
 def _has_other_rows(old: str, new: str, separator: str) -> bool:
-    def level(row: dict[str, str]) -> tuple[str | None, ...]:
+    def noise_level(row: dict[str, str]) -> tuple[str | None, ...]:
         return tuple(row.get(name) for name in _IDENTITY[:2])
 
     def covers(ours: dict[str, str], theirs: dict[str, str]) -> bool:
@@ -76,10 +76,11 @@ def _has_other_rows(old: str, new: str, separator: str) -> bool:
         longer = same_run and float(ours["frames"]) > float(theirs.get("frames") or "inf")
         return bool(longer) or theirs.items() <= ours.items()
 
-    by_level: dict[object, list[dict[str, str]]] = {}
+    by_noise: dict[object, list[dict[str, str]]] = {}
     for row in csv.DictReader(io.StringIO(new), delimiter=separator):
-        by_level.setdefault(level(row), []).append(row)
+        by_noise.setdefault(noise_level(row), []).append(row)
     return not all(
-        row.keys() & _COMPUTED or any(covers(ours, row) for ours in by_level.get(level(row), []))
+        row.keys() & _COMPUTED
+        or any(covers(ours, row) for ours in by_noise.get(noise_level(row), []))
         for row in csv.DictReader(io.StringIO(old), delimiter=separator)
     )

@@ -7,10 +7,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from .._laws.measurements import UNITS
 from .._version import __version__
 from ..code import HASHES
 from ..constellations import NAMES
-from ..laws.measurements import UNITS
 from ..theory.limits import CURVES
 from . import commands, reproduce, shell
 from .choices import CHANNELS, DECODERS, RATES, SCHEDULES

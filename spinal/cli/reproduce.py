@@ -13,7 +13,7 @@ import numpy as np
 import spinal
 
 from .._checks import Floats
-from ..results import files, tables
+from ..results import files, formats
 from ..simulation.rules import Rules
 from ..theory.gallager import GallagerBound
 from . import figures, journal, output_files
@@ -113,11 +113,11 @@ def reproduce(options: Namespace) -> None:
         )
         panels.append(curves)
         columns = curves.columns()
-        print(tables.as_text(channel.label, columns), end="\n\n", flush=True)
+        print(formats.as_text(channel.label, columns), end="\n\n", flush=True)
         for name, values in {"channel": [channel.label] * len(study.snr_db), **columns}.items():
             rows.setdefault(name, []).extend(values)
 
-    output_files.save_data(table, tables.as_csv(rows))
+    output_files.save_data(table, formats.as_csv(rows))
     with figures.styled(options, (7.2, 6.2) if len(panels) == 4 else (9.6, 4.2)) as figure:
         _draw(figure, study, panels)
         for path in pictures:

@@ -7,7 +7,7 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from ..results import tables
+from ..results import formats
 from ..results.base import Result
 
 TIMING = "round_trip goal latency missed age"  # the options that add columns for a link
@@ -30,7 +30,9 @@ class TableStream:
         if asked["round_trip"] is not None or asked["goal"]:
             best = result.best_times(wait, goal=asked["goal"] or "throughput")
             columns["throughput"] = result.throughput(wait).tolist()
-            columns["best_times"] = [",".join(map(str, t)) + "," * (len(t) == 1) for t in best]
+            columns["best_times"] = [
+                ",".join(map(str, t)) + ("," if len(t) == 1 else "") for t in best
+            ]
         for name in "latency", "missed":
             if asked[name] is not None:
                 columns[name] = getattr(result, name)(asked[name], wait).tolist()
@@ -56,7 +58,7 @@ class TableStream:
     def _write(self, result: Result[Any, Any]) -> None:
         fresh = replace(result, points=result.points[self._rows or 0 :])
         columns = fresh.table() | self.extra_columns(fresh)
-        head, *rows = tables.text_lines(columns, self._widths)
+        head, *rows = formats.text_lines(columns, self._widths)
         lines = [result.title, head, *rows] if self._rows is None else rows
         if self._rows is not None and rows and list(columns) != self._names:
             lines = [head, *rows]  # a checkpoint's points may differ in what they have counted

@@ -1,5 +1,6 @@
 """Decoders, one class in each file."""
 
+from ._copies.trials import caller_for, copying_caller_for
 from .adaptive import AdaptiveDecoder
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
@@ -9,7 +10,6 @@ from .posterior import completed
 from .soft import SoftDecision
 from .stopping import StoppingRule, attempt_search, max_undetected_for
 from .tables import llr_table
-from .trials import caller_for, copying_caller_for
 
 __all__ = [
     "BUILT_IN",

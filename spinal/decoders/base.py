@@ -6,25 +6,25 @@ import copy
 import math
 from abc import ABC
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar, Literal, NamedTuple, overload
+from typing import Any, ClassVar, Literal, NamedTuple, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Bits, Floats
+from .._extending import Description, Extensible, Saved, describe, overridden
+from .._extending.identity import SAVED_APART, digests_of
 from .._metrics import METRICS, Metric, Noise
 from .._records import Search, SoftSearch
 from .._runtime import core, thread_count
 from .._runtime.nodes import open_count
 from ..code import SpinalCode, check_searchable, plan
-from ..extending import Description, Extensible, Saved, describe, overridden
-from ..extending.identity import SAVED_APART, digests_of
 from ..schedules import Spread
+from ._copies.trials import caller_for, default_caller_for, trial_setting
 from .calling import Caller, decoded
 from .posterior import fine_soft_search, weigh
 from .soft import SoftDecision
-from .trials import caller_for, default_caller_for, trial_setting
 
 
 class SearchBudgetError(RuntimeError):
@@ -129,7 +129,8 @@ class Decoder(Extensible, ABC):
             _checks.warn(
                 f"{code.settled_schedule.label} sends nothing for {which}, so a search must keep "
                 f"2^{bits} paths, and this one keeps {width}. It will lose frames at any SNR. "
-                f"Widen it, or {cure}."
+                f"Widen it, or {cure}.",
+                _checks.ScheduleWarning,
             )
 
     @property
@@ -172,8 +173,8 @@ class Decoder(Extensible, ABC):
         if not hasattr(self, "made_with"):
             return replace(self, code=code)
         other = None if code.with_key(self.code.key) == self.code else code
-        made: Decoder = default_caller_for(self, *trial_setting(self), other).for_code(code).decoder
-        return made
+        caller = default_caller_for(self, *trial_setting(self), other)
+        return cast(Decoder, caller.for_code(code).decoder)
 
     def checkpoint_state(self) -> Any:
         """What tells this decoder from another of its class, in a checkpoint or a merge.

@@ -44,7 +44,7 @@ class Buffer:
             self._sample = complex if decoder.code.is_complex else float
         self._history = History()
         self._tables: Buffer | None = None
-        self._level: float | None = None  # of the first look
+        self._noise_level: float | None = None  # of the first look
         self._even = True  # whether all looks have it
         self._lent = False  # whether a snapshot shares the arrays
         self.end = self.count = self.looks = self.revision = 0
@@ -61,7 +61,7 @@ class Buffer:
         """The buffer whose looks a search takes."""
         return self._tables or self
 
-    def append(self, y: Any, h: Any, level: float) -> bool:
+    def append(self, y: Any, h: Any, noise_level: float) -> bool:
         """Take the stream's next symbol, if it is one finite number that needs no other check.
 
         This spares a receiver that is fed symbol by symbol most of NumPy's overhead.
@@ -73,29 +73,31 @@ class Buffer:
             isinstance(y, self._sample)
             and isfinite(y)
             and (h is None or (isinstance(h, self._sample) and isfinite(h)))
-            and level == self._level
+            and noise_level == self._noise_level
             and MAX_SYMBOLS > end < len(self._heard)
         ):
             return False
-        values, gains, levels = self.parts
-        values[end], gains[end], levels[end] = y, 1 if h is None else h, level
+        values, gains, noise_levels = self.parts
+        values[end], gains[end], noise_levels[end] = y, 1 if h is None else h, noise_level
         self._heard[end], self.end, self.count = True, end + 1, self.count + 1
         self.looks += 1
         return True
 
-    def add(self, at: int | Places, y: Any, h: Any, level: Any, retransmitted: bool) -> None:
+    def add(self, at: int | Places, y: Any, h: Any, noise_level: Any, retransmitted: bool) -> None:
         """Take a validated packet, from place `at` on or at each of its places."""
-        looks = (y,) if self._tabled else (y, 1 if h is None else h, level)
-        first = self._level if self.looks else float(np.ravel(level)[0])
-        even = self._even and (level == first if type(level) is float else (level == first).all())
+        looks = (y,) if self._tabled else (y, 1 if h is None else h, noise_level)
+        first = self._noise_level if self.looks else float(np.ravel(noise_level)[0])
+        even = self._even and (
+            noise_level == first if type(noise_level) is float else (noise_level == first).all()
+        )
         plain = self._tables is None and (even or self.decoder.metric != HAMMING.name)
         if plain and type(at) is int and at >= self.end:
             self._store(slice(at, at + len(y)), at + len(y), len(y), looks)
-            self._level, self._even = first, even
+            self._noise_level, self._even = first, even
             return
         places = np.arange(at, at + len(y)) if isinstance(at, int) else at
         self._merge(places, looks, retransmitted, even)
-        self._level = first
+        self._noise_level = first
 
     def _store(self, places: Any, end: int, count: int, looks: tuple[Any, ...]) -> None:
         """Looks at places that had none."""
@@ -200,19 +202,19 @@ class Buffer:
     def snapshot(self) -> Callable[[], Heard]:
         """What a search takes of the stream so far. It is worked out when it is called for."""
         buffer = self.searched
-        buffer._lent, level = True, self._level if self.looks else UNKNOWN_NOISE
+        buffer._lent, noise_level = True, self._noise_level if self.looks else UNKNOWN_NOISE
         return partial(
-            _heard, buffer.decoder, buffer.parts, self.end, level if self._even else None
+            _heard, buffer.decoder, buffer.parts, self.end, noise_level if self._even else None
         )
 
 
-def _heard(decoder: Decoder, parts: tuple[NDArray[Any], ...], end: int, level: Any) -> Heard:
+def _heard(decoder: Decoder, parts: tuple[NDArray[Any], ...], end: int, noise_level: Any) -> Heard:
     if len(parts) == 1:
         return Heard(decoder, parts[0][:end], None, Noise())
-    y, h, levels = (part[:end] for part in parts)
-    if level is None:
-        y, h, (level,) = whitened(decoder.code, y, h, levels)
-    return Heard(decoder, y, h, Noise(METRICS[decoder.metric].keyword, float(level)))
+    y, h, noise_levels = (part[:end] for part in parts)
+    if noise_level is None:
+        y, h, (noise_level,) = whitened(decoder.code, y, h, noise_levels)
+    return Heard(decoder, y, h, Noise(METRICS[decoder.metric].keyword, float(noise_level)))
 
 
 def _keys(looks: Any) -> list[bytes]:

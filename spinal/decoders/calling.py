@@ -5,20 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Bits
+from .._extending import accepts, called, overridden, owned
 from .._metrics import METRICS, Noise
 from .._runtime.nodes import NodeCount
 from ..code import SpinalCode
-from ..extending import accepts, called, overridden, owned
+from .posterior import Settings
 
 
-def check_candidates(decoder: Any, count: object) -> int:
+class AnyDecoder(Settings, Protocol):
+    """A `Decoder`, whose own module rests on this one."""
+
+    @property
+    def is_users(self) -> bool: ...
+
+    @property
+    def max_candidates(self) -> int: ...
+
+    def for_code(self, code: SpinalCode) -> Any: ...
+
+    def over_budget(self) -> Exception: ...
+
+    def _run(
+        self, y: NDArray[Any], h: NDArray[Any] | None, count: int, noise: Any = None
+    ) -> Bits: ...
+
+
+def check_candidates(decoder: AnyDecoder, count: object) -> int:
     """The number of candidates, which a user's `decode` alone cannot list."""
     count = _checks.integer("candidates", count, 1, decoder.max_candidates)
     if count > 1 and overridden(decoder, "decode") and not overridden(decoder, "candidates"):
@@ -30,7 +49,7 @@ def check_candidates(decoder: Any, count: object) -> int:
 
 
 def decoded(
-    decoder: Any, y: NDArray[Any], h: NDArray[Any] | None, noise: Noise, count: int = 1
+    decoder: AnyDecoder, y: NDArray[Any], h: NDArray[Any] | None, noise: Noise, count: int = 1
 ) -> Bits:
     """(..., count, n) bits from a user's method. It is told the noise if it has the argument."""
     listing = count > 1 or (overridden(decoder, "candidates") and not overridden(decoder, "decode"))
@@ -61,7 +80,7 @@ def decoded(
 class Caller:
     """A decoder, and what is known of how to call it and to copy it for another code."""
 
-    decoder: Any
+    decoder: AnyDecoder
     is_users: bool = False
     batched: bool = True  # whether it takes rows of frames, or one frame at a time
     copier: Callable[[Any, Any], Any] | None = None

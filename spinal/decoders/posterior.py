@@ -1,4 +1,4 @@
-"""The posterior of a frame's messages, from the core. docs/confidence.md has the method."""
+"""The posterior of a frame's messages, from the core. See docs/internals/searches.md."""
 
 from __future__ import annotations
 

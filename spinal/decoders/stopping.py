@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Bits
+from .._extending import overridden
 from .._metrics import METRICS, Noise
 from .._records import SoftSearch
 from .._runtime import core
-from ..extending import overridden
 from .base import Decoder
 from .calling import Caller
 from .posterior import MIN_CHANCE, Posterior, completed, fine_soft_search, weigh

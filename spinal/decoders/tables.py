@@ -52,7 +52,9 @@ def llr_table(code: SpinalCode, llr: ArrayLike) -> Floats:
     if (unknown := np.isnan(values)).any():
         raise ValueError(f"llr holds NaN at index {tuple(np.argwhere(unknown)[0].tolist())}")
     if doubt := _doubt(values):
-        _checks.warn(f"llr is read as log P(bit = 0) / P(bit = 1) in nats, but {doubt}")
+        _checks.warn(
+            f"llr is read as log P(bit = 0) / P(bit = 1) in nats, but {doubt}", _checks.InputWarning
+        )
     table = np.zeros((*values.shape[:-1], values.shape[-1] // c, 2**c))
     with np.errstate(over="ignore"):
         for bit in range(c):

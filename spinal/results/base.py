@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._plotting.curves import Curve, Length, code_in_words, link_facts
 from .._version import STREAM_VERSION, __version__
 from ..channels import Channel
 from ..code import SpinalCode
 from ..decoders import AdaptiveDecoder
 from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
-from ..plotting.curves import Curve, Length, code_in_words, link_facts
-from . import comparison, files, schema, settings, tables
+from . import comparison, files, formats, schema, settings
 from .experiments import Experiment
 from .points import MAX_POINTS, MAX_SEED, Point, pooled
 from .tallies import Tally
@@ -183,10 +183,10 @@ class Result(ABC, Generic[E, T]):
         return len(self.points)
 
     def __repr__(self) -> str:
-        return tables.as_text(self.title, self.table())
+        return formats.as_text(self.title, self.table())
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self.title, self.table())
+        return formats.as_html(self.title, self.table())
 
     def to_dict(self) -> dict[str, list[Any]]:
         """Columns of plain values, as `pandas.DataFrame` and `scipy.io.savemat` take them.
@@ -239,7 +239,7 @@ class Result(ABC, Generic[E, T]):
             OSError: If the file cannot be written.
         """
         files.resolved(path)  # refuses what is no file's name
-        files.write_atomically(path, tables.exported(self._exported(), Path(path).suffix, columns))
+        files.write_atomically(path, formats.exported(self._exported(), Path(path).suffix, columns))
 
     def save(self, path: files.PathLike) -> None:
         """Write JSON that `spinal.load` reads. The old file survives any failure.
@@ -288,7 +288,7 @@ class Result(ABC, Generic[E, T]):
             comparison.warn_of_caveats(self.experiment, other.experiment)
             points = pooled(points, other.by_name(), self.experiment.distance)
         if {each._by_first_search for each in [self, *results] if each.points} == {True, False}:
-            _checks.warn(TWO_SEARCHES)
+            _checks.warn(TWO_SEARCHES, _checks.IdentityWarning)
         return replace(
             self,
             points=tuple(sorted(points.values(), key=lambda point: point.level)),
@@ -325,7 +325,7 @@ class Result(ABC, Generic[E, T]):
         Returns:
             The axes.
         """
-        from ..plotting import drawing
+        from .._plotting import drawing
 
         interval, shown = self.interval(confidence, curve=curve), self._curve(axis, curve.upper())
         return drawing.error_rates(ax, shown, self.levels, getattr(self, curve), interval, style)
@@ -391,7 +391,11 @@ class Result(ABC, Generic[E, T]):
             _checks.warn(
                 f"{name} covers only {getattr(point.tally, known)} of the {point.tally.frames} "
                 f"frames at {axis_name(self.channel)}={point.level:g}"
-                + f", and lacks frames at {len(partial) - 1} more points" * (len(partial) > 1)
+                + (
+                    f", and lacks frames at {len(partial) - 1} more points"
+                    if len(partial) > 1
+                    else ""
+                )
                 + f", since the others {why}. It is NaN where it covers none."
             )
 
@@ -410,8 +414,8 @@ class Result(ABC, Generic[E, T]):
         return np.array(values, np.int64 if max(values, default=0) < 2**63 else float)
 
     def by_name(self) -> dict[str, Point[T]]:
-        """The points, by the name of their level."""
-        return {self.experiment.distance.level_name(point.level): point for point in self.points}
+        """The points, by the name of their noise level."""
+        return {self.experiment.distance.noise_name(point.level): point for point in self.points}
 
     def differences(self, other: Result[Any, Any]) -> str:
         """What keeps the counts of two results from being added, if anything."""
@@ -485,7 +489,9 @@ def _flattened(groups: Iterable[R | Iterable[R]]) -> list[R]:
             group if isinstance(group, Iterable) and not isinstance(group, str) else [group]
         ):
             if not isinstance(item, Result):
-                hint = "; read a file with spinal.load" * isinstance(item, str | os.PathLike)
+                hint = (
+                    "; read a file with spinal.load" if isinstance(item, str | os.PathLike) else ""
+                )
                 raise TypeError(f"only results can be merged, not {_checks.show(item)}{hint}")
             results.append(item)
     return results

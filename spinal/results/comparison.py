@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from .. import _checks
+from .._extending import Description, Saved
+from .._laws.law_table import Table
 from ..channels import ImperfectCSI
-from ..extending import Description, Saved
-from ..laws.table import Table
 from .experiments import Experiment
 from .schema import experiment_to_json
 
@@ -41,7 +41,9 @@ def differences(ours: Experiment, theirs: Experiment) -> str:
 
 
 def _first_of(parts: list[str]) -> str:
-    return "; ".join(parts[:3]) + f"; and so on for {len(parts) - 3} more" * (len(parts) > 3)
+    return "; ".join(parts[:3]) + (
+        f"; and so on for {len(parts) - 3} more" if len(parts) > 3 else ""
+    )
 
 
 def _users(ours: Experiment, theirs: Experiment) -> Iterator[tuple[Description, Description]]:
@@ -58,5 +60,6 @@ def warn_of_caveats(ours: Experiment, theirs: Experiment) -> None:
     if doubts := [doubt for a, b in _users(ours, theirs) for doubt in a.compared(b)[1]]:
         _checks.warn(
             f"{_first_of(doubts)}. If it behaves differently now, these counts mix two "
-            f"experiments: start a new checkpoint, and do not merge. {_ADVICE}."
+            f"experiments: start a new checkpoint, and do not merge. {_ADVICE}.",
+            _checks.IdentityWarning,
         )

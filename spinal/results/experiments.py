@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import Saved
 from .._metrics import EUCLIDEAN, HAMMING, LIKELIHOOD, Distance, Noise
 from ..channels import Channel, ImperfectCSI, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
 from ..decoders import Decoder, check_candidates, decoder_for, max_undetected_for
-from ..extending import Saved
-from ..extending.copying import detached
+from ..decoders._copies.copying import detached
 from ..schedules import MAX_SYMBOLS
 
 
@@ -60,14 +60,14 @@ class Experiment:
     def hamming(self) -> bool:
         return self.distance is HAMMING
 
-    def noise_at(self, level: float) -> Noise:
+    def noise_at(self, noise_level: float) -> Noise:
         """A level as channels and decoders take it."""
-        return self.distance.noise_at(level, self.channel.omega * self.code.variance)
+        return self.distance.noise_at(noise_level, self.channel.omega * self.code.variance)
 
-    def sampled_gains(self, level: float, frames: int, rng: np.random.Generator) -> Floats:
+    def sampled_gains(self, noise_level: float, frames: int, rng: np.random.Generator) -> Floats:
         """The size of the true gains in some frames, from a copy of a user's channel."""
         x, channel = rng.choice(self.code.points, (frames, self.symbols)), detached(self.source)
-        h = self.distance.sent_through(self.code, channel, x, self.noise_at(level), rng)[1]
+        h = self.distance.sent_through(self.code, channel, x, self.noise_at(noise_level), rng)[1]
         return np.ones(x.shape) if h is None else abs(h)
 
     @property
@@ -78,7 +78,7 @@ class Experiment:
     @property
     def details(self) -> dict[str, str]:
         """A few words on each of this kind's own settings; none for one at its default."""
-        return {"metric": "likelihood metric" * self.scored}
+        return {"metric": ("likelihood metric" if self.scored else "")}
 
 
 @dataclass(frozen=True)
@@ -203,8 +203,8 @@ class RatelessExperiment(Decoded):
 
     def _measured_coherence(self) -> int:
         """A mean over t symbols varies as one over t / coherence independent ones does."""
-        frames, level = min(max(2**15 // self.symbols, 8), 64), 0.01 if self.hamming else 20
-        gains = self.sampled_gains(level, frames, np.random.default_rng(0))
+        frames, noise_level = min(max(2**15 // self.symbols, 8), 64), 0.01 if self.hamming else 20
+        gains = self.sampled_gains(noise_level, frames, np.random.default_rng(0))
         if gains.std() <= 1e-9 * gains.mean():
             return 1
         return max(1, int(self.symbols * gains.mean(1).var() / gains.var()))

@@ -102,7 +102,8 @@ def warn_if_giving_up(tally: RatelessTally, last: int) -> bool:
     _checks.warn(
         f"the best times end at {last} symbols, and so give up {share:.0%} of the frames, where "
         f"the run gave up {before:.0%}. To go on with those frames, give the new run a limit with "
-        "passes= or symbols=."
+        "passes= or symbols=.",
+        _checks.ScheduleWarning,
     )
     return True
 

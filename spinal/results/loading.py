@@ -132,7 +132,7 @@ def _result_from(document: Any) -> Result[Any, Any]:
     if version > FORMAT_VERSION:
         raise ValueError(
             f"it has format version {version}, newer than the {FORMAT_VERSION} "
-            "that this spinal reads; upgrade spinal"
+            "that this spinal reads; open it with the newer release that wrote it"
         )
     saved = schema.members("the file", document, _KEYS + ["mismatch"] * ("mismatch" in document))
     _checks.choice("snr_definition", saved["snr_definition"], [SNR_DEFINITION])

@@ -78,8 +78,10 @@ def pooled(
             continue
         points[name] = point
         at = bisect.bisect(lonely, (point.level, ""))
-        for level, twin in lonely[max(0, at - 1) : at + 1]:
-            if twin in points and abs(level - point.level) <= distance.level_rounding(level):
+        for noise_level, twin in lonely[max(0, at - 1) : at + 1]:
+            if twin in points and abs(noise_level - point.level) <= distance.noise_rounding(
+                noise_level
+            ):
                 kept, other = sorted((twin, name), key=lambda n: len(repr(points[n].level)))
                 with contextlib.suppress(ValueError):
                     points[kept] = points[kept].extended(

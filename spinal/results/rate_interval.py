@@ -1,4 +1,4 @@
-"""The confidence interval of a link's rate. docs/error-rates.md has the method."""
+"""The confidence interval of a link's rate. docs/internals/statistics.md has the method."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
+from .._extending import Saved
 from ..channels import Clarke, ImperfectCSI, Rayleigh, Rician
 from ..channels.flat import FadingChannel
-from ..extending import Saved
 from .experiments import RatelessExperiment
 from .feedback import Outcomes
 from .intervals import binomial_interval, normal_quantile, student_quantile
@@ -32,7 +32,7 @@ def fading_of(channel: Any) -> tuple[float, FadingChannel]:
     return channel.coherence, channel
 
 
-def time_in_a_rare_fade(experiment: RatelessExperiment, level: float, frames: int) -> float:
+def time_in_a_rare_fade(experiment: RatelessExperiment, noise_level: float, frames: int) -> float:
     """The symbols that a frame loses, on average, in the deepest 1 / `frames` of all fades."""
     code, channel = experiment.code, experiment.stand_ins["channel"]
     error = channel._source[1] if isinstance(channel, ImperfectCSI) else 0.0
@@ -43,7 +43,7 @@ def time_in_a_rare_fade(experiment: RatelessExperiment, level: float, frames: in
     share = np.diff(np.minimum(np.cumsum(chance) * frames, 1), prepend=0)
     # An error in h is noise too, and one that no number of symbols averages out.
     floor = error * np.mean(abs(code.points) ** 2) / code.variance
-    snr = np.maximum(power - OVERHEAD**2 * floor, 0) / (10 ** (-level / 10) + floor)
+    snr = np.maximum(power - OVERHEAD**2 * floor, 0) / (10 ** (-noise_level / 10) + floor)
     bits = np.log1p(snr) / math.log(2) / (1 if code.is_complex else 2)
     return float(share @ np.minimum(OVERHEAD * code.n / np.maximum(bits, 1e-9), longest))
 

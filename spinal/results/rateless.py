@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from ..extending import accepts
+from .._extending import accepts
+from .._plotting.curves import Curve, Length, in_words
 from ..noise import SNR_RANGE
-from ..plotting.curves import Curve, Length, in_words
 from ..schedules import MAX_SYMBOLS
 from ..theory import information
 from ..theory.limits.stop_feedback import achievable_rate
@@ -246,12 +246,18 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             >>> len(result.plot_latency(Figure().subplots(), round_trip=20).lines)
             2
         """
-        from ..plotting import drawing
+        from .._plotting import drawing
 
         wait, whole = _round_trip(round_trip), self._timed_curve(None, round_trip, every)
         ax = drawing.deadline_axes(ax)
-        for level, outcomes in zip(self.levels.tolist(), self._outcomes(wait, every), strict=True):
-            words = in_words("crossover", level) if self.experiment.hamming else f"{level:g} dB"
+        for noise_level, outcomes in zip(
+            self.levels.tolist(), self._outcomes(wait, every), strict=True
+        ):
+            words = (
+                in_words("crossover", noise_level)
+                if self.experiment.hamming
+                else f"{noise_level:g} dB"
+            )
             name = whole.name if whole.named and len(self) == 1 else f"{whole.name}, {words}"
             curve = replace(whole, name=name, axis="deadline", link={"level": words} | whole.link)
             times, left = delays.missing(outcomes, wait)
@@ -350,7 +356,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             >>> result.plot(Figure().subplots(), round_trip=20).get_ylabel()
             'Throughput (bits per symbol time)'
         """
-        from ..plotting import drawing
+        from .._plotting import drawing
 
         if self._checked_curve(curve) == "fer":
             if (
@@ -400,7 +406,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         code, channel, hamming = self.code, self.channel, self.experiment.hamming
         label, points = self._as_run("channel").label, f"{code.facts['constellation']}, c={code.c}"
 
-        def levels(count: int) -> Floats:
+        def noise_levels(count: int) -> Floats:
             if not len(self):
                 return self.levels
             return np.unique(np.linspace(self.levels.min(), self.levels.max(), count))
@@ -408,21 +414,21 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         if channel.has_capacity:
             kind = code.facts["c"] if hamming else "complex" if code.is_complex else "real"
             curve = Curve(f"{label} capacity", "capacity", axis, kind={"symbol": kind})
-            yield curve, levels(100), self._capacity_at(levels(100))
+            yield curve, noise_levels(100), self._capacity_at(noise_levels(100))
         sampled = information.is_sampled(channel)
         if _checks.flag("constellation_capacity", constellation_capacity) and (
             sampled or not hamming
         ):
-            x = levels(9 if sampled else 100)
+            x = noise_levels(9 if sampled else 100)
             bits = information.constellation_capacity(code, channel, x, self.symbols)
             yield Curve(f"{label} capacity with {points}", "capacity", axis), x, bits
         if stop_feedback is not False:
             error = (
                 (self.experiment.max_undetected or 1e-3) if stop_feedback is True else stop_feedback
             )
-            bits = achievable_rate(code, self.experiment.payload, channel, levels(13), error)
+            bits = achievable_rate(code, self.experiment.payload, channel, noise_levels(13), error)
             name = f"{label} stop feedback, {self.experiment.payload} bits, error {error:g}"
-            yield Curve(name, "capacity", axis, kind={"points": points}), levels(13), bits
+            yield Curve(name, "capacity", axis, kind={"points": points}), noise_levels(13), bits
 
     @property
     def gap_db(self) -> Floats:
@@ -506,13 +512,13 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
                 break
         return [feedback.outcomes(point.tally, times, wait) for point, times in pairs]
 
-    def _capacity_at(self, levels: Floats | float) -> Floats:
+    def _capacity_at(self, noise_levels: Floats | float) -> Floats:
         channel: Any = self.channel
         if not channel.has_capacity:
-            return np.full(np.shape(levels), np.nan)
+            return np.full(np.shape(noise_levels), np.nan)
         known = {"c": self.code.c, "is_complex": self.code.is_complex}
         options = {name: value for name, value in known.items() if accepts(channel.capacity, name)}
-        return np.asarray(channel.capacity(levels, **options), float)
+        return np.asarray(channel.capacity(noise_levels, **options), float)
 
     @property
     def _length(self) -> str:

@@ -11,13 +11,13 @@ from operator import attrgetter
 from typing import Any
 
 from .. import _checks, channels, decoders, schedules
+from .._extending import Description, Saved
+from .._laws.law_table import Table
 from .._metrics import METRICS
 from ..channels.base import SavedChannel
 from ..channels.bsc import SavedBSC
 from ..code import SpinalCode
 from ..decoders.base import SavedDecoder
-from ..extending import Description, Saved
-from ..laws.table import Table
 from ..noise import axis_name
 from ..schedules import SavedSchedule
 from .experiments import Experiment
@@ -155,7 +155,7 @@ def _code_from_json(value: object) -> SpinalCode:
             points = points + 1j * imag
         arguments["constellation"] = points
     with warnings.catch_warnings():  # the run has been made, and was warned
-        warnings.filterwarnings("ignore", r"Spread\(\) has a tail")
+        warnings.simplefilter("ignore", _checks.ScheduleWarning)
         return SpinalCode(**arguments)
 
 
@@ -246,7 +246,7 @@ def point_from_json(experiment: Experiment, kind: type[Tally], value: object) ->
     groups = {None, *map(_LATER_COUNTS.get, keys)}
     defaults = {name: d for name, d in vars(kind()).items() if _LATER_COUNTS.get(name) in groups}
     saved = members("a point", value, [axis, *defaults, "stopped", "ranges"])
-    level = _checks.real(axis, saved[axis], *experiment.distance.simulated)
+    noise_level = _checks.real(axis, saved[axis], *experiment.distance.simulated)
     counts: Json = {name: _counts_from_json(name, saved[name], d) for name, d in defaults.items()}
     tally = kind(**counts)
     ranges = joined(map(_range_from_json, _checks.instance("ranges", saved["ranges"], list)))
@@ -255,5 +255,7 @@ def point_from_json(experiment: Experiment, kind: type[Tally], value: object) ->
     if not problem and not covered == tally.frames > 0:
         problem = f"{tally.frames} frames, but ranges that hold {covered}"
     if problem:
-        raise ValueError(f"the point at {axis}={level:g} is inconsistent: {problem}")
-    return Point(level, tally, ranges, _checks.choice("stopped", saved["stopped"], STOP_REASONS))
+        raise ValueError(f"the point at {axis}={noise_level:g} is inconsistent: {problem}")
+    return Point(
+        noise_level, tally, ranges, _checks.choice("stopped", saved["stopped"], STOP_REASONS)
+    )

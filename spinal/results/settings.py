@@ -6,11 +6,11 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
+from .._extending import Saved
+from .._extending.identity import SAVED_APART
+from .._plotting.curves import Facts, class_name, in_words, parameters, users_facts
 from ..channels import ImperfectCSI
 from ..decoders import AdaptiveDecoder, BeamDecoder
-from ..extending import Saved
-from ..extending.identity import SAVED_APART
-from ..plotting.curves import Facts, class_name, in_words, parameters, users_facts
 from ..schedules import Spread
 from .experiments import Experiment
 

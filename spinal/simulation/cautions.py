@@ -11,24 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
+from .._extending import overridden
+from .._extending.identity import watched
+from .._extending.snapshots import in_words
+from .._likelihoods.fit import misfit_at
+from .._likelihoods.scoring import check_likelihood
 from ..channels import ImperfectCSI
-from ..extending import overridden
-from ..extending.copying import ADVICE
-from ..extending.identity import watched
-from ..extending.snapshots import in_words
-from ..likelihoods.fit import misfit_at
-from ..likelihoods.scoring import check_likelihood
+from ..decoders._copies.copying import ADVICE
 from ..results.base import Result
 from ..results.experiments import Experiment
 from ..results.rateless import RatelessResult
-from .routes.sources import FrameSource
+from ._routes.sources import FrameSource
 
 NOTICEABLE = 0.1  # noise from the gain's error, as a share of the channel's own
 MANY = 0.1  # of the frames
 SAMPLED_FRAMES = 16
 OTHER_POWER = math.log(1.5)  # how far, in nats, the gains' mean square may lie from omega
 MOST_SYMBOLS = 2**20  # that are drawn to tell
-TESTED_LEVELS = 8  # at most, spread over a sweep
+TESTED_NOISE_LEVELS = 8  # at most, spread over a sweep
 
 
 def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> None:
@@ -44,7 +44,8 @@ def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> 
             f"the code's points have a mean of {code.points.mean():.4g}, which the error in h "
             f"multiplies too, so that error does {1 + offset:.2g} times the harm that it would to "
             "centred points. For those, give SpinalCode the constellation "
-            'code.points - code.points.mean(). metric="likelihood" allows for the error.'
+            'code.points - code.points.mean(). metric="likelihood" allows for the error.',
+            _checks.InputWarning,
         )
     limit = getattr(experiment, "max_undetected", None)
     if limit and (1 + offset) * excess > NOTICEABLE:
@@ -56,11 +57,15 @@ def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> 
         )
 
 
-def _mean_squares(experiment: Experiment, level: float) -> Iterator[tuple[float, float, float]]:
+def _mean_squares(
+    experiment: Experiment, noise_level: float
+) -> Iterator[tuple[float, float, float]]:
     """From ever more frames: the mean of |h|^2 with and without zeros, and its relative error."""
     rng, symbols, powers, heard = np.random.default_rng(0), experiment.symbols, np.empty(0), 0
     while len(powers) * symbols < MOST_SYMBOLS:
-        h = experiment.sampled_gains(level, max(len(powers), min(2**12 // symbols, 64), 4), rng)
+        h = experiment.sampled_gains(
+            noise_level, max(len(powers), min(2**12 // symbols, 64), 4), rng
+        )
         powers, heard = np.append(powers, np.mean(h**2, 1)), heard + int(np.count_nonzero(h))
         if not heard:
             return
@@ -68,7 +73,7 @@ def _mean_squares(experiment: Experiment, level: float) -> Iterator[tuple[float,
         yield powers.mean(), powers.sum() * symbols / heard, error
 
 
-def warn_of_another_omega(experiment: Experiment, level: float) -> None:
+def warn_of_another_omega(experiment: Experiment, noise_level: float) -> None:
     """The noise is set from `omega`, so gains of another power shift the whole curve."""
     source = experiment.source
     if experiment.hamming or not source.is_users:
@@ -76,7 +81,7 @@ def warn_of_another_omega(experiment: Experiment, level: float) -> None:
     found, off, error = 1.0, 0.0, 0.0
     # Any fault of the channel is for the run itself to report.
     with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        for lowest, highest, error in _mean_squares(experiment, level):
+        for lowest, highest, error in _mean_squares(experiment, noise_level):
             found = min(max(source.omega, lowest), highest)  # omega may allow for losses, or not
             off = abs(math.log(found / source.omega))
             if off + 2 * error < OTHER_POWER:
@@ -124,19 +129,22 @@ def warn_of_given_up_frames(result: RatelessResult) -> None:
         )
 
 
-def likelihood_mismatch(experiment: Experiment, levels: Iterable[float]) -> str:
+def likelihood_mismatch(experiment: Experiment, noise_levels: Iterable[float]) -> str:
     """Refuse a likelihood that cannot be used. Warn of one that is not ML, and return why."""
     code, channel, reason = experiment.code, experiment.channel, ""
     if experiment.scored and not channel._is_distance:
         check_likelihood(code, channel, experiment.symbols)
         reason = channel._approximation
     if experiment.scored and overridden(channel, "log_likelihood"):
-        ordered = sorted(levels)
-        for level in ordered[:: -(-len(ordered) // TESTED_LEVELS) or 1]:
-            noise = experiment.noise_at(level)
+        ordered = sorted(noise_levels)
+        for noise_level in ordered[:: -(-len(ordered) // TESTED_NOISE_LEVELS) or 1]:
+            noise = experiment.noise_at(noise_level)
             reason = reason or misfit_at(code, channel, noise, experiment.symbols)
     if reason:
-        _checks.warn(f"{reason}. The result is therefore not exact ML, and confidences may be off.")
+        _checks.warn(
+            f"{reason}. The result is therefore not exact ML, and confidences may be off.",
+            _checks.LikelihoodWarning,
+        )
     return reason
 
 

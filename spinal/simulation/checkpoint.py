@@ -43,7 +43,9 @@ class Checkpoint:
                 f"from the file to this call, {difference}"
             )
         if saved._by_first_search:
-            _checks.warn(f"checkpoint {self.path} resumes, but {TWO_SEARCHES}")
+            _checks.warn(
+                f"checkpoint {self.path} resumes, but {TWO_SEARCHES}", _checks.IdentityWarning
+            )
         if saved.points:
             comparison.warn_of_caveats(saved.experiment, fresh.experiment)
         label = saved.label if fresh.label is None else fresh.label

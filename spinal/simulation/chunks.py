@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .. import _version
 from .._runtime import blas_threads, thread_count
 from ..results.tallies import Tally
-from .routes import FrameSource, Route
+from ._routes import FrameSource, Route
 
 KERNEL_FRAMES = 2**20  # in one call of the core, which keeps a few bytes for each
 GPU_FRAMES = 2**28  # a GPU keeps nothing of a frame that is right
@@ -55,7 +55,7 @@ class Chunk:
             raise RuntimeError(
                 f"a worker runs spinal {_version.__version__}, with random stream version "
                 f"{_version.STREAM_VERSION}, but this run needs version {self.stream_version}; "
-                "install the same spinal everywhere"
+                "build every machine's from the same clone or wheel"
             )
 
     def __call__(self) -> Outcome:

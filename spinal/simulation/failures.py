@@ -22,8 +22,8 @@ from ..results.base import Result
 from ..results.experiments import Decoded
 from ..results.points import Point
 from . import fixed
+from ._routes import gpu_route, route_for
 from .chunks import Chunk
-from .routes import gpu_route, route_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +122,14 @@ def failed_frames(
 def _point_at(result: Result[Any, Any], noise: NoiseOptions) -> Point[Any]:
     if len(result) == 1 and all(value is None for value in vars(noise).values()):
         return result.points[0]
-    levels = (
+    noise_levels = (
         noise.levels(result.code, result.channel, result.experiment.fixed_length).ravel().tolist()
     )
-    names = [result.experiment.distance.level_name(level) for level in levels]
+    names = [result.experiment.distance.noise_name(noise_level) for noise_level in noise_levels]
     if len(names) != 1 or names[0] not in result.by_name():
         raise ValueError(
             f"{axis_name(result.channel)} must be one of the result's points, "
-            f"{_checks.show(result.levels.tolist())}, not {_checks.show(levels)}"
+            f"{_checks.show(result.levels.tolist())}, not {_checks.show(noise_levels)}"
         )
     return result.by_name()[names[0]]
 

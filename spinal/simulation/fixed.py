@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._runtime import core
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import Decoder, MLDecoder
@@ -41,12 +42,14 @@ def measure(chunk: Chunk) -> list[Tally]:
     if rows is None:
         return [ErrorTally(frames, errors, **counts)]
     rows, levels = np.ascontiguousarray(rows), chunk.experiment.code.segments
-    flags = np.unpackbits(rows.view(np.uint8)[:, 8:], axis=1, count=levels, bitorder="little")
+    packed = rows.view(np.uint8)[:, rows.itemsize * core.WRONG_FLAGS :]
+    flags = np.unpackbits(packed, axis=1, count=levels, bitorder="little")
     by_level = np.einsum("ij->j", flags, dtype=np.int64).tolist()
     counts |= {"segment_errors": +Counter(dict(enumerate(by_level))), "segment_frames": frames}
-    bits = rows[:, 0].astype(np.int64)
+    bits = rows[:, core.WRONG_BITS].astype(np.int64)
     counts |= {"bit_squares": int(bits @ bits), "square_frames": frames}
-    return [ErrorTally(frames, errors, int(bits.sum()), histogram(rows[:, 1]), **counts)]
+    first_errors = histogram(rows[:, core.FIRST_WRONG])
+    return [ErrorTally(frames, errors, int(bits.sum()), first_errors, **counts)]
 
 
 def simulate(

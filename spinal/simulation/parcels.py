@@ -23,7 +23,7 @@ def opener() -> Callable[[str, bytes], Any]:
         if theirs != version:
             raise RuntimeError(
                 f"a worker has spinal {theirs}, but this run has {version}; "
-                "install the same spinal everywhere"
+                "build every machine's from the same clone or wheel"
             )
         try:
             chunk = pickle.loads(parcel)

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._runtime import core
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import BeamDecoder, Decoder
@@ -24,8 +25,10 @@ from .sweep import Options, sweep
 
 def measure(chunk: Chunk) -> list[Tally]:
     outcome, used, counts = chunk.decode()
-    delivered, undetected = histogram(used[outcome == 0]), histogram(used[outcome == 1])
-    return [RatelessTally(len(outcome), delivered, undetected, int((outcome == 2).sum()), **counts)]
+    delivered = histogram(used[outcome == core.DELIVERED])
+    undetected = histogram(used[outcome == core.UNDETECTED])
+    given_up = int((outcome == core.GIVEN_UP).sum())
+    return [RatelessTally(len(outcome), delivered, undetected, given_up, **counts)]
 
 
 def simulate_rateless(

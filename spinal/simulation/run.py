@@ -40,7 +40,7 @@ class Run:
     def __init__(
         self,
         start: Result[Any, Any],
-        levels: dict[str, float],
+        noise_levels: dict[str, float],
         template: Chunk,
         granule: int,
         rules: Rules,
@@ -53,11 +53,11 @@ class Run:
         self.backend, self.progress, self.checkpoint = backend, progress, checkpoint
         self.points, self._advice = start.by_name(), advice
         self.deadline = time.monotonic() + (rules.max_seconds or math.inf)
-        self._names, self._levels = list(levels), list(levels.values())
-        self._order = list(self.points | levels)
+        self._names, self._noise_levels = list(noise_levels), list(noise_levels.values())
+        self._order = list(self.points | noise_levels)
         self._sign = start.experiment.distance.quieter
         self._quietest = math.inf  # points with less noise than this are below min_fer
-        self._waiting = collections.deque(range(len(levels)))
+        self._waiting = collections.deque(range(len(noise_levels)))
         self._open: collections.deque[OpenPoint] = collections.deque()
         self._active: list[OpenPoint] = []  # those of them that are not over
         self._latest: OpenPoint | None = None  # that has finished a chunk
@@ -85,7 +85,7 @@ class Run:
                 for point in self._active:
                     point.abandon()
         if self._over_budget:
-            where = ", ".join(f"{level:g}" for level in self._over_budget)
+            where = ", ".join(f"{noise_level:g}" for noise_level in self._over_budget)
             error = next(iter(self._over_budget.values()))
             others = " The other points were run, and are in spinal.last_result()."
             raise SearchBudgetError(
@@ -128,7 +128,7 @@ class Run:
         """Whether it could. A point that `min_fer` may yet skip must wait."""
         if not self._waiting or (self._open and self._open[0].is_over):
             return False
-        quiet, least = self._sign * self._levels[self._waiting[0]], self.rules.min_fer
+        quiet, least = self._sign * self._noise_levels[self._waiting[0]], self.rules.min_fer
         if least and any(
             quiet > self._sign * point.level and point.tally.failures < least * self.rules.frames
             for point in (each.point for each in self._open)
@@ -145,11 +145,15 @@ class Run:
 
         More noise can be far slower to decode, and starts with more caution.
         """
-        level, size = self._levels[place], 1
+        noise_level, size = self._noise_levels[place], 1
         if other := self._latest:
             size = int(other.fitting(self.backend.trust * self.backend.seconds))
-            size = size if self._sign * level > self._sign * other.point.level else math.isqrt(size)
-        point = self.points.get(self._names[place]) or Point(level, self.start.tally_type())
+            size = (
+                size
+                if self._sign * noise_level > self._sign * other.point.level
+                else math.isqrt(size)
+            )
+        point = self.points.get(self._names[place]) or Point(noise_level, self.start.tally_type())
         setting = self.template, self.granule, self.rules, self.backend
         opened = OpenPoint(place, point, *setting, size)
         if self._is_late:

@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from .. import _checks, _gpu
+from .._extending import is_thread_safe
 from .._runtime import blas_threads
 from ..channels import Seed
-from ..extending import is_thread_safe
 from ..noise import NoiseOptions, axis_name
 from ..results.base import Result
 from ..results.experiments import Experiment
@@ -23,6 +23,7 @@ from ..results.files import PathLike
 from ..results.points import MAX_FRAMES, MAX_POINTS, MAX_SEED
 from ..results.tallies import Tally
 from . import checkpoint as checkpoints
+from ._routes import gpu_route, route_for
 from .cautions import (
     likelihood_mismatch,
     warn_of_another_omega,
@@ -34,7 +35,6 @@ from .chunks import Chunk
 from .cluster import Cluster
 from .executors import Backend, Local, Pool
 from .progress import Progress
-from .routes import gpu_route, route_for
 from .rules import Rules
 from .run import OnPoint, Run
 
@@ -111,19 +111,19 @@ def _seed_from(rng: Seed) -> int | None:
     return int(_checks.generator(rng).integers(2**53))
 
 
-def _named_levels(experiment: Experiment, noise: NoiseOptions) -> dict[str, float]:
+def _named_noise_levels(experiment: Experiment, noise: NoiseOptions) -> dict[str, float]:
     """The distinct levels, in the order given."""
-    levels = noise.levels(
+    noise_levels = noise.levels(
         experiment.code, experiment.channel, experiment.fixed_length, experiment.distance.simulated
     )
-    if levels.ndim > 1 or levels.size > MAX_POINTS:
+    if noise_levels.ndim > 1 or noise_levels.size > MAX_POINTS:
         raise ValueError(
             f"{noise.axis(experiment.channel)} must be a number or a list of up to {MAX_POINTS}, "
-            f"not shape {levels.shape}"
+            f"not shape {noise_levels.shape}"
         )
     named: dict[str, float] = {}
-    for level in levels.ravel().tolist():
-        named.setdefault(experiment.distance.level_name(level), level)
+    for noise_level in noise_levels.ravel().tolist():
+        named.setdefault(experiment.distance.noise_name(noise_level), noise_level)
     return named
 
 
@@ -163,14 +163,16 @@ def sweep(
 ) -> R:
     """Run every point. Tallies are closed every `granule` frames. A slow run gives `advice`."""
     global _last
-    levels = _named_levels(experiment, noise)
+    noise_levels = _named_noise_levels(experiment, noise)
     first = _checks.integer("first_frame", options.first_frame, 0, MAX_FRAMES - rules.frames)
     count_nodes, number = _checks.flag("count_nodes", count_nodes), _gpu.checked_device(device)
     route = (
-        None if number is None else gpu_route(experiment, number, [*levels.values()], count_nodes)
+        None
+        if number is None
+        else gpu_route(experiment, number, [*noise_levels.values()], count_nodes)
     )
     if options.executor is None:
-        frames = rules.frames * len(levels)
+        frames = rules.frames * len(noise_levels)
         backend: Backend = Local(options.threads, frames, bool(route) or _takes_turns(experiment))
     else:
         backend = _remote(options.executor, options.threads)
@@ -189,9 +191,9 @@ def sweep(
     )
     quieter = experiment.distance.quieter
     with blas_threads(1):
-        start = replace(start, mismatch=likelihood_mismatch(experiment, levels.values()))
-        warn_of_imperfect_gains(experiment, levels.values())
-        noisiest = min(levels.values(), key=lambda x: quieter * x, default=0.0)
+        start = replace(start, mismatch=likelihood_mismatch(experiment, noise_levels.values()))
+        warn_of_imperfect_gains(experiment, noise_levels.values())
+        noisiest = min(noise_levels.values(), key=lambda x: quieter * x, default=0.0)
         warn_of_another_omega(experiment, noisiest)
         route = route or route_for(experiment, noisiest, count_nodes)
     if route.gpu and options.executor is None:  # or else the workers have the GPUs
@@ -217,7 +219,9 @@ def sweep(
             threads=backend.threads,
             stream_version=start.stream_version,
         )
-        run = Run(start, levels, template, granule, rules, backend, progress, checkpoint, advice)
+        run = Run(
+            start, noise_levels, template, granule, rules, backend, progress, checkpoint, advice
+        )
         if checkpoint:
             checkpoint.save(start)  # a path that cannot be written fails before the work
         try:
@@ -225,7 +229,7 @@ def sweep(
                 with watching_users_objects(experiment):
                     run.sweep(options.on_point)
             finally:
-                result: R = run.result(levels)
+                result: R = run.result(noise_levels)
                 if _recorded.get():
                     _last = result
             if checkpoint:
@@ -234,9 +238,9 @@ def sweep(
             if checkpoint:
                 checkpoint.try_to_save(run.result())
             if isinstance(error, KeyboardInterrupt):
-                raise Interrupted(run.result(levels)) from None
+                raise Interrupted(run.result(noise_levels)) from None
             raise
-    if levels and not result.points:
+    if noise_levels and not result.points:
         _checks.warn(f"max_seconds={rules.max_seconds:g} ran out before any frame was done")
     if count_nodes:
         warn_of_unseen_nodes(result)

@@ -26,7 +26,7 @@ NOISELESS = 1e6  # dB
 END_OF_TAIL = 1e-20  # a deepest fade as rare as this stands for all deeper ones
 
 
-class CollisionFloorWarning(UserWarning):
+class CollisionFloorWarning(_checks.SpinalWarning):
     """An error rate was computed near or below the floor that hash collisions set.
 
     Example:
@@ -37,6 +37,8 @@ class CollisionFloorWarning(UserWarning):
         ...     bool(UpperBound(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6)(snr_db=50) < 1e-9)
         True
     """
+
+    _is_one_matter = True
 
 
 class SegmentBound(Yardstick):
@@ -51,7 +53,7 @@ class SegmentBound(Yardstick):
             _ = self._fades  # refuses a law that has no nodes
 
     @abstractmethod
-    def _log_g(self, levels: Floats) -> Floats:
+    def _log_g(self, noise_levels: Floats) -> Floats:
         """log g by level and parameter, with a new fade for every symbol."""
 
     @abstractmethod
@@ -96,10 +98,10 @@ class SegmentBound(Yardstick):
         Raises:
             ValueError: Unless exactly one kind of noise is given, within its range.
         """
-        levels = self._levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
-        logs = self._logs(levels.ravel(), segments=True)
+        noise_levels = self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
+        logs = self._logs(noise_levels.ravel(), segments=True)
         self._warn(logs[:, 0])
-        return np.exp(logs[:, 1:]).reshape(*levels.shape, self.code.segments)
+        return np.exp(logs[:, 1:]).reshape(*noise_levels.shape, self.code.segments)
 
     @property
     def floor(self) -> float:
@@ -164,16 +166,18 @@ class SegmentBound(Yardstick):
         Raises:
             ValueError: If `fer` lies below the floor, collisions included.
         """
-        level = self._one_level(NoiseOptions(snr_db, sigma, crossover))
+        noise_level = self._one_noise_level(NoiseOptions(snr_db, sigma, crossover))
         each = symbols_by_segment(self.code, self.code.symbols_per_pass)
         most = MAX_SYMBOLS // self.code.symbols_per_pass
         collided = union.floor(self.code, most * each, self._erased, plain=False, collisions=True)
         target = self._target(fer, max(self._floor(most * each, self._erased), collided))
-        log_factor = self._log_g(level) if self.channel.coherence == 1 else None
+        log_factor = self._log_g(noise_level) if self.channel.coherence == 1 else None
 
         def enough(passes: int) -> bool:
             if log_factor is None:
-                return bool(replace(self, passes=passes, symbols=None)._logs(level)[0, 0] <= target)
+                return bool(
+                    replace(self, passes=passes, symbols=None)._logs(noise_level)[0, 0] <= target
+                )
             return bool(union.log_union(self._log_terms(log_factor, passes * each))[0] <= target)
 
         # The bound falls with the passes, but may jump up where a second block begins.
@@ -203,11 +207,11 @@ class SegmentBound(Yardstick):
             log_power[0] = -np.inf
         return fading_averages.Nodes(log_power, chance)
 
-    def _one_level(self, noise: NoiseOptions) -> Floats:
-        levels = self._levels(noise)
-        if levels.size != 1:
-            raise ValueError(f"give one snr_db, sigma or crossover, not {levels.size}")
-        return levels.reshape(1)
+    def _one_noise_level(self, noise: NoiseOptions) -> Floats:
+        noise_levels = self._noise_levels(noise)
+        if noise_levels.size != 1:
+            raise ValueError(f"give one snr_db, sigma or crossover, not {noise_levels.size}")
+        return noise_levels.reshape(1)
 
     def _target(self, fer: float, floor: float) -> float:
         fer = _checks.real("fer", fer, 0, 1, exclusive=True)
@@ -222,10 +226,10 @@ class SegmentBound(Yardstick):
             )
         return math.log(fer)
 
-    def _log(self, levels: Floats) -> Floats:
-        total = self._logs(levels.ravel())[:, 0]
+    def _log(self, noise_levels: Floats) -> Floats:
+        total = self._logs(noise_levels.ravel())[:, 0]
         self._warn(total)
-        return total.reshape(levels.shape)
+        return total.reshape(noise_levels.shape)
 
     def _warn(self, log_bound: Floats) -> None:
         if not self._counts_collisions and (np.exp(log_bound) < self.collision_floor).any():
@@ -236,7 +240,7 @@ class SegmentBound(Yardstick):
                 CollisionFloorWarning,
             )
 
-    def _logs(self, levels: Floats, *, segments: bool = False) -> Floats:
+    def _logs(self, noise_levels: Floats, *, segments: bool = False) -> Floats:
         """A row for each level: the log of the bound, and then those of its terms if wanted."""
 
         def summary(terms: Floats) -> Floats:
@@ -249,8 +253,8 @@ class SegmentBound(Yardstick):
             return np.concatenate([summary(self._log_terms(g, self._counts)) for g in factors])
 
         if self.channel.coherence == 1:
-            return summary(self._log_terms(self._log_g(levels), self._counts))
-        log_snrs = levels * fading_averages.NATS_PER_DB
+            return summary(self._log_terms(self._log_g(noise_levels), self._counts))
+        log_snrs = noise_levels * fading_averages.NATS_PER_DB
         if self._one_fade:
             rows = [
                 fading_averages.log_average(self._fades, functools.partial(given, x))
@@ -263,4 +267,6 @@ class SegmentBound(Yardstick):
                 summary(self._log_block_terms(blocks, x + log_power, chance)[None])[0]
                 for x in log_snrs
             ]
-        return np.minimum(np.reshape(rows, (len(levels), 1 + segments * self.code.segments)), 0)
+        return np.minimum(
+            np.reshape(rows, (len(noise_levels), 1 + segments * self.code.segments)), 0
+        )

@@ -79,7 +79,7 @@ class UpperBound(SegmentBound):
     @property
     def _details(self) -> dict[str, str]:
         angles = f"N={self.N}" if self.theta is None else f"{len(self.theta) - 1} listed angles"
-        return {"angles": angles, "collisions": "with collisions" * self.collisions}
+        return {"angles": angles, "collisions": ("with collisions" if self.collisions else "")}
 
     def best_schedule(
         self,
@@ -110,7 +110,9 @@ class UpperBound(SegmentBound):
                 "under block fading, best_schedule needs one fade a frame and collisions=False: "
                 "otherwise a symbol's worth depends on the others that share its fade"
             )
-        log_factor = self._log_g(self._one_level(NoiseOptions(snr_db, sigma, crossover, ebn0_db)))
+        log_factor = self._log_g(
+            self._one_noise_level(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
+        )
         minimum = _checks.integer("minimum", minimum, 0, self._length // self.code.segments)
         counts = allocation.allocate(
             self.code, self._length, minimum, log_factor, self._angles, self.collisions
@@ -127,8 +129,8 @@ class UpperBound(SegmentBound):
     def _counts_collisions(self) -> bool:
         return self.collisions
 
-    def _log_g(self, levels: Floats) -> Floats:
-        return union.log_g(self.code, self.channel, levels, self._angles.theta)
+    def _log_g(self, noise_levels: Floats) -> Floats:
+        return union.log_g(self.code, self.channel, noise_levels, self._angles.theta)
 
     def _unfaded_log_g(self, log_snr: Floats) -> Floats:
         return union.log_g_without_fading(self.code, log_snr, self._angles.theta)

@@ -69,10 +69,10 @@ class GallagerBound(SegmentBound):
     def _rhos(self) -> Floats:
         return RHOS if self.rho is None else np.array([self.rho])
 
-    def _log_g(self, levels: Floats) -> Floats:
+    def _log_g(self, noise_levels: Floats) -> Floats:
         if self.rho == 1:  # Bhattacharyya's factor, which is the paper's g at pi / 2
-            return union.log_g(self.code, self.channel, levels, RIGHT_ANGLE)
-        return -information.e0(self.code, self.channel, levels, self._rhos)
+            return union.log_g(self.code, self.channel, noise_levels, RIGHT_ANGLE)
+        return -information.e0(self.code, self.channel, noise_levels, self._rhos)
 
     def _unfaded_log_g(self, log_snr: Floats) -> Floats:
         if self.rho == 1:

@@ -136,17 +136,17 @@ def log_mean_exp(exponent: Floats, chance: Floats) -> Floats:
     )
 
 
-def e0(code: SpinalCode, channel: Channel, levels: Floats, rho: Floats) -> Floats:
-    """E0 by level and rho, with a new fade for every symbol."""
+def e0(code: SpinalCode, channel: Channel, noise_levels: Floats, rho: Floats) -> Floats:
+    """E0 by noise level and rho, with a new fade for every symbol."""
     if isinstance(channel, BSC):
-        p, s = levels[:, None], 1 / (1 + rho)
+        p, s = noise_levels[:, None], 1 / (1 + rho)
         return np.asarray(code.c * (rho * math.log(2) - np.log(p**s + (1 - p) ** s) / s))
     table, (log_power, chance) = unfaded(code.constellation, code.c), smooth_fades(channel)
     rows = [
         -log_mean_exp(table.e0(x + log_power, rho), chance)
-        for x in levels * fading_averages.NATS_PER_DB
+        for x in noise_levels * fading_averages.NATS_PER_DB
     ]
-    return np.reshape(rows, (len(levels), len(rho)))
+    return np.reshape(rows, (len(noise_levels), len(rho)))
 
 
 def bsc_moments(c: int, crossover: float) -> tuple[float, float]:
@@ -167,27 +167,27 @@ def is_sampled(channel: Channel) -> bool:
 
 
 def constellation_capacity(
-    code: SpinalCode, channel: Channel, levels: Floats, symbols: int | None = None
+    code: SpinalCode, channel: Channel, noise_levels: Floats, symbols: int | None = None
 ) -> Floats:
     """Bits a symbol with the code's points equally likely, given the gains that the receiver has.
 
-    `levels` are SNRs in dB, or crossover probabilities on the BSC, and keep their shape.
+    `noise_levels` are SNRs in dB, or crossover probabilities on the BSC, and keep their shape.
 
     >>> from spinal import AWGN
     >>> round(float(constellation_capacity(SpinalCode(8, 2, 1), AWGN(), np.array(0.0))), 4)
     0.4859
     """
     if is_sampled(channel):
-        return sampled_capacity.capacity(code, channel, levels, symbols)
+        return sampled_capacity.capacity(code, channel, noise_levels, symbols)
     if isinstance(channel, Clarke):
         channel = Rician(channel.K)
     if isinstance(channel, BSC):
-        return channel.capacity(levels, c=code.c)
+        return channel.capacity(noise_levels, c=code.c)
     many = not isinstance(code.constellation, str) and code.c > FEW_BITS
     table = (listed_capacity.unfaded if many else unfaded)(code.constellation, code.c)
     log_power, chance = smooth_fades(channel)
     nats = [
         chance @ table.capacity(x + log_power)
-        for x in np.ravel(levels) * fading_averages.NATS_PER_DB
+        for x in np.ravel(noise_levels) * fading_averages.NATS_PER_DB
     ]
-    return np.reshape(nats, np.shape(levels))[()] / math.log(2)
+    return np.reshape(nats, np.shape(noise_levels))[()] / math.log(2)

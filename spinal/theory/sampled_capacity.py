@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import overridden
+from .._likelihoods.fit import SAMPLED, SENT, misfit, misfit_sentence, sampled
+from .._likelihoods.scoring import check_likelihood
 from .._metrics import Noise
 from ..channels import Channel
 from ..code import SpinalCode
-from ..extending import overridden
-from ..likelihoods.fit import SAMPLED, SENT, misfit, misfit_sentence, sampled
-from ..likelihoods.scoring import check_likelihood
 
 STANDARD_ERROR = 0.0014  # bits, so that an error of 0.005 is 3.6 of them
 LEAST_DRAWS, MOST_DRAWS = 8, 1024  # of 4096 symbols each
@@ -33,14 +33,19 @@ class Estimate(NamedTuple):
     wrong: str
 
 
-def capacity(code: SpinalCode, channel: Channel, levels: Floats, symbols: int | None) -> Floats:
+def capacity(
+    code: SpinalCode, channel: Channel, noise_levels: Floats, symbols: int | None
+) -> Floats:
     """Bits a symbol at each level. All levels draw from one seed, which keeps a curve smooth."""
     check_likelihood(code, channel)
     length = symbols if overridden(channel, "log_likelihood") else 1  # only a user's has a start
     power = channel.omega * code.variance
-    noises = [channel._metric.noise_at(level, power) for level in np.ravel(levels).tolist()]
+    noises = [
+        channel._metric.noise_at(noise_level, power)
+        for noise_level in np.ravel(noise_levels).tolist()
+    ]
     bits = [_at(code, channel, noise, length) for noise in noises]
-    return np.reshape(bits, np.shape(levels))[()]
+    return np.reshape(bits, np.shape(noise_levels))[()]
 
 
 def _at(code: SpinalCode, channel: Channel, noise: Noise, length: int | None) -> float:
@@ -50,7 +55,8 @@ def _at(code: SpinalCode, channel: Channel, noise: Noise, length: int | None) ->
     if wrong:
         _checks.warn(
             f"{misfit_sentence(channel, wrong)}. This is "
-            "therefore a rate that it can reach, and not the capacity."
+            "therefore a rate that it can reach, and not the capacity.",
+            _checks.LikelihoodWarning,
         )
     elif error > STANDARD_ERROR:
         name = type(channel).__name__

@@ -20,23 +20,23 @@ from .fading_averages import log_sum as log_sum
 BLOCK = 2**14  # elements worked on at once, to stay in the cache
 
 
-def log_g(code: SpinalCode, channel: Channel, levels: Floats, theta: Floats) -> Floats:
+def log_g(code: SpinalCode, channel: Channel, noise_levels: Floats, theta: Floats) -> Floats:
     """log g(theta), one symbol's factor in the pairwise error, by level and angle."""
     sine2 = np.maximum(np.sin(theta) ** 2, 1e-40)
     if not isinstance(channel, FadingChannel):
-        # The same form for the Hamming cost; docs/theory.md derives it.
-        p = levels[:, None]
+        # The same form for the Hamming cost; docs/internals/bounds.md derives it.
+        p = noise_levels[:, None]
         root = np.sqrt(p * (1 - p))
         cosine2 = np.cos(theta) ** 2 * (1 - 2 * root) / (1 + 2 * root)
         return np.asarray(code.c * np.log(0.5 + root * (sine2 - cosine2) / (sine2 + cosine2)))
     squared, chance = constellations.spectrum(code.constellation, code.c)
     squared = squared / (code.variance * (4 if code.is_complex else 8))
-    scales = np.divide.outer(10 ** (levels / 10), sine2).ravel()
+    scales = np.divide.outer(10 ** (noise_levels / 10), sine2).ravel()
     g = np.empty_like(scales)
     rows = max(1, BLOCK // len(squared))
     for at in range(0, len(g), rows):
         g[at : at + rows] = channel.mgf(scales[at : at + rows, None] * squared) @ chance
-    return np.asarray(np.log(np.minimum(g, 1))).reshape(len(levels), len(theta))
+    return np.asarray(np.log(np.minimum(g, 1))).reshape(len(noise_levels), len(theta))
 
 
 def log_g_without_noise(code: SpinalCode, erased: float = 0.0) -> float:

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats
+from .._plotting.curves import Curve, Length, link_facts
 from ..channels import Channel
 from ..code import SpinalCode
 from ..noise import NoiseOptions, ebn0_shift
-from ..plotting.curves import Curve, Length, link_facts
 from . import fading_averages
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Frame:
     def _one_fade(self) -> bool:
         return self.channel.coherence >= max(self._length, 2)
 
-    def _levels(self, noise: NoiseOptions) -> Floats:
+    def _noise_levels(self, noise: NoiseOptions) -> Floats:
         return noise.levels(self.code, self.channel, self._length)
 
 
@@ -91,7 +91,7 @@ class Yardstick(Frame, ABC):
         return {}
 
     @abstractmethod
-    def _log(self, levels: Floats) -> Floats:
+    def _log(self, noise_levels: Floats) -> Floats:
         """The natural log of the value at each level."""
 
     def __call__(
@@ -114,7 +114,9 @@ class Yardstick(Frame, ABC):
         Raises:
             ValueError: Unless exactly one kind of noise is given, within its range.
         """
-        return np.exp(self._log(self._levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))))
+        return np.exp(
+            self._log(self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db)))
+        )
 
     def log10(
         self,
@@ -136,9 +138,9 @@ class Yardstick(Frame, ABC):
         Raises:
             ValueError: Unless exactly one kind of noise is given, within its range.
         """
-        return self._log(self._levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))) / math.log(
-            10
-        )
+        return self._log(
+            self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
+        ) / math.log(10)
 
     @axes_anywhere(1)
     def plot(
@@ -166,10 +168,10 @@ class Yardstick(Frame, ABC):
         Raises:
             ValueError: Unless exactly one kind of noise is given, within its range.
         """
-        from ..plotting import drawing
+        from .._plotting import drawing
 
         noise = NoiseOptions(snr_db, sigma, crossover, ebn0_db)
-        levels = np.sort(self._levels(noise), axis=None)
+        noise_levels = np.sort(self._noise_levels(noise), axis=None)
         kind = {f"kind/{self.kind}/{name}": text for name, text in self._details.items()}
         passes = self._length / self.code.symbols_per_pass
         curve = Curve(
@@ -181,4 +183,4 @@ class Yardstick(Frame, ABC):
             Length(self._length, passes, self.passes is not None),
             ebn0_shift=None if crossover is not None else ebn0_shift(self.code, self._length),
         )
-        return drawing.curve(ax, curve, levels, np.exp(self._log(levels)), style)
+        return drawing.curve(ax, curve, noise_levels, np.exp(self._log(noise_levels)), style)

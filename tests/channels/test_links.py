@@ -6,7 +6,7 @@ from scipy import special, stats
 from support import PAPER, RAYLEIGH, Z, assert_follows, assert_same_rate
 
 import spinal
-from spinal.laws import doppler
+from spinal._laws import doppler
 
 SLOW = spinal.Rayleigh(coherence=5)
 

@@ -195,8 +195,10 @@ def test_ctrl_c_prints_and_saves_the_work(tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
+        deadline = time.monotonic() + 120
         while not ((tmp_path / "c.json").exists() and len(spinal.load(tmp_path / "c.json"))):
             assert process.poll() is None
+            assert time.monotonic() < deadline
             time.sleep(0.02)
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=60)

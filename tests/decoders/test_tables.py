@@ -52,7 +52,6 @@ def test_ml_is_brute_force_with_ties_and_impossible_points(code, symbols, holes,
         assert logs.max() > -np.inf or (soft.confidence, soft.risk) == (0, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*look like chances")
 def test_ml_sees_below_single_precision_and_beyond_its_range():
     rng, decoder = np.random.default_rng(1), MLDecoder(PAPER, metric="likelihood")
     whole, fine = rng.integers(2, size=(24, 256)), rng.random((24, 256))

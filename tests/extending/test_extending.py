@@ -23,8 +23,8 @@ from support import (
 )
 
 import spinal
-from spinal.simulation.routes.decoding import CoreDecoder
-from spinal.simulation.routes.sources import CoreFrames
+from spinal.simulation._routes.decoding import CoreDecoder
+from spinal.simulation._routes.sources import CoreFrames
 
 STACK = runpy.run_path(ROOT / "examples/stack_decoder.py")["StackDecoder"]
 

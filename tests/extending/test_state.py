@@ -137,7 +137,7 @@ def run(decoder=None, channel=RAYLEIGH, frames=200, rng=1, **options):
     return spinal.simulate(PAPER, channel, 6, 5, frames, decoder=decoder, rng=rng, **options)
 
 
-@pytest.mark.filterwarnings("ignore:.*_books from the constructor")
+@pytest.mark.filterwarnings("ignore::spinal._checks.IdentityWarning")
 @each_decoder
 def test_the_trained_decoder_is_what_decodes(make):
     decoder, options = make(PAPER).train(), {"snr_db": 5, "frames": 60, "passes": 9, "rng": 1}
@@ -198,7 +198,7 @@ def test_state_that_cannot_be_read_is_not_lost_in_silence():
         run(decoder)
 
 
-@pytest.mark.filterwarnings("error", r"ignore:.*\._(books|calls) (from the con|differs)")
+@pytest.mark.filterwarnings("error", "ignore::spinal._checks.IdentityWarning")
 @pytest.mark.parametrize("ensemble", [True, False])
 @each_decoder
 def test_models_are_told_apart_by_content(make, ensemble, tmp_path):

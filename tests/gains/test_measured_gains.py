@@ -14,7 +14,7 @@ from support import DATA, PAPER
 import spinal
 from spinal import Fading
 from spinal.cli import main
-from spinal.gains import law_from
+from spinal.cli._gains import law_from
 
 pd = pytest.importorskip("pandas")
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,7 +7,7 @@ import pytest
 from scipy import io
 
 from spinal import Fading
-from spinal.gains import law_from
+from spinal.cli._gains import law_from
 
 pytestmark = pytest.mark.filterwarnings("error")
 

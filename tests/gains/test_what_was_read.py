@@ -11,7 +11,7 @@ from scipy import io, stats
 
 from spinal import Fading
 from spinal.cli import main
-from spinal.gains import law_from
+from spinal.cli._gains import law_from
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ from scipy import stats
 from support import PAPER
 
 from spinal import Fading, MLDecoder
-from spinal.laws import measurements
+from spinal._laws import measurements
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -15,12 +15,12 @@ from support import DATA, PAPER, RAYLEIGH, Z, assert_same_rate, cases
 
 import spinal
 from spinal import AdaptiveDecoder, BeamDecoder, ImperfectCSI, MLDecoder
+from spinal._likelihoods import fit
 from spinal._metrics import Noise
 from spinal.cli import main
-from spinal.likelihoods import fit
-from spinal.simulation.routes.tables import TableFrames
+from spinal.simulation._routes.scored import TableFrames
 
-pytestmark = pytest.mark.filterwarnings("error:.*(does not fit|cannot tell)")
+pytestmark = pytest.mark.filterwarnings("error::spinal._checks.LikelihoodWarning")
 
 SMALL = spinal.SpinalCode(8, 2, 4)
 LINK = spinal.SpinalCode(32, 4, 4, schedule=spinal.Strided(4))

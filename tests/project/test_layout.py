@@ -6,6 +6,7 @@ import importlib.util
 import re
 from pathlib import Path
 
+import plain
 import pytest
 from support import ROOT
 
@@ -30,7 +31,9 @@ def code_of(name):
 
 
 def defined_in(name):
-    return {"".join(groups) for groups in DEFINITION.findall(code_of(name))}
+    constants = " ".join(re.findall(r"^cdef \w+ (\w+ =.*)", code_of(name), re.M))
+    found = {"".join(groups) for groups in DEFINITION.findall(code_of(name))}
+    return found | set(re.findall(r"(\w+) =", constants))
 
 
 def used_by(name):
@@ -86,5 +89,28 @@ def test_the_root_holds_only_the_papers_nouns():
     nouns = {"code", "constellations", "crc", "encoder", "noise", "receiver", "schedules", "tree"}
     assert {path.stem for path in PACKAGE.glob("*.py")} == {
         *nouns,
-        *("__init__", "__main__", "_version"),
+        *("__init__", "__main__", "_old_paths", "_version"),
     }
+
+
+def test_constants_are_seen():
+    assert {"FIRST_DEPTH", "DEEPER", "STARVED_AT", "STARVED_WIDTH"} <= defined_in(
+        "posterior/adaptive"
+    )
+
+
+def test_the_head_of_the_core_points_at_what_exists():
+    head = ast.get_docstring(ast.parse((ROOT / "spinal/_core.pyx").read_text().split("\nfrom")[0]))
+    places = re.findall(r"`(\w+)` in\s+kernels/(\S+)\.pxi", head)
+    twins = re.findall(r"`Code\.(\w+)`", head)
+    assert min(len(places), len(twins)) >= 3
+    assert all(function in defined_in(name) for function, name in places)
+    assert all(hasattr(plain.Code, twin) for twin in twins)
+
+
+def test_a_package_without_a_public_name_has_an_underscore():
+    homes = {getattr(spinal, name).__module__ + "." for name in spinal.__all__ if name[0] != "_"}
+    homes.add("spinal.cli.")  # of the command
+    for name, path in MODULES.items():
+        if path.stem == "__init__" and "._" not in name:
+            assert any(home.startswith(f"{name}.") for home in homes), name

@@ -7,13 +7,14 @@ import base64
 import importlib
 import json
 import pickle
+import re
 import sys
 from contextlib import nullcontext
 
 import numpy as np
 import pytest
 import released
-from support import DATA
+from support import DATA, python
 
 import spinal
 
@@ -27,6 +28,7 @@ RESULTS = [
 # Every public class and member that came after the latest release. Subclasses have them too.
 ADDED = {spinal.Channel: ["thread_safe"], spinal.Decoder: ["thread_safe"]}
 ADDED[spinal.RatelessResult] = ["latency", "missed", "age", "plot_latency"]
+ADDED[spinal.SpinalWarning] = ["args", "with_traceback"]
 
 # These hold objects of which releases kept other digests, or none.
 UNCOMPARED = {"own decoder": "_beam", "own link": "_beam", "own law": "law"}
@@ -52,8 +54,7 @@ def test_the_public_surface_is_the_listed_one():
     } == {name: set(members) - inherited for name, members in listed.items()}
 
 
-@pytest.mark.filterwarnings("ignore:these counts come from two versions")
-@pytest.mark.filterwarnings("ignore:.*recorded in another way")
+@pytest.mark.filterwarnings("ignore::spinal._checks.IdentityWarning")
 @pytest.mark.parametrize(("name", "saved"), RESULTS)
 def test_a_pickled_result_opens_whole(name, saved, tmp_path):
     data = base64.b64decode(saved["pickle"])
@@ -101,3 +102,11 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
     elif name not in ("ensemble", "confidence"):  # whose single frames may differ between releases
         assert resumed.points == run(frames=256, rng=1).points
     assert spinal.load(path) == resumed
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release["version"])
+def test_every_module_in_a_pickle_can_be_imported_in_a_fresh_process(release):
+    pickles = b"".join(base64.b64decode(each["pickle"]) for each in release["results"].values())
+    modules = {name.decode() for name in re.findall(rb"spinal(?:\.[a-z_]+)+", pickles)}
+    assert "spinal.results.points" in modules
+    python("\n".join(f"__import__({name!r})" for name in sorted(modules)))

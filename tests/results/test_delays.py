@@ -11,8 +11,6 @@ from support import PAPER, RAYLEIGH, Z
 import spinal
 from spinal.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore:the best times end")
-
 
 @pytest.fixture(scope="module")
 def link():

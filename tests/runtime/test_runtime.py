@@ -168,6 +168,7 @@ def test_binding_threads_keeps_their_number(binding, monkeypatch):
 
 
 @pytest.mark.skipif(not _runtime.core.build_info()[1], reason="needs OpenMP")
+@pytest.mark.skipif(sys.platform == "win32", reason="has no OpenMP runtime to limit")
 def test_threadpoolctl_limits_the_default():
     script = f"import threadpoolctl\nwith threadpoolctl.threadpool_limits(2): {THREADS}\n{THREADS}"
     assert python(script, OMP_NUM_THREADS="5").split() == ["2", "5"]
@@ -177,7 +178,7 @@ def test_threads_holds_for_matrix_products_with_the_same_counts():
     script = """
         import threadpoolctl
         from concurrent.futures import ThreadPoolExecutor
-        from spinal.laws import doppler
+        from spinal._laws import doppler
         def limits():
             found = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
             return {each["num_threads"] for each in found}
@@ -231,7 +232,7 @@ def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):
 def test_a_scalar_build_names_the_way_to_the_fast_one_once(monkeypatch):
     monkeypatch.setattr(_runtime.threads, "_scalar", True)
     _runtime.threads._warn_once.cache_clear()
-    with pytest.warns(UserWarning, match="Install its wheel") as caught:
+    with pytest.warns(UserWarning, match="In its clone, run a plain `pip install .`") as caught:
         assert [spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10).frames for _ in range(2)] == [10, 10]
     assert len(caught) == 1
 

@@ -23,7 +23,7 @@ from spinal.simulation.ensemble.proposal import proposal_for
 from spinal.simulation.rules import Rules
 
 pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
-GRID_ERROR = 0.002  # what docs/theory.md states for the default step
+GRID_ERROR = 0.002  # what docs/internals/true-rate.md states for the default step
 
 
 def assert_agrees(result, errors, frames):

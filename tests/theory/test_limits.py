@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 
 CAPACITIES = json.loads((DATA / "limits_computed.json").read_text())["capacities"]
 BINARY = json.loads((DATA / "binary_limits.json").read_text())
-RCU_ERROR = 0.01  # what docs/yardsticks.md states
+RCU_ERROR = 0.01  # what docs/internals/bounds.md states
 
 
 def plain_code(n, c, points="uniform"):
@@ -244,10 +244,11 @@ def test_shapes_axes_and_labels(ax):
     limits.converse.plot(ax, ebn0_db=[1, 2])
     np.testing.assert_allclose(ax.lines[0].get_xydata().T, [[1, 2], limits.rcu(ebn0_db=[1, 2])])
     assert [line.get_label() for line in ax.lines] == [
-        "AWGN, RCU upper bound",
-        "AWGN, normal approximation",
-        "AWGN, meta-converse lower bound",
+        "RCU upper bound",
+        "normal approximation",
+        "meta-converse lower bound",
     ]
+    assert ax.get_legend().get_title().get_text() == "AWGN"
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
 from ..._checks import Floats
-from ...extending import overridden, transmitted
-from ...likelihoods import scoring
+from ..._extending import overridden, transmitted
+from ..._likelihoods import scoring
 from ..base import Channel
 from ..bsc import BSC
 from ..clarke import Clarke

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ...likelihoods.scoring import gaussian
+from ..._likelihoods.scoring import gaussian
 from ..awgn import AWGN
 from ..base import Channel
 from ..clarke import Clarke

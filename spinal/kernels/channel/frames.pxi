@@ -17,7 +17,7 @@ cdef struct FrameSource:
     const uint64_t* numbers  # of the `listed` frames, or NULL for all in turn
     Py_ssize_t listed
 
-cdef struct Frames:
+cdef struct FrameLanes:
     vu[MAX_KEY_WORDS] key
     vu[2] key_halves
     bint begun
@@ -52,7 +52,7 @@ cdef FrameSource source_from(record) except *:
     return source
 
 
-cdef bint open_frames(Worker* worker, const FrameSource* source, Frames* frames) noexcept nogil:
+cdef bint open_frames(Worker* worker, const FrameSource* source, FrameLanes* frames) noexcept nogil:
     cdef const Code* code = source.code
     cdef Py_ssize_t nodes = (code.levels + 1) * LANES, values = (code.symbols + 1) * LANES
     cdef char* memory = scratch(
@@ -86,14 +86,14 @@ cdef bint open_frames(Worker* worker, const FrameSource* source, Frames* frames)
 
 
 cdef inline void sent_path(
-    const Code* code, const Frames* frames, int lane, uint32_t* path
+    const Code* code, const FrameLanes* frames, int lane, uint32_t* path
 ) noexcept nogil:
     cdef Py_ssize_t level
     for level in range(code.levels):
         path[level] = (<uint32_t*>(frames.segments + level))[lane]
 
 
-cdef void seal_lanes(const FrameSource* source, Frames* frames) noexcept nogil:
+cdef void seal_lanes(const FrameSource* source, FrameLanes* frames) noexcept nogil:
     cdef const Code* code = source.code
     cdef int lane
     for lane in range(LANES):
@@ -134,7 +134,7 @@ cdef inline void draw_noise(
 
 
 cdef inline Generator draw_spines(
-    const FrameSource* source, uint64_t first, Frames* frames
+    const FrameSource* source, uint64_t first, FrameLanes* frames
 ) noexcept nogil:
     """Keys, messages and their spines. Returns the generators, to draw the channel from."""
     cdef const Code* code = source.code
@@ -159,7 +159,7 @@ cdef inline Generator draw_spines(
     return state
 
 
-cdef inline Branches sent_branch(Frames* frames, Py_ssize_t level) noexcept nogil:
+cdef inline Branches sent_branch(FrameLanes* frames, Py_ssize_t level) noexcept nogil:
     frames.cost[level] = fsplat(0)
     return branches_of(
         level, frames.key[0], frames.low + level + 1, frames.high + level + 1,
@@ -168,7 +168,7 @@ cdef inline Branches sent_branch(Frames* frames, Py_ssize_t level) noexcept nogi
 
 
 cdef void receive_supplied(
-    const FrameSource* source, uint64_t first, Frames* frames
+    const FrameSource* source, uint64_t first, FrameLanes* frames
 ) noexcept nogil:
     cdef const Code* code = source.code
     cdef Py_ssize_t level
@@ -183,7 +183,7 @@ cdef void receive_supplied(
             add_group(code, code.mapping, &frames.signal, OWN_FRAMES, &sent, 0, 1)
 
 
-cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames) noexcept nogil:
+cdef void draw_frames(const FrameSource* source, uint64_t first, FrameLanes* frames) noexcept nogil:
     cdef const Code* code = source.code
     cdef Generator state = draw_spines(source, first, frames)
     cdef Py_ssize_t t, level, coherence = source.fading.coherence
@@ -203,7 +203,7 @@ cdef void draw_frames(const FrameSource* source, uint64_t first, Frames* frames)
 
 
 cdef inline Tree tree_of(
-    const Code* code, const Frames* frames, int lane, vu* key
+    const Code* code, const FrameLanes* frames, int lane, vu* key
 ) noexcept nogil:
     """One lane's frame, for the decoders. `key` receives its key."""
     cdef Tree tree = Tree(code, key, frames.signal)

@@ -1,5 +1,5 @@
 # The spine step h(s, m) and the words of a spine's symbol stream.
-# docs/conventions.md defines both; released symbols must never change.
+# docs/internals/symbols.md defines both; released symbols must never change.
 #
 # Uses: simd/lanes, code/plan
 

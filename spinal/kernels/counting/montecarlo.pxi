@@ -4,11 +4,18 @@
 #   search/decode, posterior/mass, posterior/posterior, posterior/narrow, posterior/adaptive,
 #   posterior/pacing, posterior/attempts, channel/frames, counting/verdict
 
-cdef enum:
+# How a frame of a link ends.
+cpdef enum:
     DELIVERED
     UNDETECTED
     GIVEN_UP
     UNHEARD  # the frame needs more symbols than its table has
+
+# The 32-bit columns of a frame's details at a fixed length.
+cpdef enum:
+    WRONG_BITS
+    FIRST_WRONG  # segment
+    WRONG_FLAGS  # from here on, a bit for each segment, lowest first
 
 cdef struct Simulation:
     FrameSource source
@@ -26,7 +33,7 @@ cdef struct Simulation:
 
 cdef struct Workspace:
     # What one work item needs to decode single frames.
-    Frames frames
+    FrameLanes frames
     uint32_t* sent
     uint32_t* paths
     int32_t* count
@@ -121,9 +128,9 @@ cdef void decode_lane(
         for level in range(code.levels - 1, -1, -1):
             difference = space.paths[level] ^ space.sent[level]
             if difference:
-                row[0] += ulane(count_ones(usplat(difference)), 0)
-                row[1] = level
-                (<uint8_t*>(row + 2))[level >> 3] |= 1 << (level & 7)
+                row[WRONG_BITS] += ulane(count_ones(usplat(difference)), 0)
+                row[FIRST_WRONG] = level
+                (<uint8_t*>(row + <int>WRONG_FLAGS))[level >> 3] |= 1 << (level & 7)
 
 
 cdef void send_lane(
@@ -226,16 +233,15 @@ def simulate(
     """Each frame's outcome, its details, whether an adaptive search ended capped, and its nodes.
 
     With `attempts` (rising int32 symbol counts that end at the plan's length) the link
-    is rateless: the outcome is 0 delivered, 1 undetected, 2 given up or 3 beyond the end of a
-    supplied table, and the detail is the symbols used. Otherwise the outcome is 1 for an error,
-    and the detail, if asked for, holds the bit errors, the first wrong segment, and then bytes
-    with a bit for each level, lowest first, that is set where the segment is wrong.
+    is rateless: the outcome says how a frame ended, and the detail is the symbols used. Otherwise
+    the outcome is 1 for an error, and the details are the columns from WRONG_BITS on.
     """
     cdef Simulation job
     job.source = source_from(source)
     if job.source.numbers != NULL and (first or frames > job.source.listed):
         raise ValueError("more frames are asked for than are listed")
-    job.columns = 1 if attempts is not None else 2 + (job.source.code.levels + 31) // 32
+    cdef Py_ssize_t flag_words = (job.source.code.levels + 31) // 32
+    job.columns = 1 if attempts is not None else <int>WRONG_FLAGS + flag_words
     outcome = np.zeros(frames, np.uint8)
     details = None
     if attempts is not None:

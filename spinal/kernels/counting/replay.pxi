@@ -29,7 +29,7 @@ cdef void replay_task(Worker* worker, const void* data, Py_ssize_t _item) noexce
     cdef const Code* code = job.source.code
     cdef Py_ssize_t first, frame
     cdef int lane
-    cdef Frames frames
+    cdef FrameLanes frames
     cdef Codewords words
     if not (open_frames(worker, &job.source, &frames) and open_codewords(worker, code, &words)):
         return

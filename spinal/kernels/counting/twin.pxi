@@ -39,7 +39,7 @@ def describe(source):
 cdef void costing_task(Worker* worker, const void* data, Py_ssize_t frame) noexcept nogil:
     cdef const Costing* job = <const Costing*>data
     cdef Py_ssize_t level, levels = job.source.code.levels
-    cdef Frames frames
+    cdef FrameLanes frames
     if open_frames(worker, &job.source, &frames):
         draw_frames(&job.source, job.first + frame, &frames)
         for level in range(levels):

@@ -11,7 +11,7 @@
 cdef struct CompetitorSearch:
     Worker* worker
     const Code* code
-    const Frames* frames
+    const FrameLanes* frames
     Py_ssize_t last  # the last level with a symbol
     Py_ssize_t span
     bint noisy  # y often lies beyond every point
@@ -29,7 +29,7 @@ cdef inline bint is_noisy(const FrameSource* source) noexcept nogil:
 
 
 cdef bint open_competitor_search(
-    Worker* worker, const FrameSource* source, const Frames* frames, CompetitorSearch* search
+    Worker* worker, const FrameSource* source, const FrameLanes* frames, CompetitorSearch* search
 ) noexcept nogil:
     cdef const Code* code = source.code
     cdef Py_ssize_t most = LANES << code.k
@@ -65,7 +65,7 @@ cdef inline Py_ssize_t expand_competitors(
 ) noexcept nogil:
     """Expand a vector of nodes, or with OWN_FRAMES the sent path; return the new top."""
     cdef const Code* code = search.code
-    cdef const Frames* frames = search.frames
+    cdef const FrameLanes* frames = search.frames
     cdef Nodes grown = search.grown
     cdef int j, begin = layout == OWN_FRAMES, k = bits_on(code, level), fan = 1 << k
     cdef vu sent = as_bits(observe(<float*>frames.segments, level * LANES, layout, tag))
@@ -127,7 +127,7 @@ cdef inline Py_ssize_t expand_competitors(
 cdef Py_ssize_t expand_sent(
     CompetitorSearch* search, Py_ssize_t level, Py_ssize_t top
 ) noexcept nogil:
-    cdef const Frames* frames = search.frames
+    cdef const FrameLanes* frames = search.frames
     return expand_competitors(
         search, level, OWN_FRAMES, frames.key, frames.low[level], frames.high[level],
         fsplat(0), lane_numbers(), search.undecided, top,
@@ -230,7 +230,7 @@ cdef uint32_t wrong_frames(
     CompetitorSearch* search, uint32_t lanes, int64_t budget
 ) noexcept nogil:
     """The set of those lanes whose frame exact ML decodes wrongly."""
-    cdef const Frames* frames = search.frames
+    cdef const FrameLanes* frames = search.frames
     cdef vf rest = fsplat(0)
     cdef Py_ssize_t level
     cdef int lane

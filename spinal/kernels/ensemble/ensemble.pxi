@@ -48,7 +48,7 @@ cdef void plain_task(Worker* worker, const void* data, Py_ssize_t frame) noexcep
     cdef const Estimation* job = <const Estimation*>data
     cdef const Code* code = job.source.code
     cdef Py_ssize_t t, symbols = code.symbols
-    cdef Frames frames
+    cdef FrameLanes frames
     cdef Codewords words
     cdef Sample sample
     cdef char* memory = scratch(

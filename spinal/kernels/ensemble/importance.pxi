@@ -2,7 +2,7 @@
 #
 # A tilted symbol has a competitor point, a fade that brings the two close, and noise that
 # is centred between them. The proposal is a mixture, by the level from which symbols
-# are tilted and by the share of fading blocks that take part; docs/theory.md has the
+# are tilted and by the share of fading blocks that take part; docs/internals/true-rate.md has the
 # reasons, and simulation/ensemble/proposal.py makes the tables.
 #
 # Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, channel/generator,

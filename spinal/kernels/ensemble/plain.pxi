@@ -4,7 +4,8 @@
 # level at which a wrong path may leave gets its own saddle point, and the grid runs once for each
 # group of levels that one tilt serves.
 #
-# Uses: runtime/workers, code/plan, posterior/mass, ensemble/importance, ensemble/density
+# Uses: runtime/workers, code/plan, search/table, posterior/mass, ensemble/importance,
+#   ensemble/density
 
 cdef enum:
     LOWEST_OCTAVE = -100  # of the tilt

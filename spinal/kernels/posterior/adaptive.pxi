@@ -8,13 +8,13 @@ cdef enum:
     # Parents on each level, on average, after which the narrow search gives way.
     NARROW_BUDGET = 24
     LAST_FROM = 6  # a pass that took this share of the width is followed by the last one
-    HOPELESS_WIDTH = 256
+    STARVED_WIDTH = 256
 
 # In nats. They decide how soon a search gets to its depth, and not how deep it goes.
 cdef double FIRST_DEPTH = 7, DEEPER = 2, LAST_DEEPER = 4
 cdef double EARLY_HOPE = -3, LAST_HOPE = -4  # the log chances at which a pass gives up
 cdef double ENDLESS_STEP = 1e3  # a step in depth that keeps every node
-cdef double HOPELESS_AT = 1.6  # deviations of shortfall, which leave a chance of one in twenty
+cdef double STARVED_AT = 1.6  # deviations of shortfall, which leave a chance of one in twenty
 cdef double UNMISTAKABLE = 7  # nats of mass, which a wrong path reaches once in a thousand frames
 
 # The noise that fits y best is sought in steps of 1 dB.
@@ -77,7 +77,7 @@ cdef int search_deeper(
 
 
 cdef inline bint falls_short(const Outlook* outlook) noexcept nogil:
-    return outlook.gain < -HOPELESS_AT * sqrt(outlook.variance + SLACK_VARIANCE)
+    return outlook.drift < -STARVED_AT * sqrt(outlook.variance + SLACK_VARIANCE)
 
 
 cdef bint foresee(Worker* worker, Posterior* posterior) noexcept nogil:
@@ -86,7 +86,7 @@ cdef bint foresee(Worker* worker, Posterior* posterior) noexcept nogil:
     return take_symbols(worker, posterior, symbols)
 
 
-cdef bint looks_hopeless(Worker* worker, Posterior* posterior) noexcept nogil:
+cdef bint looks_starved(Worker* worker, Posterior* posterior) noexcept nogil:
     """Whether the frame falls short at the stated noise, and at any lower one that fits y better.
 
     The marginals give the likelihood of a noise, since they do not depend on the message.
@@ -94,9 +94,9 @@ cdef bint looks_hopeless(Worker* worker, Posterior* posterior) noexcept nogil:
     cdef float stated = posterior.sharpness
     cdef double before, better = 0, dimensions = 0
     cdef Py_ssize_t at
-    cdef bint hopeless = falls_short(&posterior.outlook)
-    if not (hopeless and posterior.tree.code.euclidean):
-        return hopeless
+    cdef bint starved = falls_short(&posterior.outlook)
+    if not (starved and posterior.tree.code.euclidean):
+        return starved
     for at in range(posterior.tree.code.levels):
         dimensions += 2 * posterior.levels[at].noise_mean
     for at in range(NOISE_STEPS):
@@ -108,11 +108,11 @@ cdef bint looks_hopeless(Worker* worker, Posterior* posterior) noexcept nogil:
         if posterior.outlook.bias >= before:
             break
         better += before - posterior.outlook.bias
-        hopeless = better < BETTER_FIT or falls_short(&posterior.outlook)
-        if not hopeless:
+        starved = better < BETTER_FIT or falls_short(&posterior.outlook)
+        if not starved:
             break
     posterior.sharpness = stated
-    return foresee(worker, posterior) and hopeless
+    return foresee(worker, posterior) and starved
 
 
 cdef inline bint shows_a_path(const Posterior* posterior) noexcept nogil:
@@ -149,8 +149,8 @@ cdef int weigh_tree(
         return CALLED_OFF
     if width == widest_level(code):  # no level is ever full, so that the doubt can always be met
         run.width += 1
-    elif width > HOPELESS_WIDTH and looks_hopeless(worker, posterior):
-        run.width, run.sent = HOPELESS_WIDTH, NULL
+    elif width > STARVED_WIDTH and looks_starved(worker, posterior):
+        run.width, run.sent = STARVED_WIDTH, NULL
         ending = search_widely(worker, posterior, &run, wanted, paths)
         if ending == CALLED_OFF or settled(posterior):
             return ending

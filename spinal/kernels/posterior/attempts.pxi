@@ -24,11 +24,11 @@ cdef double DIP_BITS = 128
 cdef double EASY = 20  # odds from which a failure casts doubt on the stated noise
 
 
-cdef inline double worthwhile(double depth, double gain, double variance) noexcept nogil:
+cdef inline double worthwhile(double depth, double drift, double variance) noexcept nogil:
     """How far below the rest a node may lie, if it must also make that up by the end."""
-    if gain >= depth or depth == INFINITY:
+    if drift >= depth or depth == INFINITY:
         return depth
-    return max(gain - variance + sqrt(variance * (variance + 2 * (depth - gain))), depth - LUCK)
+    return max(drift - variance + sqrt(variance * (variance + 2 * (depth - drift))), depth - LUCK)
 
 
 cdef inline double work_on(const Posterior* posterior, Py_ssize_t at) noexcept nogil:
@@ -53,20 +53,20 @@ cdef int find_message(
 ) noexcept nogil:
     """One pass. It is unfinished once even its best node is not worth its price."""
     cdef Py_ssize_t at, last = posterior.tree.code.levels - 1
-    cdef double reach, lost = -INFINITY, gain = posterior.outlook.gain
+    cdef double reach, lost = -INFINITY, drift = posterior.outlook.drift
     cdef double variance = posterior.outlook.variance + SLACK, bias = posterior.outlook.bias
     cdef Level* level
     if not plant_posterior(worker, posterior, INFINITY):
         return CALLED_OFF
     for at in range(last):
         level = posterior.levels + at
-        gain, variance = gain - level.gain, max(variance - level.variance, SLACK)
+        drift, variance = drift - level.drift, max(variance - level.variance, SLACK)
         bias -= level.bias
-        reach = worthwhile(depth, gain, uncertain(posterior.settings, variance, bias - gain))
+        reach = worthwhile(depth, drift, uncertain(posterior.settings, variance, bias - drift))
         work[0] += work_on(posterior, at)
         if not keep_level(
             worker, posterior, at, posterior.settings.width, lost - reach, reach,
-            (level - 1).best + min(level.gain - sqrt(level.variance), 0), paths + at,
+            (level - 1).best + min(level.drift - sqrt(level.variance), 0), paths + at,
         ):
             return CALLED_OFF
         if level.best < level.floor and not posterior.guided:
@@ -160,7 +160,7 @@ cdef int find_and_confirm(
     cdef bint limited = posterior.settings.max_undetected > 0, last = False
     # If a frame that should be easy is not, its noise is above what was stated. Masses then
     # mislead, and the last pass is a plain beam.
-    cdef bint trusting = limited or odds(posterior.outlook.gain, variance_of(posterior)) < EASY
+    cdef bint trusting = limited or odds(posterior.outlook.drift, variance_of(posterior)) < EASY
     cdef double depth = RECALL if posterior.guided else FIRST_DEPTH
     cdef int ending
     while True:
@@ -185,7 +185,7 @@ cdef int attempt_tree(
     cdef Pacing before = pacing[0]
     cdef double now = before.asked, began = before.began or now, work = 0
     pacing[0] = Pacing(
-        now, now, began, before.spent, 0, 0, 0, posterior.outlook.gain, variance_of(posterior), 0
+        now, now, began, before.spent, 0, 0, 0, posterior.outlook.drift, variance_of(posterior), 0
     )
     if effort == IN_FULL:
         return weigh_tree(worker, posterior, posterior.settings.width, NULL, wanted, paths)

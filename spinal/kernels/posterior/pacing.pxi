@@ -1,4 +1,4 @@
-# When a receiver searches, if more symbols can follow. docs/rateless.md derives the rule.
+# When a receiver searches, if more symbols can follow. docs/internals/searches.md has the rule.
 #
 # Work is counted in parents on each level, and a loss as a share of the rate. The constants were
 # set with bench/drawn.py, on the seeds 1 and 2.
@@ -35,7 +35,7 @@ cdef struct Pacing:
     double chance  # of success, when it was last asked
     # Of that last search.
     double work
-    double gain  # the outlook
+    double drift  # the outlook
     double variance
     double missing  # nats that a likely message lacked; 0 if it found none
 
@@ -78,7 +78,7 @@ cdef inline double uncertain(
 
 cdef inline double variance_of(const Posterior* posterior) noexcept nogil:
     cdef const Outlook* outlook = &posterior.outlook
-    return uncertain(posterior.settings, outlook.variance, outlook.bias - outlook.gain)
+    return uncertain(posterior.settings, outlook.variance, outlook.bias - outlook.drift)
 
 
 cdef inline double odds(double mean, double variance) noexcept nogil:
@@ -87,11 +87,11 @@ cdef inline double odds(double mean, double variance) noexcept nogil:
 
 
 cdef inline double odds_of_success(
-    const SoftSearch* settings, double gain, double variance
+    const SoftSearch* settings, double drift, double variance
 ) noexcept nogil:
     """With x nats to spare, the best wrong message typically falls x^2 / 2V below its mean mass."""
     cdef double lead = -log_of(settings.max_undetected or 1)
-    return odds(gain + variance - sqrt(variance * (variance + 2 * lead)), variance)
+    return odds(drift + variance - sqrt(variance * (variance + 2 * lead)), variance)
 
 
 cdef double chance_now(const Posterior* posterior, const Pacing* pacing) noexcept nogil:
@@ -100,14 +100,14 @@ cdef double chance_now(const Posterior* posterior, const Pacing* pacing) noexcep
     cdef double now, before = 0, variance = variance_of(posterior)
     if pacing.missing:  # a rival loses about as much on a symbol as the sent path gains
         now = odds(
-            2 * (outlook.gain - pacing.gain) - pacing.missing,
+            2 * (outlook.drift - pacing.drift) - pacing.missing,
             max(variance - pacing.variance, 0),
         )
     else:
-        now = odds_of_success(posterior.settings, outlook.gain, variance)
+        now = odds_of_success(posterior.settings, outlook.drift, variance)
         if pacing.searched:
-            before = odds_of_success(posterior.settings, pacing.gain, pacing.variance)
-    cdef double found = 1 / (1 + odds(-outlook.gain, variance))
+            before = odds_of_success(posterior.settings, pacing.drift, pacing.variance)
+    cdef double found = 1 / (1 + odds(-outlook.drift, variance))
     return 1 if before > SURE_ODDS else max((now - before) / (1 + now), LEAST_CHANCE * found)
 
 

@@ -4,7 +4,7 @@
 # each level. Averaged over the code, that is the mass of all the leaves below it, so a
 # node that is dropped still counts. All masses are logarithms.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, search/cost, search/tree, search/ml,
+# Uses: simd/lanes, runtime/workers, code/plan, search/table, search/cost, search/tree, search/ml,
 #   posterior/mass, posterior/marginal
 
 cdef struct SoftSearch:
@@ -17,7 +17,7 @@ cdef struct SoftSearch:
 
 cdef struct Level:
     double bias  # what a node gains here, before its branch cost
-    double gain  # the mean of what the sent path gains, given the symbols; see `foreseen`
+    double drift  # the mean of what the sent path gains, given the symbols; see `foreseen`
     double variance
     double noise_mean  # of the sent branch's cost, in nats
     double noise_variance
@@ -47,7 +47,7 @@ cdef struct Level:
 cdef struct Outlook:
     # Sums over all levels: the sent path's final mass without noise, its mean, and its variance.
     double bias
-    double gain
+    double drift
     double variance
 
 cdef struct Posterior:
@@ -60,7 +60,7 @@ cdef struct Posterior:
     Information hamming  # of any symbol on the BSC
     bint guided  # every level keeps the node of a path that is known beforehand
     bint rough  # dropped masses may be off by a few percent
-    bint foreseen  # the levels have their gains and variances
+    bint foreseen  # the levels have their drifts and variances
     Py_ssize_t symbols  # taken in so far
     Information[LANES] ahead  # of a vector of symbols, from number `found` on
     Py_ssize_t found
@@ -122,7 +122,7 @@ cdef void forget_symbols(Posterior* posterior, bint foreseen) noexcept nogil:
     posterior.outlook = Outlook(prior, prior, 0)
     for at in range(posterior.tree.code.levels):
         level = posterior.levels + at
-        level.bias = level.gain = -bits_on(posterior.tree.code, at) * M_LN2
+        level.bias = level.drift = -bits_on(posterior.tree.code, at) * M_LN2
         level.variance = level.noise_mean = level.noise_variance = 0
 
 
@@ -189,11 +189,11 @@ cdef bint take_symbols(Worker* worker, Posterior* posterior, Py_ssize_t symbols)
             return False
         symbol = &posterior.ahead[t - posterior.found]
         posterior.outlook.bias += symbol.own
-        posterior.outlook.gain += symbol.own - symbol.cost
+        posterior.outlook.drift += symbol.own - symbol.cost
         posterior.outlook.variance += symbol.variance
         level = posterior.levels + code.order[t]
         level.bias += symbol.own
-        level.gain += symbol.own - symbol.cost
+        level.drift += symbol.own - symbol.cost
         level.variance += symbol.variance
         if code.mapping == LIKELIHOOD:
             level.noise_mean += symbol.cost
@@ -293,7 +293,7 @@ cdef bint weigh_merging(Worker* worker, Posterior* posterior) noexcept nogil:
     cdef float* light
     cdef vf cost
     cdef Py_ssize_t i, at, count
-    cdef double gain, rejoining = -INFINITY, slack = INFINITY
+    cdef double landing, rejoining = -INFINITY, slack = INFINITY
     cdef float limit
     if posterior.exact:
         return True
@@ -301,11 +301,11 @@ cdef bint weigh_merging(Worker* worker, Posterior* posterior) noexcept nogil:
         level = posterior.levels + at
         level.twins = -INFINITY
         posterior.spare[at] = posterior.message - level.dropped - rejoining
-        gain = (
+        landing = (
             posterior.message - kept_mass(posterior, level - 1, (level - 1).followed)
             + (bits_on(code, at) - code.v) * M_LN2
         )
-        level.rejoining = rejoining = add_masses(rejoining, gain)
+        level.rejoining = rejoining = add_masses(rejoining, landing)
         if at < code.levels - 1:
             slack = min(slack, kept_mass(posterior, level, level.followed) - level.heaviest)
         if (level - 1).count == 1 or slack == INFINITY:
@@ -323,7 +323,7 @@ cdef bint weigh_merging(Worker* worker, Posterior* posterior) noexcept nogil:
         limit = lowest(light, count)
         if limit == INFINITY:
             continue
-        level.twins = gain + (level - 1).best - <double>posterior.sharpness * limit
+        level.twins = landing + (level - 1).best - <double>posterior.sharpness * limit
         level.twins += rough_log_share(light, count, limit, posterior.sharpness)
         posterior.spare[at] = -add_masses(-posterior.spare[at], level.twins - posterior.message)
     posterior.merging = posterior.message + log_mass(posterior.spare, code.levels, 1)

@@ -1,8 +1,8 @@
 # Decoding the caller's frames, with the posterior of each answer.
 #
-# Uses: runtime/arrays, runtime/workers, code/plan, code/hashes, search/tree, search/ml,
-#   search/decode, posterior/mass, posterior/posterior, posterior/narrow, posterior/adaptive,
-#   posterior/pacing, posterior/attempts, posterior/llr, posterior/listener
+# Uses: runtime/arrays, runtime/workers, code/plan, code/hashes, search/table, search/tree,
+#   search/ml, search/decode, posterior/mass, posterior/posterior, posterior/narrow,
+#   posterior/adaptive, posterior/pacing, posterior/attempts, posterior/llr, posterior/listener
 
 cdef enum:
     SUMMARY_COLUMNS = 8

@@ -29,7 +29,7 @@ cdef int search_widely(
     Worker* worker, Posterior* posterior, Pass* run, Py_ssize_t wanted, uint32_t* paths
 ) noexcept nogil:
     cdef Py_ssize_t at, width = run.width, place = 0, last = posterior.tree.code.levels - 1
-    cdef double held, hope, total = 0, lost = -INFINITY, gain = posterior.outlook.gain
+    cdef double held, hope, total = 0, lost = -INFINITY, drift = posterior.outlook.drift
     cdef double variance = posterior.outlook.variance + SLACK_VARIANCE
     cdef Level* level
     if not plant_posterior(worker, posterior, INFINITY):
@@ -57,8 +57,8 @@ cdef int search_widely(
         total = held if run.hope == -INFINITY else rough_sum(held, lost)
         hope = held - total
         if posterior.foreseen and lost > -INFINITY:
-            gain, variance = gain - level.gain, variance - level.variance
-            hope += log_tail((lost - level.best - gain) / sqrt(variance))
+            drift, variance = drift - level.drift, variance - level.variance
+            hope += log_tail((lost - level.best - drift) / sqrt(variance))
         if hope < run.hope:
             width, run.gave_up = 1, True
             if not run.last:

@@ -113,7 +113,7 @@ cdef inline void add_symbol(
             sums[u] = sums[u] + miss * miss
 
 
-cdef inline bint hopeless(const Branches* branches, const vf* sums, int group) noexcept nogil:
+cdef inline bint all_too_costly(const Branches* branches, const vf* sums, int group) noexcept nogil:
     cdef uint32_t alive = 0
     cdef int u
     for u in range(group):
@@ -156,7 +156,7 @@ cdef inline void add_group(
             if (
                 layout in (OWN_FRAMES, MIXED_FRAMES)
                 and left * branches.vectors > 2 * code.per_word
-                and hopeless(branches, sums, group)
+                and all_too_costly(branches, sums, group)
             ):
                 for u in range(group):
                     fstore(costs + u * LANES, fsplat(INFINITY))

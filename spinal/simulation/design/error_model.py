@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
+from ..._extending import transmitted
 from ...channels import BSC, Channel
 from ...code import SpinalCode
-from ...extending import transmitted
 from ...noise import noise_sigma
 
 Counts = NDArray[np.int64]
@@ -34,13 +34,13 @@ AHEAD = 0.1  # wrong paths ahead of the sent one, for each unit of their mass
 def _nats(
     code: SpinalCode,
     channel: Channel,
-    level: float,
+    noise_level: float,
     sent: Counts,
     scored: bool,
     rng: np.random.Generator,
 ) -> Floats:
     """-log p(y | x, h) for every point x, less its lowest, in a row for each symbol sent."""
-    sigma = noise_sigma(code, channel, level)
+    sigma = noise_sigma(code, channel, noise_level)
     y, h = transmitted(channel, code.points[sent], sigma, rng=rng)
     if scored:
         table = channel.likelihood_table(code, y, h, sigma).reshape(sent.size, -1)
@@ -51,18 +51,22 @@ def _nats(
 
 
 def densities(
-    code: SpinalCode, channel: Channel, level: float, rng: np.random.Generator, scored: bool = False
+    code: SpinalCode,
+    channel: Channel,
+    noise_level: float,
+    rng: np.random.Generator,
+    scored: bool = False,
 ) -> Floats:
     """Samples of log p(y | x, h)^s / E_x p(y | x, h)^s, in a row for each s of `POWERS`."""
     size, powers = 2**code.c, np.array(POWERS)[:, None]
     if isinstance(channel, BSC):
-        flips = rng.binomial(code.c, level, 2**18)
-        odds = max(level / (1 - level), 1e-30) ** powers
+        flips = rng.binomial(code.c, noise_level, 2**18)
+        odds = max(noise_level / (1 - noise_level), 1e-30) ** powers
         return np.asarray(flips * np.log(odds) - code.c * np.log((1 + odds) / 2))
     rows = []
     for _ in range(64):
         sent = rng.integers(size, size=(4, min(1024, max(4, 2**14 // size))))
-        nats = _nats(code, channel, level, sent, scored, rng)
+        nats = _nats(code, channel, noise_level, sent, scored, rng)
         marginals = [np.exp(-power * nats).mean(1) for power in POWERS]
         rows.append(-powers * nats[np.arange(sent.size), sent.ravel()] - np.log(marginals))
     return np.concatenate(rows, 1)

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -128,12 +128,12 @@ def _race(
             if (seconds := deadline - time.monotonic()) <= 0:
                 return _leader(entries).schedule
             with warnings.catch_warnings():  # a proposal that prunes blindly simply loses
-                warnings.filterwarnings("ignore", ".* sends nothing for ")
+                warnings.simplefilter("ignore", _checks.ScheduleWarning)
                 entrant = caller.for_code(replace(decoder.code, schedule=entry.schedule)).decoder
             with contextlib.suppress(SearchBudgetError):
                 result = simulate(
                     entrant.code,
-                    decoder=entrant,
+                    decoder=cast(Decoder, entrant),
                     frames=more,
                     first_frame=done,
                     max_seconds=max(seconds, 0.1),
@@ -207,9 +207,9 @@ def design_schedule(
     decoder = AdaptiveDecoder(code) if decoder is None else decoder
     experiment = FixedExperiment(code, channel, symbols, decoder, True, False)
     noise = NoiseOptions(snr_db, sigma, crossover, ebn0_db)
-    levels = noise.levels(code, channel, symbols, experiment.distance.simulated)
-    if levels.size != 1:
-        raise ValueError(f"a schedule is designed for one noise level, not for {levels.size}")
+    noise_levels = noise.levels(code, channel, symbols, experiment.distance.simulated)
+    if noise_levels.size != 1:
+        raise ValueError(f"a schedule is designed for one noise level, not for {noise_levels.size}")
     frames = _checks.integer("frames", frames, 1, MAX_FRAMES // 2)
     seconds = _checks.real("max_seconds", max_seconds, 0, 1e12, exclusive=True)
     thread_count(threads)
@@ -218,13 +218,13 @@ def design_schedule(
     caller = Caller(experiment.decoder)
     if hasattr(decoder, "made_with"):
         other = replace(code, schedule=Listed(2 * code.order(passes=1)[: 2**20][::-1].tolist()))
-        noise_told = experiment.noise_at(levels.item())
+        noise_told = experiment.noise_at(noise_levels.item())
         caller = copying_caller_for(experiment.decoder, symbols, noise_told, other)
 
     with contextlib.closing(Bar(progress, "design")) as bar, unrecorded(), blas_threads(1):
         proposals, samples = (
             [],
-            error_model.densities(code, channel, levels.item(), generator, experiment.scored),
+            error_model.densities(code, channel, noise_levels.item(), generator, experiment.scored),
         )
         for counts in _proposals(decoder, symbols, samples, began + MODEL_SHARE * seconds):
             proposals.append(counts)
@@ -241,5 +241,5 @@ def design_schedule(
             symbols=symbols,
             rng=int(generator.integers(2**53)),
             threads=threads,
-            **{axis_name(channel): levels.item()},
+            **{axis_name(channel): noise_levels.item()},
         )

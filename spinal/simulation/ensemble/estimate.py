@@ -23,8 +23,8 @@ from ...results.experiments import EnsembleExperiment
 from ...results.files import PathLike
 from ...results.tallies import EnsembleTally, Tally
 from ...theory.bounds import CollisionFloorWarning, UpperBound
+from .._routes import PlainFrames
 from ..chunks import Chunk
-from ..routes import PlainFrames
 from ..rules import Rules
 from ..run import OnPoint
 from ..sweep import Interrupted, Options, sweep
@@ -73,7 +73,8 @@ def _warn_if_unresolved(result: EnsembleResult) -> None:
             f"ensemble_fer cannot tell the error rate at {axis_name(result.channel)}={where}: it "
             "draws plain frames on this channel, and rare ones that it has not met may carry the "
             "mean. There `fer` is probably too low, and only the upper end of the interval says "
-            "much. Raise frames to about 10 / the error rate."
+            "much. Raise frames to about 10 / the error rate.",
+            _checks.LikelihoodWarning,
         )
 
 

@@ -124,18 +124,18 @@ def _family_chances(log_bound: float, block: int, gallager: Floats, outage: floa
 
 
 @functools.lru_cache(maxsize=4)
-def proposal_for(experiment: Experiment, level: float) -> Proposal:
+def proposal_for(experiment: Experiment, noise_level: float) -> Proposal:
     code, channel = experiment.code, experiment.channel
     block = min(channel.coherence, experiment.symbols)
     sizes = np.unique(np.geomspace(1, block, 1 + int(6 * math.log(block))).round()).astype(np.int64)
     squared, chance = constellations.spectrum(code.constellation, code.c)
     log_products, outage = _log_products(experiment, sizes), outage_tilt.absent(code)
     if isinstance(channel, FadingChannel) and not isinstance(channel, AWGN):
-        z = squared * 10 ** (level / 10) / (code.variance * (4 if code.is_complex else 8))
+        z = squared * 10 ** (noise_level / 10) / (code.variance * (4 if code.is_complex else 8))
         z_grid, log_mgf = _z_grid(channel, z[-1] * block, block)
         log_weight = _pairwise_weights(z_grid, z, chance, sizes)
         if block > 1:
-            outage = outage_tilt.families(code, level, z_grid, log_mgf, sizes, log_products)
+            outage = outage_tilt.families(code, noise_level, z_grid, log_mgf, sizes, log_products)
             log_weight = np.vstack([log_weight, outage.log_weight])
         log_totals = union.log_sum(log_weight + log_mgf, 1)
         with np.errstate(divide="ignore"):
@@ -144,11 +144,11 @@ def proposal_for(experiment: Experiment, level: float) -> Proposal:
         log_factor = log_totals[: len(sizes)]
     else:
         z_grid, log_mgf, log_chance = np.zeros(1), np.zeros(1), np.zeros((2, 1))
-        log_factor = union.log_g(code, channel, np.array([level]), np.array([np.pi / 2]))[0]
+        log_factor = union.log_g(code, channel, np.array([noise_level]), np.array([np.pi / 2]))[0]
 
     gallager = gallager_tilt.absent(code)
     if isinstance(channel, AWGN):
-        gallager = gallager_tilt.families(code, experiment.symbols, level)
+        gallager = gallager_tilt.families(code, experiment.symbols, noise_level)
     terms = np.minimum(union.log_branches(code) + log_products(log_factor), 0)
     if len(gallager.levels) < code.segments:
         terms[gallager.levels] = -700  # the full tilt leaves these to Gallager's

@@ -73,7 +73,7 @@ class Limits(Frame):
             return None
         return self.code.length(passes=self.passes, symbols=self.symbols, least=1)
 
-    def _levels(self, noise: NoiseOptions) -> Floats:
+    def _noise_levels(self, noise: NoiseOptions) -> Floats:
         return noise.levels(self.code, self.channel, self._given_length)
 
     def _curve(self, kind: type[Yardstick]) -> Yardstick:
@@ -110,9 +110,9 @@ class Limits(Frame):
             >>> round(float(Limits(SpinalCode(n=64, k=4, c=1), AWGN()).capacity(0)), 4)
             0.4859
         """
-        levels = self._levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
+        noise_levels = self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
         return information.constellation_capacity(
-            self.code, self.channel, levels, self._given_length
+            self.code, self.channel, noise_levels, self._given_length
         )
 
     def stop_feedback(
@@ -143,8 +143,8 @@ class Limits(Frame):
             >>> round(float(Limits(SpinalCode(n=64, k=4, c=6), AWGN()).stop_feedback(10)), 2)
             1.42
         """
-        levels = self._levels(NoiseOptions(snr_db, sigma, crossover))
-        return achievable_rate(self.code, self.code.n, self.channel, levels, error)
+        noise_levels = self._noise_levels(NoiseOptions(snr_db, sigma, crossover))
+        return achievable_rate(self.code, self.code.n, self.channel, noise_levels, error)
 
     @_CurveMethod
     def normal(self) -> Yardstick:

@@ -73,7 +73,7 @@ def _log_flip(snrs: Nodes) -> float:
 def _log_uncoded_less_pairs(symbols: int, log_flip: float) -> float:
     """The chance of exactly one wrong sign, which is a lower bound at rate 1.
 
-    It follows from the test's dual at a posterior of 1/2; docs/yardsticks.md has the steps.
+    It follows from the test's dual at a posterior of 1/2; docs/internals/bounds.md has the steps.
     """
     return math.log(symbols) + log_flip + (symbols - 1) * math.log1p(-math.exp(log_flip))
 

@@ -55,13 +55,15 @@ class Limit(Yardstick):
     def _log_gaussian(self, snrs: Nodes) -> float:
         """The log of the value when each symbol's SNR is drawn from `snrs`."""
 
-    def _log(self, levels: Floats) -> Floats:
-        return np.reshape([self._log_at(level) for level in levels.flat], levels.shape)[()]
+    def _log(self, noise_levels: Floats) -> Floats:
+        return np.reshape(
+            [self._log_at(noise_level) for noise_level in noise_levels.flat], noise_levels.shape
+        )[()]
 
-    def _log_at(self, level: float) -> float:
+    def _log_at(self, noise_level: float) -> float:
         if isinstance(self.channel, BSC):
-            return self._log_bsc(self.code.c * self._length, level)
-        log_snr = level * fading_averages.NATS_PER_DB
+            return self._log_bsc(self.code.c * self._length, noise_level)
+        log_snr = noise_level * fading_averages.NATS_PER_DB
         if self._one_fade:
             return min(
                 0.0,
@@ -160,9 +162,9 @@ class MetaConverse(Limit):
                 "more points, a code that favours some of them can beat the same formula"
             )
 
-    def _log_at(self, level: float) -> float:
+    def _log_at(self, noise_level: float) -> float:
         """The bound can be tight, so it gives up what its quadratures may err by."""
-        value = super()._log_at(level)
+        value = super()._log_at(noise_level)
         if isinstance(self.channel, BSC):
             return value
         depth = 0 if isinstance(self.channel, AWGN) else -value / 20
@@ -196,9 +198,9 @@ class Outage(Yardstick):
                 f"{self._length} symbols, not {self.channel.label}"
             )
 
-    def _log(self, levels: Floats) -> Floats:
+    def _log(self, noise_levels: Floats) -> Floats:
         log_power, chance = fading_averages.fades(self.channel)
         needed = _threshold(self.code, self.code.n * math.log(2) / self._length)
-        weaker = np.searchsorted(log_power, needed - levels * fading_averages.NATS_PER_DB)
+        weaker = np.searchsorted(log_power, needed - noise_levels * fading_averages.NATS_PER_DB)
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(np.append(0, np.minimum(np.cumsum(chance), 1))[weaker]))[()]

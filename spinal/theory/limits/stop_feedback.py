@@ -25,7 +25,7 @@ ENTRIES, OUTPUTS = 2**21, 2**16  # at most, of the table from which the density'
 
 
 def achievable_rate(
-    code: SpinalCode, bits: int, channel: Channel, levels: Floats, error: float
+    code: SpinalCode, bits: int, channel: Channel, noise_levels: Floats, error: float
 ) -> Floats:
     """Bits a symbol for a message of so many bits, at each SNR or crossover."""
     error = _checks.real("error", error, 1e-300, 0.5)
@@ -35,23 +35,25 @@ def achievable_rate(
             f"stop_feedback needs a new fade for every symbol, not coherence={channel.coherence}"
         )
     needed = bits * math.log(2) + math.log1p(-(0.5**bits)) - math.log(error)
-    capacity = information.constellation_capacity(code, channel, levels)
+    capacity = information.constellation_capacity(code, channel, noise_levels)
     spent = [
-        needed if each < 1e-9 else _spent(*_densities(code, channel, level), needed, channel)
-        for level, each in zip(np.ravel(levels).tolist(), np.ravel(capacity), strict=True)
+        needed if each < 1e-9 else _spent(*_densities(code, channel, noise_level), needed, channel)
+        for noise_level, each in zip(
+            np.ravel(noise_levels).tolist(), np.ravel(capacity), strict=True
+        )
     ]
-    return np.asarray(bits * math.log(2) * capacity / np.reshape(spent, np.shape(levels)))[()]
+    return np.asarray(bits * math.log(2) * capacity / np.reshape(spent, np.shape(noise_levels)))[()]
 
 
-def _densities(code: SpinalCode, channel: Channel, level: float) -> tuple[Floats, Floats]:
+def _densities(code: SpinalCode, channel: Channel, noise_level: float) -> tuple[Floats, Floats]:
     """Values of one symbol's information density, and their weights."""
     if isinstance(channel, BSC):
-        flips = np.arange(code.c + 1 if level else 1)
-        each = level**flips * (1 - level) ** (code.c - flips)
+        flips = np.arange(code.c + 1 if noise_level else 1)
+        each = noise_level**flips * (1 - noise_level) ** (code.c - flips)
         weights = each * [math.comb(code.c, count) for count in flips]
     else:  # every point of each drawn output counts, with its posterior
         assert isinstance(channel, FadingChannel)
-        rng, sigma = np.random.default_rng(1), noise_sigma(code, channel, level)
+        rng, sigma = np.random.default_rng(1), noise_sigma(code, channel, noise_level)
         sigma = max(sigma, 1e-12 * math.sqrt(channel.omega * code.variance))
         points = code.points - code.points.mean()
         y, h = channel.transmit(rng.choice(points, min(OUTPUTS, ENTRIES >> code.c)), sigma, rng=rng)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import show, warn
-from ..laws import suspicions
-from ..laws.measurements import UNITS
-from ..laws.table import Table
-from ..laws.tabulating import tabulated
-from ..results import files
+from ..._checks import show, warn
+from ..._laws import suspicions
+from ..._laws.law_table import Table
+from ..._laws.measurements import UNITS
+from ..._laws.tabulating import tabulated
+from ...results import files
 from . import array_files, text_table
 from .columns import Reading, counted
 
@@ -110,7 +110,7 @@ def _summary(reading: Reading, gains: NDArray[Any], unit: str | None, file: str)
     values = np.abs(gains) if is_complex else gains.astype(float)
     low, high, median = values.min(), values.max(), np.median(values, overwrite_input=True)
     kind = "magnitudes of complex amplitudes" if is_complex else UNITS[unit or "amplitude"]
-    pooled = f" in shape {gains.shape}" * (gains.squeeze().ndim > 1)
+    pooled = f" in shape {gains.shape}" if gains.squeeze().ndim > 1 else ""
     return (
         f"read {counted(gains.size, 'gain')}{pooled} from {_source(reading, file)}, as {kind}: "
         f"median {median:.4g}, from {low:.4g} to {high:.4g}; "

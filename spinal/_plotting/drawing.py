@@ -34,7 +34,7 @@ _MARKER_SIZE = 4  # points
 
 def plain(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics, or as a hidden label."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def _drawn(ax: Axes) -> list[tuple[Any, Drawn]]:
@@ -65,7 +65,7 @@ def _error_axes(ax: Axes | None, curve: Curve) -> Axes:
     return ax
 
 
-def _placed(ax: Axes, curve: Curve, levels: Floats) -> tuple[Curve, Floats]:
+def _placed(ax: Axes, curve: Curve, noise_levels: Floats) -> tuple[Curve, Floats]:
     """The curve on the axis that `ax` already has, so that SNR and Eb/N0 are never mixed."""
     shown = next((drawn.curve.axis for _, drawn in _drawn(ax)), curve.axis)
     if shown != curve.axis and {shown, curve.axis} != {"snr_db", "crossover"}:
@@ -76,7 +76,7 @@ def _placed(ax: Axes, curve: Curve, levels: Floats) -> tuple[Curve, Floats]:
         ):
             raise ValueError(f"ax shows {shown}, so a curve against {curve.axis} needs other axes")
         curve = replace(curve, axis=shown)
-    return curve, levels - (curve.ebn0_shift or 0) * (curve.axis == "ebn0_db")
+    return curve, noise_levels - (curve.ebn0_shift or 0) * (curve.axis == "ebn0_db")
 
 
 def _look(ax: Axes, curve: Curve, style: Style, own: str) -> Look:

@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._metrics import LIKELIHOOD, Frames
+from ..._likelihoods.scoring import costs_of, table_of
+from ..._metrics import LIKELIHOOD, Received
 from ..._records import Supplied
+from ..._runtime import core
 from ...channels import AWGN, BSC
-from ...likelihoods.scoring import costs_of, table_of
 from ...results.experiments import Experiment, RatelessExperiment
 from .sources import Batch, FrameSource, Search
 
 ENTRIES, MOST_ENTRIES = 2**19, 2**22  # in one call of the core: for each thread, and in all
-UNHEARD = 3  # as in kernels/counting/montecarlo.pxi
 
 
 class TableFrames(FrameSource):
     """y and h come from the core or from `transmit`, and the channel's likelihood scores them."""
 
-    def __init__(self, experiment: Experiment, level: float, seed: int, threads: int = 1) -> None:
-        super().__init__(experiment, level, seed, threads)
+    def __init__(
+        self, experiment: Experiment, noise_level: float, seed: int, threads: int = 1
+    ) -> None:
+        super().__init__(experiment, noise_level, seed, threads)
         self.metric = LIKELIHOOD
         self._scorer, self._told = self.channel, self.noise.value
         self._usual: float | None = None  # the symbols that recent frames of a link needed
@@ -55,9 +57,9 @@ class TableFrames(FrameSource):
             heard = self._reaching(self._usual or self.code.n)
             frames = self._at_once(heard, self.threads) if self._usual else self.threads
             columns = tried(at, frames := min(frames, count - at), heard)
-            for late in np.flatnonzero(columns[0] == UNHEARD).tolist():
+            for late in np.flatnonzero(columns[0] == core.UNHEARD).tolist():
                 longer = heard
-                while columns[0][late] == UNHEARD:
+                while columns[0][late] == core.UNHEARD:
                     again = tried(at + late, 1, longer := self._reaching(2 * longer))
                     for column, value in zip(columns, again, strict=True):
                         if column is not None:
@@ -66,7 +68,9 @@ class TableFrames(FrameSource):
             self._usual, at = (needed + (self._usual or needed)) / 2, at + frames
             yield columns
 
-    def heard(self, batch: Batch, rows: Any, symbols: int, earlier: NDArray[Any] | None) -> Frames:
+    def heard(
+        self, batch: Batch, rows: Any, symbols: int, earlier: NDArray[Any] | None
+    ) -> Received:
         """Only the symbols that the last attempt lacked are scored."""
         new = slice(0 if earlier is None else earlier.shape[1], symbols)
         table = table_of(*self._scoring(batch, rows, new))
@@ -94,8 +98,10 @@ class TableFrames(FrameSource):
 class PlainFrames(TableFrames):
     """Tables for `ensemble_fer`, where it cannot use importance sampling."""
 
-    def __init__(self, experiment: Experiment, level: float, seed: int, threads: int = 1) -> None:
-        super().__init__(experiment, level, seed, threads)
+    def __init__(
+        self, experiment: Experiment, noise_level: float, seed: int, threads: int = 1
+    ) -> None:
+        super().__init__(experiment, noise_level, seed, threads)
         # The ideal ensemble's spines never collide.
         self.code = replace(self.code, v=64, hash="pairwise", schedule=self.code.settled_schedule)
         if not experiment.scored:  # a distance is a built-in channel's likelihood

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .._checks import show, warn
-from ..laws import suspicions
+from ..._checks import show, warn
+from ..._laws import suspicions
 
 MAX_LISTED = 40  # columns in one message
 RANGES = re.compile(r" *\d{1,9}( *: *\d{1,9})? *(, *\d{1,9}( *: *\d{1,9})? *)*")  # as in 3:28,30:55
@@ -102,7 +102,9 @@ def counted(count: int, noun: str) -> str:
 
 def _listed(columns: list[Column]) -> list[str]:
     """Each with the reason, if there is one, not to take it."""
-    reasons = (each.unfit or "an index or a time" * each.counts for each in columns[:MAX_LISTED])
+    reasons = (
+        each.unfit or ("an index or a time" if each.counts else "") for each in columns[:MAX_LISTED]
+    )
     titles = [
         f"{each.title} ({reason})" if reason else each.title
         for each, reason in zip(columns, reasons, strict=False)

@@ -25,7 +25,7 @@ _done: collections.deque[tuple[str, str]] = collections.deque(maxlen=256)
 
 
 def refusal(
-    experiment: Any, source: type[FrameSource], count_nodes: bool, levels: list[float]
+    experiment: Any, source: type[FrameSource], count_nodes: bool, noise_levels: list[float]
 ) -> str:
     """Why this experiment cannot run on a GPU, if so."""
     if not isinstance(experiment, Decoded) or experiment.fixed_length is None:
@@ -40,8 +40,8 @@ def refusal(
         )
     if count_nodes:
         return "it searches other nodes than the core does; leave out count_nodes"
-    if max(levels, default=0) > _gpu.MAX_SNR_DB:
-        return f"its costs are exact up to {_gpu.MAX_SNR_DB} dB, not at {max(levels):g}"
+    if max(noise_levels, default=0) > _gpu.MAX_SNR_DB:
+        return f"its costs are exact up to {_gpu.MAX_SNR_DB} dB, not at {max(noise_levels):g}"
     return _gpu.refusal(
         decoder.core_search, code.n, code._largest, code.segments, experiment.symbols
     )

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
+from .._extending import blamed, in_turn, overridden
 from .._metrics.likelihood import check_table_size, fault_of, numeric_table
 from .._runtime import core
 from .._runtime.crew import in_crew
 from ..code import SpinalCode
-from ..extending import blamed, in_turn, overridden
 
 BLOCK_ENTRIES = 2**16
 SHARED = 4  # times as many on many threads, since each call of NumPy needs the GIL

@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .calling import blamed
-from .overrides import Extensible, attributes, ours, overridden
-from .snapshots import Path, Snapshot, Step, ancestors, in_words, outermost, under
+from ..._extending.calling import blamed
+from ..._extending.overrides import Extensible, attributes, ours, overridden
+from ..._extending.snapshots import Path, Snapshot, Step, ancestors, in_words, outermost, under
 
 ADVICE = "Define for_code(self, code), or pass ensemble=False to use code.key for every frame"
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Bits
-from .._metrics import METRICS, Frames, Noise
-from ..code import SpinalCode
-from ..encoder import Encoder
-from ..extending import in_turn, overridden
-from ..extending.copying import ADVICE, Comparison, Copier, detached
-from ..extending.snapshots import Path, in_words
-from .calling import Caller, decoded
+from ... import _checks
+from ..._checks import Bits
+from ..._extending import in_turn, overridden
+from ..._extending.snapshots import Path, in_words
+from ..._metrics import METRICS, Noise, Received
+from ...code import SpinalCode
+from ...encoder import Encoder
+from ..calling import AnyDecoder, Caller, decoded
+from .copying import ADVICE, Comparison, Copier, detached
 
 PROBE_BITS = 48  # of messages, which no decoder gets right by chance
 TRIAL_BITS = 256  # on which a copy is compared with the decoder
@@ -34,7 +34,7 @@ def trial_frames(
     seed: int = 0,
     sigma: float = 0,
     crossover: float = 0,
-) -> tuple[Bits, Frames]:
+) -> tuple[Bits, Received]:
     """Messages, and what the metric takes for them. They are the same in every call."""
     rng = np.random.default_rng(seed)
     bits = rng.integers(2, size=(frames, code.n), dtype=np.uint8)
@@ -48,7 +48,7 @@ def trial_frames(
     return bits, METRICS[metric].trial(code, y, sigma)
 
 
-def caller_for(decoder: Any, symbols: int, noise: Noise) -> Caller:
+def caller_for(decoder: AnyDecoder, symbols: int, noise: Noise) -> Caller:
     """Try a user's decoder on noiseless frames, to learn whether it takes a batch."""
     if not decoder.is_users:
         return Caller(decoder)
@@ -64,12 +64,12 @@ def caller_for(decoder: Any, symbols: int, noise: Noise) -> Caller:
     return Caller(decoder, is_users=True)
 
 
-def trial_setting(decoder: Any) -> tuple[int, Noise]:
+def trial_setting(decoder: AnyDecoder) -> tuple[int, Noise]:
     """For a trial outside a run. The odd length and noise miss any cache."""
     return 4 * decoder.code.segments + 7, Noise(METRICS[decoder.metric].keyword, 0.0123)
 
 
-def asked_for_code(decoder: Any, code: SpinalCode) -> Any:
+def asked_for_code(decoder: AnyDecoder, code: SpinalCode) -> Any:
     """What a user's `for_code` returns, with the run's metric."""
     made = in_turn(decoder, "for_code", lambda: decoder.for_code(code))
     if not (hasattr(made, "is_users") and getattr(made, "code", None) == code):
@@ -84,7 +84,7 @@ def asked_for_code(decoder: Any, code: SpinalCode) -> Any:
 
 
 def copying_caller_for(
-    decoder: Any, symbols: int, noise: Noise, other: SpinalCode | None = None
+    decoder: AnyDecoder, symbols: int, noise: Noise, other: SpinalCode | None = None
 ) -> Caller:
     """A caller whose copies for other keys, or for the `other` code, are `decoder` as it is now."""
     if not overridden(decoder, "for_code"):
@@ -94,17 +94,17 @@ def copying_caller_for(
 
 
 def default_caller_for(
-    decoder: Any, symbols: int, noise: Noise, other: SpinalCode | None = None
+    decoder: AnyDecoder, symbols: int, noise: Noise, other: SpinalCode | None = None
 ) -> Caller:
     """The same for a decoder that is not asked. One that no copy can stand for is refused."""
     code, name = decoder.code, type(decoder).__name__
     rekeyed = code.with_key(code.key ^ 0x9E3779B97F4A7C15)
     caller = replace(caller_for(detached(decoder), symbols, noise), decoder=decoder)
 
-    def trial(sent: SpinalCode, bits: int, **options: Any) -> tuple[Bits, Frames]:
+    def trial(sent: SpinalCode, bits: int, **options: Any) -> tuple[Bits, Received]:
         return trial_frames(sent, decoder.metric, symbols, -(-bits // code.n), **options)
 
-    def answers(by: Any, frames: Frames) -> Bits:
+    def answers(by: Any, frames: Received) -> Bits:
         return replace(caller, decoder=by).messages(*frames, noise)[:, 0]
 
     def is_stale(by: Any, bits: int) -> bool:
@@ -119,7 +119,10 @@ def default_caller_for(
     def warn(parts: set[Path], what: str) -> None:
         if parts:
             listed = ", ".join(f"{name}.{words}" for words in sorted(map(in_words, parts))[:8])
-            _checks.warn(f"each frame's copy of the decoder gets {listed} {what}. {ADVICE}.")
+            _checks.warn(
+                f"each frame's copy of the decoder gets {listed} {what}. {ADVICE}.",
+                _checks.IdentityWarning,
+            )
 
     comparison = Comparison(decoder, other or rekeyed)
     as_made = not (comparison.changed or comparison.hidden)
@@ -156,7 +159,7 @@ def default_caller_for(
         raise ValueError(
             f"{name} decodes with one fixed key, but every frame has its own. It must take all "
             f"that depends on the key from self.code, or from its constructor's code"
-            + f"; see {', '.join(changed[:8])}" * bool(changed)
+            + (f"; see {', '.join(changed[:8])}" if changed else "")
             + f". {ADVICE}"
         )
     raise comparison.refusal()

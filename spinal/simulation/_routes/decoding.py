@@ -16,8 +16,6 @@ from ..._runtime.nodes import NodeCount
 from ...decoders import Caller, StoppingRule, attempt_search
 from .sources import Batch, FrameSource
 
-DELIVERED, UNDETECTED, GIVEN_UP = range(3)  # as in kernels/counting/montecarlo.pxi
-
 
 class Outcomes(NamedTuple):
     """By frame, as `core.simulate` gives them."""
@@ -32,7 +30,10 @@ def _details(bit_errors: NDArray[Any], wrong_segments: NDArray[np.bool_]) -> NDA
     """Rows of the bit errors, the first wrong level and a bit for each level, as the core's."""
     flags = np.packbits(wrong_segments, axis=1, bitorder="little")
     words = np.pad(flags, ((0, 0), (0, -flags.shape[1] % 4))).view(np.int32)
-    return np.column_stack([bit_errors, wrong_segments.argmax(1), words]).astype(np.int32)
+    rows = np.empty((len(words), core.WRONG_FLAGS + words.shape[1]), np.int32)
+    rows[:, core.WRONG_BITS], rows[:, core.FIRST_WRONG] = bit_errors, wrong_segments.argmax(1)
+    rows[:, core.WRONG_FLAGS :] = words
+    return rows
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class PythonDecoder:
         rule = StoppingRule(crc, experiment.candidates, soft_search)
         attempts = [limit] if experiment.attempts is None else experiment.attempts.tolist()
         sent = batch.bits(code)
-        outcome = np.full(len(sent), GIVEN_UP, np.uint8)
+        outcome = np.full(len(sent), core.GIVEN_UP, np.uint8)
         used, found = np.zeros(len(sent), np.int32), np.empty_like(sent)
         nodes = np.zeros(len(sent), np.int64) if self.count_nodes else None
         # A frame's nodes are known only if it is decoded alone.
@@ -101,7 +102,7 @@ class PythonDecoder:
                 right = (found[rows] == sent[rows]).all(1)
                 # With no rule of its own, a link stops on the true message.
                 stops = np.array(verdicts.accepted) if crc or soft_search else right
-                outcome[rows[stops]] = np.where(right[stops], DELIVERED, UNDETECTED)
+                outcome[rows[stops]] = np.where(right[stops], core.DELIVERED, core.UNDETECTED)
                 rows, y = rows[~stops], y[~stops]
                 if not len(rows):
                     break

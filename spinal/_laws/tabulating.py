@@ -14,9 +14,9 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
-from ..extending import blamed
+from .._extending import blamed
 from . import measurements
-from .table import MAX_CELLS, Table
+from .law_table import MAX_CELLS, Table
 
 RAREST = 1e-30  # fades rarer than this count as h = 0
 WEAKEST = 1e-16  # as do those below this share of the root mean square

@@ -1,6 +1,6 @@
 """A frame's route: the source that makes it, and the decoder that takes it.
 
-`route_for` chooses both, once for a run. docs/architecture.md has the table.
+`route_for` chooses both, once for a run. docs/internals/architecture.md has the table.
 """
 
 from __future__ import annotations
@@ -8,16 +8,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from ..._extending import overridden
 from ..._metrics import LIKELIHOOD
 from ..._metrics.likelihood import most_symbols
 from ...decoders import AdaptiveDecoder, caller_for, copying_caller_for
-from ...extending import overridden
 from ...results.experiments import Decoded, Experiment
 from . import gpu
 from .decoding import CoreDecoder, FrameDecoder, PythonDecoder
 from .gpu import GpuDecoder
+from .scored import PlainFrames, TableFrames
 from .sources import CoreFrames, FrameSource, PythonFrames
-from .tables import PlainFrames, TableFrames
 
 __all__ = ["FrameSource", "GpuDecoder", "PlainFrames", "Route", "gpu_route", "route_for"]
 
@@ -49,9 +49,9 @@ def _source_for(experiment: Experiment) -> type[FrameSource]:
 
 
 def gpu_route(
-    experiment: Any, number: int, levels: list[float], count_nodes: bool = False
+    experiment: Any, number: int, noise_levels: list[float], count_nodes: bool = False
 ) -> Route:
-    if reason := gpu.refusal(experiment, _source_for(experiment), count_nodes, levels):
+    if reason := gpu.refusal(experiment, _source_for(experiment), count_nodes, noise_levels):
         raise ValueError(f'this cannot run on a GPU, since {reason}. Or pass device="cpu".')
     return Route(CoreFrames, GpuDecoder(experiment.decoder.core_search, number=number))
 

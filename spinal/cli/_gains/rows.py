@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import show, warn
+from ..._checks import show, warn
 from .cells import MISSING, form, is_number, number
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # the first that divides the rows evenly is taken

@@ -115,7 +115,9 @@ def _variables(leaves: list[Column]) -> list[Column]:
     longest = max((each.values.size for each in joint if not each.counts), default=0)
     for at, each in enumerate(joint):
         if each.unfit == "a single number" and (each.values != each.values[0]).any():
-            joint[at] = each = each._replace(unfit="settings" * (each.values.size < longest))
+            joint[at] = each = each._replace(
+                unfit=("settings" if each.values.size < longest else "")
+            )
         if not each.unfit and each.values.size < largest:
             joint[at] = each._replace(unfit="settings")
     ranked = sorted(plain + joint, key=lambda each: bool(each.unfit))
@@ -153,7 +155,7 @@ def _leaves(name: str, value: Any) -> Iterator[Column]:
     else:
         with contextlib.suppress(ValueError):
             if (array := np.atleast_1d(value)).dtype.kind in "buifc":
-                unfit = {0: "empty", 1: "a single number" * bool(name)}.get(array.size, "")
+                unfit = {0: "empty", 1: ("a single number" if name else "")}.get(array.size, "")
                 yield Column(0, name, name, array, unfit)
 
 

@@ -3,7 +3,6 @@
 - `overrides` notices which methods a user wrote, and `calling` runs them.
 - `snapshots` reads what an object holds.
 - `description` and `identity` say what a result keeps of it, and compare two.
-- `copying` gives a decoder another key.
 """
 
 from .calling import blamed, called, in_turn, is_thread_safe, owned, transmitted

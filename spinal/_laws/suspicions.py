@@ -106,7 +106,9 @@ def is_constant(values: NDArray[Any]) -> bool:
 def warn_of_constants(constant: Sequence[bool], kind: str, names: Sequence[object]) -> None:
     """Of lines that never vary, among others that do."""
     if 0 < len(found := np.flatnonzero(constant)) < len(constant):
-        listed = ", ".join(str(names[at]) for at in found[:12]) + ", ..." * (len(found) > 12)
+        listed = ", ".join(str(names[at]) for at in found[:12]) + (
+            ", ..." if len(found) > 12 else ""
+        )
         warn(
             f"{len(found)} of the {len(constant)} {kind} never vary, as unused subcarriers would "
             f"not, yet are pooled as gains: {listed}. Leave them out if they are no fades "
@@ -173,7 +175,7 @@ def _apart(rising: NDArray[Any], decibels: float, *, top: bool) -> list[Any]:
     Chance seldom puts a value at exactly 0 dB, or several at one place, so these need less of one.
     """
 
-    def level(value: Any) -> float:
+    def in_db(value: Any) -> float:
         return decibels * math.log10(value) if decibels else float(value)
 
     peeled: list[Any] = []
@@ -186,11 +188,11 @@ def _apart(rising: NDArray[Any], decibels: float, *, top: bool) -> list[Any]:
         inwards = rest[::-1] if top else rest
         if (kinds := len(np.unique(inwards[:: 1 + len(rest) // SAMPLE]))) < 3:
             break
-        gap = abs(level(value) - level(inwards[0]))
+        gap = abs(in_db(value) - in_db(inwards[0]))
         if kinds < 6 or len(rest) < 25:  # a law of a few states, or a short list
-            needed = 3 * abs(level(inwards[0]) - level(inwards[-1])) + 2 * LEAST_GAP
+            needed = 3 * abs(in_db(inwards[0]) - in_db(inwards[-1])) + 2 * LEAST_GAP
         else:
-            spread = abs(level(inwards[0]) - level(inwards[:NEIGHBOURS][-1]))
+            spread = abs(in_db(inwards[0]) - in_db(inwards[:NEIGHBOURS][-1]))
             needed = 4 * spread / min(repeats + 2 * (value == 0), 4)
             needed = min(max(needed, LEAST_GAP), max(SURE_GAP, spread))
         if gap > needed:

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import Floats, show, warn
+from ..._checks import Floats, show, warn
 from . import rows
 from .cells import CENSORED, MISSING, form, is_number, number, traits
 from .columns import Column, Reading, check_varies, chosen, counted, passed_over, pooled
@@ -176,7 +176,7 @@ class TextTable:
             [value for cell in cells if (value := number(cell, mark)) is not None]
             for mark in self._marks(place)
         ]
-        heading = (" ".join(names) or whole) + " dB" * bool(has["dB"])
+        heading = (" ".join(names) or whole) + (" dB" if has["dB"] else "")
         return Column(place + 1, name, heading.strip(), np.array(max(readings, key=len)))
 
     def _names(self, place: int, above: list[Line]) -> tuple[list[str], str]:

@@ -111,6 +111,6 @@ def exported(columns: Columns, suffix: str, wanted: object = None) -> str:
     ):
         raise ValueError(
             f"columns must name one or more of {', '.join(allowed):.600}, each once, not "
-            f"{names!r:.300}" + "; a .dat file holds only numbers" * bare
+            f"{names!r:.300}" + ("; a .dat file holds only numbers" if bare else "")
         )
     return (as_dat if bare else as_csv)({name: columns[name] for name in names})

@@ -79,14 +79,14 @@ def called(value: Any, method: str, *args: Any, **options: Any) -> Any:
 
 
 def transmitted(
-    channel: Any, x: NDArray[Any], level: float, **options: Any
+    channel: Any, x: NDArray[Any], noise_level: float, **options: Any
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """Finite, contiguous y and h of the shape and kind of `x`. `level` is sigma or crossover.
 
     The channel may overwrite `x`.
     """
     name, shape, is_complex = f"{type(channel).__name__}.transmit", x.shape, x.dtype.kind == "c"
-    answer = called(channel, "transmit", x, level, **options)
+    answer = called(channel, "transmit", x, noise_level, **options)
     if not isinstance(answer, tuple | list) or len(answer) != 2:
         raise TypeError(
             f"{name} must return the pair (y, h), with h=None for gains of 1, not "

@@ -92,15 +92,20 @@ def _warn_of_odd_values(rising: NDArray[Any], unit: str) -> None:
         _checks.warn(
             f"the value {code:g}, which {count} of the {len(rising)} gains have, is so unlike the "
             'rest that it may be a code for "not available". It is taken as a gain; if it is '
-            "none, leave it out."
+            "none, leave it out.",
+            _checks.InputWarning,
         )
     if unit == "loss_db" and rising[-1] < 0:
-        _checks.warn('the losses are all negative, as gains in dB are; for those give unit="db"')
+        _checks.warn(
+            'the losses are all negative, as gains in dB are; for those give unit="db"',
+            _checks.InputWarning,
+        )
     zeros = 0 if unit in SIGNS else np.searchsorted(rising, rising.dtype.type(0), "right")
     if MAX_ZEROS * len(rising) < zeros < len(rising):
         _checks.warn(
             f"{zeros / len(rising):.1%} of the gains are exactly zero, and each such fade erases "
-            "its symbols. If zeros stand for missing measurements, leave them out."
+            "its symbols. If zeros stand for missing measurements, leave them out.",
+            _checks.InputWarning,
         )
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ..._checks import Bits
-from ..._metrics import Frames, Metric
+from ..._metrics import Metric, Received
 from ..._records import Law, Source, Supplied
 from ..._runtime import core
 from ..._runtime.crew import once
@@ -52,12 +52,14 @@ class FrameSource:
     The core takes frames through `searched`, and Python through `batch`, `groups` and `heard`.
     """
 
-    def __init__(self, experiment: Experiment, level: float, seed: int, threads: int = 1) -> None:
-        self.experiment, self.level, self.threads = experiment, level, threads
+    def __init__(
+        self, experiment: Experiment, noise_level: float, seed: int, threads: int = 1
+    ) -> None:
+        self.experiment, self.level, self.threads = experiment, noise_level, threads
         self.code, self.channel = experiment.code, experiment.channel
-        self.noise = experiment.noise_at(level)
+        self.noise = experiment.noise_at(noise_level)
         self.metric: Metric = experiment.distance  # of what the frames hold
-        self._name = f"{experiment.kind} {seed} {experiment.distance.level_name(level)}"
+        self._name = f"{experiment.kind} {seed} {experiment.distance.noise_name(noise_level)}"
         # A power of two, so that the last block ends with the last frame.
         self._block = 1 << (max(1, BLOCK_SYMBOLS // experiment.symbols).bit_length() - 1)
 
@@ -116,7 +118,9 @@ class FrameSource:
     def _together(self, count: int) -> int:
         return count
 
-    def heard(self, batch: Batch, rows: Any, symbols: int, earlier: NDArray[Any] | None) -> Frames:
+    def heard(
+        self, batch: Batch, rows: Any, symbols: int, earlier: NDArray[Any] | None
+    ) -> Received:
         """The first symbols of these rows, of which the last attempt had the y `earlier`."""
         y = batch.y[rows, :symbols]
         return y, np.ones(y.shape) if batch.h is None else batch.h[rows, :symbols]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from .._extending import Saved, overridden
+from .._extending.overrides import ours
 from ..channels import Channel, ImperfectCSI
 from ..code import SpinalCode
-from ..extending import Saved, overridden
-from ..extending.overrides import ours
 
 # A few words on each setting, by name and the most telling first. A name such as "channel/m" is a
 # part of "channel". One that ends in "!" is said whenever its whole is.
