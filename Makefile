@@ -10,9 +10,10 @@ COPY = tar c --exclude='*.so' --exclude=_build spinal tests docs examples bench 
 	pyproject.toml README.md LICENSE CITATION.cff
 LOWEST_PYTHON ?= python3.10
 TOOLS = build/tools
+RECENT = -c "import sys; sys.exit(sys.version_info < (3, 10))"
 
 .PHONY: demo test lint docs bench bench-compare bench-check figures sanitize test-lowest \
-	test-arm test-gpu wheels test-windows build clean
+	test-arm test-gpu wheels test-windows build environment clean
 
 demo: build
 	$(BIN)/spinal reproduce --out out
@@ -96,10 +97,19 @@ $(TOOLS)/.installed: tools/requirements.txt
 
 build: $(VENV)/.built
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# Checked on every run. An environment whose Python is too old, or gone, is made anew.
+environment:
+	@$(BIN)/python $(RECENT) 2>/dev/null && exit; \
+	$(PYTHON) $(RECENT) || { \
+		echo "spinal needs Python 3.10 or later, and '$(PYTHON)' is not one. Install one, as with" \
+			"'brew install python@3.13', and name it: make $(MAKECMDGOALS) PYTHON=python3.13"; \
+		exit 2; }; \
+	if [ -f $(VENV)/pyvenv.cfg ]; then clear=--clear; fi; \
+	$(PYTHON) -m venv $$clear $(VENV)
 
-$(VENV)/.built: $(SOURCES) | $(BIN)/python
+$(VENV)/pyvenv.cfg: environment ;
+
+$(VENV)/.built: $(SOURCES) $(VENV)/pyvenv.cfg
 	@echo "Compiling the core once for each instruction set. This takes a few minutes."
 	$(BIN)/pip install --quiet --editable .
 	touch $@

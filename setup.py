@@ -11,7 +11,6 @@ import importlib.util
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -95,7 +94,19 @@ class BuildCore(build_ext):
             extension.extra_compile_args += compile_flags
             extension.extra_link_args += link_flags
         self.parallel = self.parallel or len(self.extensions)
+        # setuptools compiles again only for newer sources, not for another compiler or other flags.
+        compiler = (
+            getattr(self.compiler, "compiler_so", []),
+            getattr(self.compiler, "linker_so", []),
+        )
+        stamp = Path(self.build_temp, "flags.txt")
+        recipe = repr((compiler, compile_flags, link_flags, STABLE_ABI))
+        if not stamp.exists() or stamp.read_text("utf-8") != recipe:
+            stamp.unlink(missing_ok=True)
+            self.force = True
         super().build_extensions()
+        stamp.parent.mkdir(parents=True, exist_ok=True)
+        stamp.write_text(recipe, "utf-8")
 
     def openmp_flags(self, msvc: bool) -> Flags:
         if os.environ.get("SPINAL_OPENMP") == "0":
@@ -150,14 +161,13 @@ class BuildWithZig(build_ext):
             version += "t"
             self.flags.append("-DPy_GIL_DISABLED=1")
         self.linked = [self.home / f"libs/python{version}.lib", kernel, self.dll("ucrtbase")]
-        if os.environ.get("SPINAL_OPENMP") != "0" and self.dll("vcomp140").exists():
+        if os.environ.get("SPINAL_OPENMP") != "0":
             self.flags += ["-fopenmp", f"-I{self.own}"]
-            self.linked.append(self.dll("vcomp140"))
         self.parallel = self.parallel or len(self.extensions)
         super().build_extensions()
 
     def dll(self, name: str) -> Path:
-        """conda keeps Microsoft's runtimes beside Python. Otherwise they are the system's."""
+        """To link against. conda keeps it beside Python, and otherwise it is the system's."""
         beside = self.home / f"{name}.dll"
         system = Path(os.environ.get("SYSTEMROOT", ""), "System32", beside.name)
         return beside if beside.exists() else system
@@ -169,8 +179,6 @@ class BuildWithZig(build_ext):
         zig("clang", *self.flags, *flags, "-c", *ext.sources, "-o", compiled)
         Path(module).parent.mkdir(parents=True, exist_ok=True)
         zig("lld-link", *WINDOWS_LINK_FLAGS, compiled, *self.linked, f"-out:{module}")
-        if WINDOWS_PYTHON:  # not every machine that gets the wheel has this runtime
-            shutil.copy(self.dll("vcomp140"), Path(module).parent)
 
 
 def zig(*arguments: str | Path) -> None:

@@ -28,8 +28,8 @@ def installed(name: str, platform: str, packages: list[str]) -> Path:
 
 
 def windows_python() -> Path:
-    """With its headers, and Microsoft's runtimes for C and OpenMP."""
-    return installed("windows-python-3.11", "win-64", ["python=3.11", "vcomp14"])
+    """With its headers, and Microsoft's C runtime to link against."""
+    return installed("windows-python-3.11", "win-64", ["python=3.11"])
 
 
 def old_linux_compiler() -> Path:

@@ -19,9 +19,10 @@ COPIED = ["bench", "docs", "examples", "spinal", "tests"]
 FILES = ["CITATION.cff", "LICENSE", "README.md", "pyproject.toml", "setup.py"]
 
 # NumPy needs Microsoft's C runtime, which lies beside Python, and not Wine's imitation of it.
+# Microsoft's OpenMP runtime is switched off, as on a machine without the Redistributable.
 LAUNCHER = """#!/bin/sh
 export WINEPREFIX='{top}/prefix' WINEDEBUG=-all
-export WINEDLLOVERRIDES='ucrtbase,vcomp140=n,b;mscoree,mshtml='
+export WINEDLLOVERRIDES='ucrtbase=n,b;vcomp140=;mscoree,mshtml='
 exec wine '{home}/python.exe' "$@"
 """
 
@@ -45,6 +46,7 @@ spinal.show_config()
 folder = pathlib.Path(spinal.__file__).parent
 assert sys.platform == "win32" and folder.parent.name == "site-packages", folder
 assert len(list(folder.glob("_core*.pyd"))) == 3, "the wheel lacks a build"
+assert not list(folder.rglob("*.dll")), "the wheel holds a library that is not ours"
 assert INSTRUCTION_SETS == sys.argv[1:], INSTRUCTION_SETS
 assert core.build_info()[1], "the wheel has no threads"
 """

@@ -1,4 +1,4 @@
-"""`setup.py` finds OpenMP behind a compiler that, like Apple's, knows no -fopenmp of its own."""
+"""Building with a compiler that, like Apple's, knows no -fopenmp, and with too old a Python."""
 
 import os
 import runpy
@@ -55,3 +55,46 @@ def test_libomp_is_found(told, tmp_path, monkeypatch):
         assert compile_flags[:2] == ["-Xpreprocessor", "-fopenmp"]
         assert link_flags[-1] == "-lomp"
         assert (f"-Wl,-rpath,{lib}" in link_flags) == (told != "LDFLAGS")
+
+
+def test_other_flags_compile_again_and_the_same_ones_do_not(tmp_path, monkeypatch):
+    from setuptools import Distribution, Extension
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tiny.c").write_text("#ifdef _OPENMP\nconst char *with_threads;\n#endif\n")
+    command, built = runpy.run_path(ROOT / "setup.py")["BuildCore"], []
+    for wanted in "0", "1", "1":
+        monkeypatch.setenv("SPINAL_OPENMP", wanted)
+        build = command(Distribution({"ext_modules": [Extension("tiny", ["tiny.c"])]}))
+        build.ensure_finalized()
+        build.run()
+        (module,) = tmp_path.glob("build/lib*/tiny*")
+        built.append((b"with_threads" in module.read_bytes(), module.stat().st_mtime_ns))
+    assert [has for has, _ in built] == [False, True, True]
+    assert built[1] == built[2]
+
+
+@pytest.mark.skipif(not (ROOT / "Makefile").exists() or not shutil.which("make"), reason="no make")
+def test_too_old_a_python_is_refused_and_its_environment_replaced(tmp_path):
+    def make(python):
+        command = ["make", "-f", ROOT / "Makefile", "environment", f"PYTHON={python}", "VENV=env"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    old = tmp_path / "old"
+    spoof = "import sys; sys.version_info = 3, 9;"
+    old.write_text(f'#!/bin/sh\nexec {sys.executable} -c "{spoof} $2"\n')
+    old.chmod(0o755)
+    refused = make(old)
+    assert refused.returncode
+    assert "PYTHON=python3" in refused.stdout
+    assert not (tmp_path / "env").exists()
+
+    (tmp_path / "env/bin").mkdir(parents=True)
+    shutil.copy(old, tmp_path / "env/bin/python")
+    for name in "pyvenv.cfg", ".built":
+        (tmp_path / "env" / name).touch()
+    assert make(sys.executable).returncode == 0
+    assert not (tmp_path / "env/.built").exists()
+    (tmp_path / "env/.built").touch()
+    assert make(old).returncode == 0  # the environment is good now, and stays
+    assert (tmp_path / "env/.built").exists()
