@@ -31,15 +31,19 @@ html_title = f"spinal {release}"
 html_show_sourcelink = html_copy_source = False
 html_static_path, html_css_files = ["_static"], ["manual.css"]
 
+CONTENTS = "\n```{{toctree}}\n:hidden:\n\n{}\n```\n"
+
 
 def front_page(app: Any, name: str, source: list[str]) -> None:
-    """The README is the front page, and its table of pages gives their order."""
+    """The README is the front page, and the tables of pages give their order."""
     if name == "index":
         app.env.note_dependency(HERE.parent / "README.md")
         text = (HERE.parent / "README.md").read_text("utf-8")
         pages = "\n".join(re.findall(r"^\| \[.*?\]\(docs/(.*?)\.md\)", text, re.M))
         text = re.sub(r"\]\((?!https?:|#)", "](../", text).replace("](../docs/", "](")
-        source[0] = f"{text}\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
+        source[0] = text + CONTENTS.format(pages)
+    elif name == "internals/index":
+        source[0] += CONTENTS.format("\n".join(re.findall(r"\]\((.*?)\.md\)", source[0])))
 
 
 def setup(app: Any) -> None:

@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
-PAGES = {"tutorial": 110, "figures": 170}  # dots an inch
+PAGES = {"readme": 80, "tutorial": 110, "error-rates": 170}  # dots an inch
 SCRIPTS = ["impulsive_noise", "costly_feedback", "rate_against_length", "long_code", "short_code"]
 SCRIPTS += ["errors_against_nodes", "unequal_protection", "beside_5g"]
 
@@ -20,11 +20,11 @@ SCRIPTS += ["errors_against_nodes", "unequal_protection", "beside_5g"]
 def page(name: str) -> None:
     """Each picture shows the figure that the code before it leaves. Other files are dropped."""
     names: dict[str, object] = {}
-    text = (ROOT / f"docs/{name}.md").read_text("utf-8")
+    text = (ROOT / ("README.md" if name == "readme" else f"docs/{name}.md")).read_text("utf-8")
     with tempfile.TemporaryDirectory() as folder, plt.rc_context():
         os.chdir(folder)
         for code, picture in re.findall(
-            rf"^```python\n(.*?)^```|\(pictures/({name}_.*?)\)", text, re.M | re.S
+            rf"^```python\n(.*?)^```|pictures/({name}_.*?)\)", text, re.M | re.S
         ):
             exec(code, names)
             if picture:

@@ -13,7 +13,11 @@ from support import ROOT
 
 from spinal.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/internals/*.md")),
+]
 NEEDS_A_CLUSTER = ("tcp://", "dask_jobqueue", 'device="cuda"')
 
 
@@ -25,7 +29,7 @@ def blocks(page, language):
 
 
 @pytest.mark.filterwarnings("ignore:.*non-(interactive|GUI)")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, tmp_path, monkeypatch, capsys):
     import matplotlib.pyplot as plt
 
@@ -42,6 +46,13 @@ def test_page(page, tmp_path, monkeypatch, capsys):
         assert capsys.readouterr().out.endswith(shown)
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / link).exists()
+
+
+def test_the_users_pages_are_short_and_every_command_that_a_page_names_exists():
+    texts = {page: page.read_text("utf-8") for page in PAGES}
+    assert sum(len(texts[page].split()) for page in ROOT.glob("docs/*.md")) <= 18_000
+    named = set(re.findall(r"\b(?:bench|tests|tools)/[\w/]+\.\w+", " ".join(texts.values())))
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_the_gallery_has_every_example():
