@@ -5,7 +5,8 @@ BIN = $(VENV)/bin
 SOURCES = setup.py pyproject.toml $(wildcard spinal/*.pyx spinal/kernels/*/*)
 # One test process a core. Their idle threads must sleep, not spin on each other's cores.
 PARALLEL = -n auto --maxprocesses 4 --dist worksteal -p no:benchmark
-SHARING = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
+# Many tests start a Python, which is twice as quick with cached bytecode.
+SHARING = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 COPY = tar c --exclude='*.so' --exclude=_build spinal tests docs examples bench setup.py \
 	pyproject.toml README.md LICENSE CITATION.cff
 LOWEST_PYTHON ?= python3.10

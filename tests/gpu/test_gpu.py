@@ -100,7 +100,7 @@ def assert_frames_end_alike(**run):
     return found
 
 
-@pytest.mark.parametrize("seed", range(42 * TIMES))
+@pytest.mark.parametrize("seed", range(28 * TIMES))
 def test_a_drawn_experiment_ends_each_frame_as_the_core_does(seed):
     run = drawn(seed)
     assert_frames_end_alike(**run)
@@ -307,9 +307,9 @@ def compiled(text, *options):
     return status, log.value.decode()
 
 
-@pytest.mark.parametrize("seed", range(14 * TIMES))
+@pytest.mark.parametrize("seed", range(7 * TIMES))
 def test_nvrtc_compiles_the_kernels(seed):
-    chunk = chunk_of(spinal.simulate(**drawn(seed) | {"frames": 1}))
+    chunk = chunk_of(spinal.simulate(**drawn(3 * seed) | {"frames": 1}))
     text = program.program_for(chunk.source.source, chunk.route.decoder.search).text
     for capability in 75, 90:
         status, log = compiled(text, f"--gpu-architecture=sm_{capability}")

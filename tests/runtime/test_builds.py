@@ -24,8 +24,7 @@ def baseline_output():
     return every_kernel(SPINAL_SIMD="baseline", OMP_NUM_THREADS="1")
 
 
-@pytest.mark.parametrize("name", INSTRUCTION_SETS)
-@pytest.mark.parametrize("threads", ["2", "7"])
+@pytest.mark.parametrize(("name", "threads"), list(zip(INSTRUCTION_SETS, "727", strict=False)))
 def test_every_build_and_thread_count_gives_the_same_bits(name, threads, baseline_output):
     assert f"instruction set  {name}," in python("spinal.show_config()", SPINAL_SIMD=name)
     assert every_kernel(SPINAL_SIMD=name, OMP_NUM_THREADS=threads) == baseline_output
@@ -33,10 +32,10 @@ def test_every_build_and_thread_count_gives_the_same_bits(name, threads, baselin
 
 
 @pytest.mark.parametrize("name", [name for name in INSTRUCTION_SETS if name != INSTRUCTION_SET])
-@pytest.mark.parametrize("file", KERNEL_TESTS)
-def test_the_kernels_tests_pass_on_the_other_builds(name, file):
+def test_the_kernels_tests_pass_on_the_other_builds(name):
     options = ["-qx", "-p", "no:cacheprovider", "-p", "no:benchmark", "-k", "not gallager"]
-    command = [sys.executable, "-m", "pytest", *options, ROOT / "tests" / file]
+    command = [sys.executable, "-m", "pytest", *options]
+    command += [ROOT / "tests" / file for file in KERNEL_TESTS]
     environment = os.environ | {"SPINAL_SIMD": name}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

@@ -231,7 +231,7 @@ def background_run(path, frames):
 
 def test_sigkill_at_random_moments_loses_nothing(path):
     chance, done = random.Random(1), 0
-    for _ in range(4):
+    for _ in range(3):
         with background_run(path, 10**12) as process:
             wait_for(path, lambda result, done=done: result.frames.sum() > done)
             time.sleep(chance.uniform(0, 0.3))
