@@ -44,9 +44,15 @@ def path(tmp_path):
 
 @pytest.fixture
 def measured(monkeypatch):
-    """The frames asked of the core, chunk by chunk."""
-    frames, call = [], chunks.Chunk.__call__
-    monkeypatch.setattr(chunks.Chunk, "__call__", lambda c: frames.append(c.frames) or call(c))
+    """The frames of each finished chunk. On a busy machine others are called off, as too late."""
+    frames = []
+
+    def counted(chunk, call=chunks.Chunk.__call__):
+        outcome = call(chunk)
+        frames.append(chunk.frames)
+        return outcome
+
+    monkeypatch.setattr(chunks.Chunk, "__call__", counted)
     return frames
 
 
