@@ -292,6 +292,8 @@ def nvrtc():
         folder = importlib.util.find_spec("nvidia.cuda_nvrtc").submodule_search_locations[0]
     except (ImportError, AttributeError):
         pytest.skip("needs nvidia-cuda-nvrtc-cu12")
+    # Under AddressSanitizer, NVRTC does not find the library that lies beside it.
+    ctypes.CDLL(str(next(Path(folder).glob("lib/libnvrtc-builtins.so.*"))))
     return ctypes.CDLL(str(Path(folder, "lib/libnvrtc.so.12")))
 
 
