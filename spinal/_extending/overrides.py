@@ -14,14 +14,16 @@ def ours(thing: object) -> bool:
 
 def overridden(value: object, *names: str) -> bool:
     """Whether any of these methods or properties of `value` comes from outside the library."""
+    own = getattr(value, "__dict__", {})
     for name in names:
-        if callable(getattr(value, "__dict__", {}).get(name)):
+        if callable(own.get(name)):
             return True
-        owner = next((kind for kind in type(value).__mro__ if name in vars(kind)), None)
-        if owner is not None:
-            member = vars(owner)[name]
-            if not ours(owner) or (inspect.isfunction(member) and not ours(member)):
-                return True
+        for kind in type(value).__mro__:
+            if name in kind.__dict__:
+                member = kind.__dict__[name]
+                if not ours(kind) or (inspect.isfunction(member) and not ours(member)):
+                    return True
+                break
     return False
 
 

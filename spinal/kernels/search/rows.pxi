@@ -40,12 +40,12 @@ cdef inline void convert_complex(
 cdef inline void store_columns(
     const float* rows, const int32_t* slot, Py_ssize_t count, float* out
 ) noexcept nogil:
-    cdef float[LANES] column
+    cdef float* column
     cdef Py_ssize_t t, lane
     for t in range(count):
+        column = out + slot[t] * LANES
         for lane in range(LANES):
             column[lane] = rows[lane * ROW_PIECE + t]
-        fstore(out + slot[t] * LANES, fload(column))
 
 
 cdef void load_rows(
