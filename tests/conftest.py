@@ -1,6 +1,10 @@
+import warnings
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+
+from spinal._runtime.threads import notice_serial_build
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -11,6 +15,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _serial_build_is_known():
+    """A build without OpenMP warns once in a process, which must not fail the test that it hits."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        notice_serial_build(2)
 
 
 @pytest.fixture

@@ -22,6 +22,8 @@ DATA = Path(__file__).parent / "data"
 ROOT = DATA.parent.parent
 PAPER = spinal.SpinalCode(n=8, k=2, c=8)
 RAYLEIGH = spinal.Rayleigh()
+# Flags for a command that must print no warning. A build without OpenMP gives one by default.
+SILENT = [] if core.build_info()[1] else ["--threads", "1"]
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or POSIX locks")
 

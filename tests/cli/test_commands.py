@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import DATA, PAPER, RAYLEIGH
+from support import DATA, PAPER, RAYLEIGH, SILENT
 
 import spinal
 from spinal.cli import main
@@ -187,7 +187,7 @@ def test_help(command, capsys):
 def test_ctrl_c_prints_and_saves_the_work(tmp_path):
     line = "-m spinal simulate --snr 0,5 --frames 1e15 --checkpoint c.json --out o.json"
     process = subprocess.Popen(
-        [sys.executable, *line.split()],
+        [sys.executable, *line.split(), *SILENT],
         cwd=tmp_path,
         text=True,
         stdout=subprocess.PIPE,

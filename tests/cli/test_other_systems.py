@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import PAPER, RAYLEIGH
+from support import PAPER, RAYLEIGH, SILENT
 
 import spinal
 from spinal.cli import main, shell
@@ -142,7 +142,7 @@ def test_patterns_are_expanded(capsys):
     assert "none*.json" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("command", [SIMULATE, ["bound", "--snr", "0,5"], ["info"]])
+@pytest.mark.parametrize("command", [SIMULATE + SILENT, ["bound", "--snr", "0,5"], ["info"]])
 def test_a_closed_pipe_ends_the_command_without_a_word(command):
     ours, theirs = os.pipe()
     os.close(ours)

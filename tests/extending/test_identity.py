@@ -91,7 +91,7 @@ def test_another_process_with_other_imports_resumes(tmp_path):
         warnings.simplefilter("error")
         channel = Holding(lambda: [make(1) for name, make in HELD.items() if name != "index"])
         path = {str(tmp_path / "c.json")!r}
-        print(spinal.simulate(PAPER, channel, 6, 5, {{}}, checkpoint=path).frames)
+        print(spinal.simulate(PAPER, channel, 6, 5, {{}}, threads=1, checkpoint=path).frames)
     """
     assert python(script.format("", 9)) == "[9]\n"
     assert python(script.format("import matplotlib.figure", 18)) == "[18]\n"

@@ -233,7 +233,8 @@ def test_a_scalar_build_names_the_way_to_the_fast_one_once(monkeypatch):
     monkeypatch.setattr(_runtime.threads, "_scalar", True)
     _runtime.threads._warn_once.cache_clear()
     with pytest.warns(UserWarning, match="In its clone, run a plain `pip install .`") as caught:
-        assert [spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10).frames for _ in range(2)] == [10, 10]
+        runs = [spinal.simulate(PAPER, RAYLEIGH, 6, 5, 10, threads=1) for _ in range(2)]
+    assert [run.frames for run in runs] == [10, 10]
     assert len(caught) == 1
 
 
