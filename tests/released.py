@@ -108,6 +108,11 @@ def rateless(**options):
     return lambda **run: spinal.simulate_rateless(LONG, spinal.AWGN(), 10, **options, **run)
 
 
+def ideal():
+    """Up to 0.5.0, `ensemble_fer` knew no collisions."""
+    return {} if spinal.__version__ <= "0.5.0" else {"collisions": False}
+
+
 def runs():
     """Each takes `frames`, `rng` and `checkpoint`."""
     bits = spinal.SpinalCode(8, 2, 2)
@@ -164,13 +169,24 @@ def runs():
         return found
     sizes = spinal.SpinalCode(12, [2, 6, 4], 4, constellation="qam")
     listed = spinal.SpinalCode(8, 2, 1, constellation=[-1 + 0j, 1 + 0j])
-    return found | {
+    found |= {
         "sizes": fixed(sizes, bit_errors=True, count_nodes=True),
         "listed points": fixed(listed, spinal.Rayleigh(coherence=24)),
         "link's nodes": own_link(spinal.MLDecoder(sizes), spinal.Rician(2), count_nodes=True),
         "slow fades": own_link(spinal.BeamDecoder(spread), spinal.Rayleigh(coherence=999), every=4),
         "asked decoder": fixed(decoder=Asked(CODE, 2)),
         "stated channel": fixed(channel=Stated(200, None)),
+    }
+    if spinal.__version__ == "0.4.0":
+        return found
+    short = spinal.SpinalCode(16, 4, 6, 12, key=2**64 - 3, schedule=spinal.PassByPass(2))
+    return found | {
+        "short spines": lambda **run: spinal.ensemble_fer(
+            short, spinal.Rayleigh(), 3, [10, 30], rtol=None, **ideal(), **run
+        ),
+        "one key": fixed(short, ensemble=False, bit_errors=True),
+        "own fades": own_link(spinal.BeamDecoder(LONG, 16), Quantised(coherence=999), crc=16),
+        "unsure of own": fixed(channel=spinal.ImperfectCSI(Quantised(step=8), 0.02)),
     }
 
 
