@@ -58,7 +58,7 @@ def measured(link: dict[str, Any]) -> list[float]:
     for key, y, h in zip(batch.keys.tolist(), batch.y, batch.h, strict=True):
         decoder = link["decoder"].for_code(code := own.code.with_key(key))
         stop = {"crc": None, "max_undetected": link["max_undetected"], "sigma": own.sigma[0]}
-        receiver = spinal.Receiver(code, decoder, **stop)
+        receiver = spinal.Receiver(code, decoder, assume_sent=True, **stop)
         spent, used = timed(partial(fed, receiver, y, h, 0, False))
         listening += spent
         full += fed(receiver, y, h, max(0, int(0.9 * used) - 30), True) / frames

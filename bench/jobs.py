@@ -103,7 +103,7 @@ ONE_CORE: Jobs = {
     "bound": m.bound,
     "bound, literal sum": job(m.bound, literal=True),
     "true rate at 40 dB": job(m.true_rate, PAPER, RAYLEIGH, 6, 40, fer=1.2e-10),
-    "link with a beam": job(m.link, STRIDED, 10, 400, 1.5),
+    "link with a beam": job(m.link, STRIDED, 10, 400, 1.41, crc=16),
 }
 for name, values in {
     "k": (1, 8),

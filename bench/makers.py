@@ -210,7 +210,7 @@ def receiving(s: Setting) -> Job:
     """Each call feeds a burst of 4 symbols and decodes, up to 6 passes."""
     code = spinal.SpinalCode(64, 4, 6)
     sent, (y,), (h,), _ = received(code, 6, 1, RAYLEIGH)
-    receiver = spinal.Receiver(code, spinal.BeamDecoder(code, width=16))
+    receiver = spinal.Receiver(code, spinal.BeamDecoder(code, width=16), crc=16)
 
     def run() -> Any:
         receiver.reset()

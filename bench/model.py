@@ -15,7 +15,7 @@ from timing import timed
 
 from spinal._extending import calling
 from spinal._runtime import crew
-from spinal.simulation import executors, sweep
+from spinal.simulation import executors, options
 
 GIL_SECONDS = 1.5e-4  # of each chunk
 
@@ -64,7 +64,7 @@ def modelled(run: Callable[[], Any], cores: int) -> float:
             return task
 
     with (
-        mock.patch.object(sweep, "Local", Model),
+        mock.patch.object(options, "Local", Model),
         mock.patch.object(calling, "on_callers_thread", at_home),
     ):
         return timed(run)[0] - saved

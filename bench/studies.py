@@ -110,7 +110,7 @@ def sigma() -> None:
     links = [(Off(off_db), 10 - off_db) for off_db in (0, -1, 1)]
     links += [(spinal.ImperfectCSI(Rayleigh(), error), 10) for error in (0, 0.001, 0.01)]
     for channel, snr_db in links:
-        link = {"channel": channel, "max_undetected": 1e-2, "passes": 8, "rng": 1}
+        link = {"channel": channel, "max_undetected": 1e-2, "passes": 8, "check": False, "rng": 1}
         report(channel.label, decoder, snr_db, 5000, **link)
 
 
@@ -129,9 +129,8 @@ def undetected() -> None:
     for channel, snr_db in (Impulsive(), 15), (spinal.ImperfectCSI(Rayleigh(), 0.05), 30):
         for metric, frames in ("euclidean", 1000), ("likelihood", 30_000):
             link = {"channel": channel, "passes": 32, "max_undetected": 1e-3, "rng": 1}
-            report(
-                metric, AdaptiveDecoder(code, max_width=1024, metric=metric), snr_db, frames, **link
-            )
+            decoder = AdaptiveDecoder(code, max_width=1024, metric=metric)
+            report(metric, decoder, snr_db, frames, check=False, **link)
 
 
 def soft_frames(
@@ -173,21 +172,20 @@ def calibration() -> None:
         print_bands(f"AWGN, sigma {off_db:+} dB", soft_frames(TAILED, AWGN(), 264, 7, off_db))
 
 
-def first_accepts(code: SpinalCode, y: Any, sigma: float, burst: int) -> list[Any]:
-    """The first attempt that is sure enough, and the first that also has the evidence."""
-    receiver, sure = spinal.Receiver(code, crc=None, max_undetected=1e-3, sigma=sigma), None
-    for at in range(0, len(y), burst):
-        receiver.feed(y[at : at + burst])
-        attempt = receiver.decode()
-        sure = attempt if sure is None and attempt.confidence >= 1 - 1e-3 else sure
-        if attempt:
-            return [sure, attempt]
-    return [sure, None]
+def first_accept(code: SpinalCode, y: Any, sigma: float, assumed: bool) -> Any:
+    receiver = spinal.Receiver(
+        code, crc=None, max_undetected=1e-3, sigma=sigma, assume_sent=assumed
+    )
+    for value in y:
+        receiver.feed(value)
+        if attempt := receiver.decode():
+            return attempt
+    return None
 
 
 def silence(streams: int = 2000) -> None:
     sigma = spinal.noise_sigma(LISTENING, AWGN(), 20)
-    for burst, off_db in itertools.product((4, 1), (0, -1)):
+    for off_db in 0, -1:
         rng, wrong, symbols = np.random.default_rng(1), {}, np.zeros(2)
         for key in range(streams):
             code, bits = LISTENING.with_key(key), rng.integers(2, size=LISTENING.n)
@@ -201,11 +199,12 @@ def silence(streams: int = 2000) -> None:
             }
             for name, sent in cases.items():
                 y, _ = AWGN().transmit(sent, sigma, rng=rng)
-                found = first_accepts(code, y, sigma * 10 ** (off_db / 20), burst)
+                told = sigma * 10 ** (off_db / 20)
+                found = [first_accept(code, y, told, assumed) for assumed in (True, False)]
                 errors = [each is not None and (each.bits != bits).any() for each in found]
                 wrong[name] = wrong.get(name, 0) + np.array(errors)
             symbols += [len(x) if each is None else each.symbols for each in found]
-        print(f"  bursts of {burst}, sigma {off_db:+} dB: wrong without and with evidence")
+        print(f"  sigma {off_db:+} dB: wrong with assume_sent=True, and by default")
         for name, (without, weighed) in wrong.items():
             print(f"    {name:18}{without / streams:7.2%}{weighed / streams:7.2%}")
         print(f"    clean rate lost: {1 - symbols[0] / symbols[1]:.2%}", flush=True)

@@ -1,6 +1,5 @@
 """Spinal codes: encoder, decoders, fading channels, error bounds and Monte Carlo."""
 
-from . import _old_paths  # noqa: F401
 from ._checks import SpinalWarning
 from ._runtime import show_config
 from ._version import __version__
@@ -32,9 +31,10 @@ from .encoder import Encoder
 from .noise import noise_sigma
 from .receiver import Attempt, Receiver
 from .results.base import Result, merge
+from .results.documents import ResultFileError
 from .results.ensemble import EnsembleResult
 from .results.fixed import SimulationResult
-from .results.loading import ResultFileError, load
+from .results.loading import load
 from .results.rateless import RatelessResult
 from .schedules import Listed, PassByPass, Schedule, Spread, Strided
 from .simulation.design import design_schedule
@@ -43,7 +43,7 @@ from .simulation.failures import FailedFrame, failed_frames
 from .simulation.fixed import simulate
 from .simulation.rateless import simulate_rateless
 from .simulation.sweep import Interrupted, last_result
-from .theory.bounds import CollisionFloorWarning, UpperBound
+from .theory.bounds import UpperBound
 from .theory.gallager import GallagerBound
 from .theory.limits import Limits
 from .tree import Tree
@@ -58,7 +58,6 @@ __all__ = [
     "Candidates",
     "Channel",
     "Clarke",
-    "CollisionFloorWarning",
     "Decoder",
     "Encoder",
     "EnsembleResult",

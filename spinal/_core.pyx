@@ -87,6 +87,7 @@ include "kernels/counting/twin.pxi"
 
 # The true ML error rate, without decoding
 include "kernels/ensemble/importance.pxi"
+include "kernels/ensemble/windows.pxi"
 include "kernels/ensemble/density.pxi"
 include "kernels/ensemble/plain.pxi"
 include "kernels/ensemble/ensemble.pxi"

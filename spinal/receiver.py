@@ -20,7 +20,6 @@ from .decoders import (
     BeamDecoder,
     Decoder,
     StoppingRule,
-    attempt_search,
     caller_for,
     check_candidates,
     decoder_for,
@@ -44,11 +43,14 @@ class Receiver:
     Args:
         code: Its `n` bits are the payload and then any CRC.
         decoder: `BeamDecoder(code)` by default.
-        crc: 16, 32, or None to rely on `max_undetected` alone.
+        crc: The width of the CRC that the sender appends, or None to rely on `max_undetected`
+            alone. It has no default, since the sender must agree.
         candidates: How many of the best messages the CRC is tried on. Each one tried risks a false
             accept, with chance 2^-crc.
-        max_undetected: Accept only a message whose chance of being wrong is at most this, and whose
-            evidence is at least 0. With a CRC as well, both must agree.
+        max_undetected: Accept only a message whose chance of being wrong is at most this. With a
+            CRC as well, both must agree.
+        assume_sent: Whether a message of this code is surely being sent. If not, `max_undetected`
+            also limits the chance of accepting unrelated symbols, which costs a little rate.
         sigma, crossover: The noise, which `max_undetected` and `AdaptiveDecoder` need. Give
             `crossover` on the BSC, with a decoder that has metric="hamming". It holds for every
             symbol that is fed without its own. A decoder with metric="likelihood" takes neither.
@@ -71,9 +73,10 @@ class Receiver:
         code: SpinalCode,
         decoder: Decoder | None = None,
         *,
-        crc: CRC | int | None = 16,
+        crc: CRC | int | None,
         candidates: int = 1,
         max_undetected: float | None = None,
+        assume_sent: bool = False,
         sigma: float | None = None,
         crossover: float | None = None,
     ) -> None:
@@ -86,11 +89,9 @@ class Receiver:
         self.crc = None if crc is None else crc_for(code.n, crc)
         self.candidates = check_candidates(decoder, candidates)
         self.max_undetected = max_undetected_for(decoder, max_undetected, self.candidates)
-        self._metric, soft_search = (
-            METRICS[decoder.metric],
-            attempt_search(decoder, self.max_undetected),
-        )
-        self._rule = StoppingRule(self.crc.width if self.crc else 0, self.candidates, soft_search)
+        width, assumed = self.crc.width if self.crc else 0, _checks.flag("assume_sent", assume_sent)
+        self._rule = StoppingRule.of(decoder, width, self.candidates, self.max_undetected, assumed)
+        self._metric, soft_search = METRICS[decoder.metric], self._rule.soft_search
         self._noise = Noise()  # of the symbols that are fed without their own
         if soft_search or sigma is not None or crossover is not None:
             noise = self._metric.noise(sigma, crossover, (1,))
@@ -142,7 +143,7 @@ class Receiver:
         at: ArrayLike | None = None,
         sigma: ArrayLike | None = None,
         crossover: ArrayLike | None = None,
-        retransmitted: bool = False,
+        retransmitted: bool | None = None,
     ) -> None:
         """Take one symbol or several. They may come in any order, with gaps and repeats.
 
@@ -156,12 +157,13 @@ class Receiver:
             at: The first symbol's place in the stream, counted from 0, or one place for each. By
                 default they follow the furthest place so far.
             sigma, crossover: Their noise, as one number or one for each.
-            retransmitted: The symbols were sent again, so their noise is new even where the values
-                are equal. Hard or rounded values in short packets need this.
+            retransmitted: True if the symbols were sent again, so that their noise is new even
+                where the values are equal. False if equal values mean a duplicate. It must be
+                stated where they could be equal by chance, as hard or rounded values can.
 
         Raises:
-            ValueError: If a value is not finite, or a place lies beyond 2^21. The receiver then
-                stays as it was.
+            ValueError: If a value is not finite, a place lies beyond 2^21, or a repeat could be
+                chance. The receiver then stays as it was.
 
         Example:
             >>> from spinal import Encoder, Receiver, SpinalCode
@@ -173,13 +175,13 @@ class Receiver:
             >>> receiver.symbols, receiver.decode().data
             (30, b'hello')
         """
-        if retransmitted is not False:
+        if retransmitted is not None:
             retransmitted = _checks.flag("retransmitted", retransmitted)
         with self._turn:
             self._feed(y, h, at, sigma, crossover, retransmitted)
 
     def _feed(
-        self, y: Any, h: Any, at: Any, sigma: Any, crossover: Any, retransmitted: bool
+        self, y: Any, h: Any, at: Any, sigma: Any, crossover: Any, retransmitted: bool | None
     ) -> None:
         metric, keyword = self._metric, self._noise.keyword
         noise_level = self._noise.value if keyword else UNKNOWN_NOISE
@@ -200,7 +202,7 @@ class Receiver:
             raise ValueError("give the noise with all of a frame's symbols, or with none of them")
         if not len(y):
             return
-        self._buffer.add(places, y, h, noise_level, retransmitted)
+        self._buffer.add(places, y, h, noise_level, retransmitted, told or bool(keyword))
         self._told |= told
 
     def _places(self, at: ArrayLike | None, count: int) -> int | NDArray[np.int64]:

@@ -4,6 +4,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+from spinal import _checks
 from spinal._runtime.threads import notice_serial_build
 
 matplotlib.use("Agg")
@@ -30,3 +31,10 @@ def ax():
     from matplotlib.figure import Figure
 
     return Figure().add_subplot()
+
+
+@pytest.fixture
+def rows_are_frames():
+    """For batches of any length, in which a column is meant as frames of one symbol."""
+    with _checks.rows_are_frames():
+        yield

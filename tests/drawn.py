@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from own_channels import Impulsive, Scaled, Steps
+from support import simulate_link
 
 import spinal
 from spinal.results.schema import point_to_json
@@ -136,8 +137,8 @@ class Drawn:
         if self.stop is None:
             return spinal.simulate(code, self.channel, passes, bit_errors=True, **options)
         options["every"] = self.pick("every", [1, 3, "subpass", "pass"])
-        return spinal.simulate_rateless(
-            code, self.channel, passes=3 * passes, **self.stop, **options
+        return simulate_link(
+            code, self.channel, passes=3 * passes, check=False, **self.stop, **options
         )
 
     def answers(self):

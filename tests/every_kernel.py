@@ -1,7 +1,6 @@
 """Calls every function of the core, and prints what comes out. Each build must print the same."""
 
 import hashlib
-import warnings
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,6 @@ from spinal import (
     AdaptiveDecoder,
     BeamDecoder,
     Clarke,
-    CollisionFloorWarning,
     Encoder,
     Fading,
     ImperfectCSI,
@@ -37,7 +35,6 @@ from spinal import (
 from spinal._runtime import core
 from spinal.simulation._routes.sources import CoreFrames
 
-warnings.simplefilter("ignore", CollisionFloorWarning)
 digest = hashlib.sha256()
 uncalled = {name for name, item in vars(core).items() if type(item) is type(core.encode)}
 
@@ -149,9 +146,9 @@ sized = SpinalCode(30, [7, 5, 1, 4, 6, 2, 3, 2], 6)
 for decoder in MLDecoder(sized), BeamDecoder(sized, 100), AdaptiveDecoder(sized, max_width=300):
     found = simulate(sized, Rayleigh(), 4, 8, 40, decoder=decoder, bit_errors=True, rng=1)
     digest.update(found.segment_errors.tobytes())
-receiver = Receiver(code := SpinalCode(40, 4, 6))
+receiver = Receiver(code := SpinalCode(40, 4, 6), crc=16)
 receiver.feed(Encoder(code).encode(CRC().append(b"abc"), 2))
-paced = Receiver(code, AdaptiveDecoder(code), sigma=9.0)
+paced = Receiver(code, AdaptiveDecoder(code), sigma=9.0, crc=16)
 for value in Encoder(code).encode(CRC().append(b"abc"), 3) + rng.normal(0, 9, 30):
     paced.feed(value)
     digest.update(repr(paced.decode()).encode())

@@ -17,6 +17,7 @@ import numpy as np
 import spinal
 
 CODE = spinal.SpinalCode(8, 2, 8)
+STOPS = {"crc", "max_undetected"}
 LONG = spinal.SpinalCode(32, 4, 6, schedule=spinal.Strided())
 
 
@@ -108,9 +109,9 @@ def rateless(**options):
     return lambda **run: spinal.simulate_rateless(LONG, spinal.AWGN(), 10, **options, **run)
 
 
-def ideal():
-    """Up to 0.5.0, `ensemble_fer` knew no collisions."""
-    return {} if spinal.__version__ <= "0.5.0" else {"collisions": False}
+def is_new():
+    """Up to 0.5.0, `ensemble_fer` knew no collisions, and a link had a genie by default."""
+    return spinal.__version__ > "0.5.0"
 
 
 def runs():
@@ -144,6 +145,7 @@ def runs():
     tables = {"metric": "likelihood"}
 
     def own_link(decoder, channel, **options):
+        options |= {"genie": True} if is_new() and not options.keys() & STOPS else {}
         return lambda **run: spinal.simulate_rateless(
             decoder.code, channel, 10, passes=6, decoder=decoder, **options, **run
         )
@@ -179,10 +181,17 @@ def runs():
     }
     if spinal.__version__ == "0.4.0":
         return found
+    ideal = {"collisions": False} if is_new() else {}
     short = spinal.SpinalCode(16, 4, 6, 12, key=2**64 - 3, schedule=spinal.PassByPass(2))
     return found | {
         "short spines": lambda **run: spinal.ensemble_fer(
-            short, spinal.Rayleigh(), 3, [10, 30], rtol=None, **ideal(), **run
+            short,
+            spinal.Rayleigh(),
+            3,
+            [10, 30],
+            rtol=None,
+            **ideal,
+            **run,
         ),
         "one key": fixed(short, ensemble=False, bit_errors=True),
         "own fades": own_link(spinal.BeamDecoder(LONG, 16), Quantised(coherence=999), crc=16),

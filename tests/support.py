@@ -82,10 +82,13 @@ def chunk_of(result):
     point = result.points[0]
     (part,) = point.ranges
     frames = part.stop - part.start
-    route = route_for(result.experiment, point.level)
-    return Chunk(
-        None, result.experiment, route, point.level, part.seed, part.start, frames, None, 1, 1
-    )
+    route = route_for(result.experiment, [point.level])
+    return Chunk(result.experiment, route, part.seed, 1, 1, point.level, part.start, frames)
+
+
+def outcomes_of(result):
+    chunk = chunk_of(result)
+    return chunk.route.outcomes(chunk.source, chunk.start, chunk.frames)
 
 
 def drawn(result):
@@ -147,3 +150,21 @@ channels = st.one_of(
     st.builds(spinal.Rician, st.floats(0, 20), **_OPTIONS),
 )
 seeds = st.integers(0, 2**32)
+
+
+def simulate_link(*args, **options):
+    """`simulate_rateless`, with a genie if nothing else says when to stop."""
+    genie = not (options.get("crc") or options.get("max_undetected"))
+    return spinal.simulate_rateless(*args, **{"genie": genie} | options)
+
+
+def assert_holds(new, old):
+    """A file that is saved again has every value of the old one."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"version", "written_by"}:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == old

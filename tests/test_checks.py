@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PAPER, RAYLEIGH, python
+from support import PAPER, RAYLEIGH, python, simulate_link
 
 import spinal
 
@@ -174,7 +174,7 @@ def test_empty_batches_and_numpy_scalars(ax):
     bits, cost = spinal.BeamDecoder(code).decode(y, h, return_cost=True)
     assert (x.shape, bits.shape, cost.shape) == ((2, 0, 24), (2, 0, 8), (2, 0))
     assert spinal.simulate(code, RAYLEIGH, 6, np.float16(3), 1e3, rng=np.int8(1)).frames == 1000
-    for simulator in spinal.simulate, spinal.simulate_rateless, spinal.ensemble_fer:
+    for simulator in spinal.simulate, simulate_link, spinal.ensemble_fer:
         nothing = simulator(code, RAYLEIGH, passes=6, snr_db=[])
         assert len(repr(nothing).splitlines()) == 2
         assert nothing.plot(ax) is ax
@@ -243,7 +243,6 @@ ODD = (
 def test_any_argument_works_or_is_refused(function, valid, data):
     name = data.draw(st.sampled_from(sorted(valid)))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", spinal.CollisionFloorWarning)
         try:
             outcome = function(**valid | {name: data.draw(ODD)})
         except (ValueError, TypeError) as error:

@@ -61,7 +61,7 @@ def test_later_curves_follow_the_first_ones_axis(ax):
 
 
 def test_where_it_has_no_meaning(ax):
-    rateless = spinal.simulate_rateless(PAPER, RAYLEIGH, 9, 9)
+    rateless = spinal.simulate_rateless(PAPER, RAYLEIGH, 9, 9, genie=True)
     assert not hasattr(rateless, "ebn0_db")
     with pytest.raises(ValueError, match="axis must be one of snr_db,"):
         rateless.plot(ax, axis="ebn0_db")

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import ALPHA, RAYLEIGH, python, replayed, seeds
+from support import ALPHA, RAYLEIGH, chunk_of, python, replayed, seeds, simulate_link
 
 import spinal
 from spinal import AWGN, AdaptiveDecoder, BeamDecoder, Encoder, MLDecoder, Receiver, SpinalCode
@@ -19,7 +19,9 @@ DECODERS = [MLDecoder, BeamDecoder, AdaptiveDecoder]
 
 
 def listen(code, y, sigma, burst=4, **options):
-    receiver = Receiver(code, **options, crc=None, max_undetected=1e-3, sigma=sigma)
+    receiver = Receiver(
+        code, **options, crc=None, assume_sent=True, max_undetected=1e-3, sigma=sigma
+    )
     attempts = []
     for at in range(0, len(y), burst):
         receiver.feed(y[at : at + burst])
@@ -65,7 +67,7 @@ def test_evidence_compares_the_code_with_unrelated_symbols(kind):
 @pytest.mark.parametrize("kind", [BeamDecoder, AdaptiveDecoder])
 def test_the_simulator_waits_for_the_evidence_as_the_receiver_does(kind):
     options = {"passes": 4, "every": 1, "max_undetected": 1e-3, "rng": 2}
-    result = spinal.simulate_rateless(LINK, AWGN(), 20, 500, decoder=kind(LINK), **options)
+    result = simulate_link(LINK, AWGN(), 20, 500, decoder=kind(LINK), **options)
     used, waited = [], 0
     for code, _, y, h in replayed(result):
         attempts = listen(code, y / h, result.sigma[0], 1, decoder=kind(code))
@@ -114,7 +116,8 @@ def test_order_and_duplicates_change_nothing(metric, kind, seed):
         receiver, packets = weighing(code, metric, kind), np.array_split(order, rng.integers(1, 12))
         for number in rng.permutation(len(packets) + repeats):
             part = packets[number % len(packets)]
-            receiver.feed(**{name: value[part] for name, value in stream.items()}, at=places[part])
+            packet = {name: value[part] for name, value in stream.items()}
+            receiver.feed(**packet, at=places[part], retransmitted=False)
         outcomes.append(outcome(receiver.decode()))
     for other in outcomes[1:]:  # second looks are added as they come, which changes the rounding
         assert other == pytest.approx(outcomes[0], rel=1e-9)
@@ -176,13 +179,13 @@ def test_a_bad_packet_is_refused_and_nothing_is_lost(options, message):
     assert outcome(receiver.decode()) == before
 
 
-def test_a_square_batch_says_how_its_sigma_is_read(recwarn):
+def test_a_square_batch_must_say_how_its_sigma_is_meant(recwarn):
     y, sigma = np.random.default_rng(1).normal(3, 2, (6, 6)), np.arange(1.0, 7)
     soft = MLDecoder(TINY).soft_decode
     by_frame, by_symbol = soft(y, sigma=sigma[:, None]), soft(y, sigma=sigma[None])
     assert not recwarn
-    with pytest.warns(UserWarning, match="read as one for each frame"):
-        assert (soft(y, sigma=sigma).llr == by_frame.llr).all()
+    with pytest.raises(ValueError, match="two ways"):
+        soft(y, sigma=sigma)
     for row in range(6):
         assert by_frame.llr[row] == pytest.approx(soft(y[row], sigma=sigma[row]).llr)
         assert by_symbol.llr[row] == pytest.approx(soft(y[row], sigma=sigma).llr)
@@ -251,3 +254,76 @@ def test_threads_take_turns_in_one_receiver():
         print(receiver.symbols)
     """
     assert python(script) == "1800\n"
+
+
+def test_the_crc_has_no_default():
+    with pytest.raises(TypeError, match="crc"):
+        Receiver(TINY, max_undetected=1e-3, sigma=1)
+
+
+@pytest.mark.parametrize("kind", [spinal.BeamDecoder, spinal.AdaptiveDecoder])
+def test_another_key_is_accepted_no_more_often_than_the_limit(kind):
+    code, rng = (
+        spinal.SpinalCode(32, 4, 6, constellation="qam", schedule=spinal.Strided(4)),
+        np.random.default_rng(1),
+    )
+    sigma, streams, limit = spinal.noise_sigma(code, spinal.AWGN(), 20), 400, 0.001
+    x = spinal.Encoder(code.with_key(5)).encode(rng.integers(2, size=(streams, 32)), symbols=8)
+    accepted = dict.fromkeys([True, False], 0)
+    for assumed in accepted:
+        options = {"crc": None, "max_undetected": limit, "sigma": sigma, "assume_sent": assumed}
+        receiver = Receiver(code, kind(code), **options)
+        for y in spinal.AWGN().transmit(x, sigma, rng=2)[0]:
+            receiver.reset()
+            accepted[assumed] += any(receiver.feed(each) or receiver.decode() for each in y)
+    assert accepted[False] <= stats.binom.isf(1e-3, streams, limit) < accepted[True]
+
+
+def test_the_simulator_can_ask_for_the_same_evidence():
+    code = spinal.SpinalCode(16, 4, 6, schedule=spinal.Strided(4))
+    run = {"frames": 40, "every": 1, "ensemble": False, "max_undetected": 1e-6, "rng": 1}
+    run["decoder"] = decoder = spinal.AdaptiveDecoder(code)
+    usual, wary = (
+        spinal.simulate_rateless(code, spinal.AWGN(), 20, assume_sent=x, **run)
+        for x in (True, False)
+    )
+    receiver = Receiver(code, decoder, crc=None, max_undetected=1e-6, sigma=wary.sigma[0])
+    used = 0
+    for y in chunk_of(wary).source.batch(0, 40).y:
+        receiver.reset()
+        used += next(receiver.symbols for each in y if receiver.feed(each) or receiver.decode())
+    assert usual.mean_symbols < wary.mean_symbols == pytest.approx(used / 40)
+
+
+@pytest.mark.parametrize(
+    ("metric", "packet", "noise"),
+    [
+        ("hamming", [1], {"crossover": 0.1}),
+        ("hamming", [1, 0] * 30, {"crossover": 0.001}),
+        ("hamming", [1, 0] * 30, {}),
+        ("euclidean", [0.5], {"sigma": 0.7}),
+        ("euclidean", np.tile([np.pi, -np.pi], 2), {}),
+        ("likelihood", [[0.0, -2.0]], {}),
+    ],
+)
+def test_a_repeat_that_could_be_chance_must_be_named(metric, packet, noise):
+    code = spinal.SpinalCode(24, 2, 1)
+    receiver = Receiver(code, spinal.BeamDecoder(code, metric=metric), crc=16)
+    receiver.feed(packet, **noise)
+    with pytest.raises(ValueError, match=r"retransmitted=True.*retransmitted=False"):
+        receiver.feed(packet, at=0, **noise)
+    for retransmitted, looks in (False, 1), (True, 2):
+        receiver.feed(packet, at=0, retransmitted=retransmitted, **noise)
+        assert receiver._buffer.looks == looks * len(packet)
+
+
+@pytest.mark.parametrize(
+    ("metric", "packet", "noise"),
+    [("hamming", [1, 0] * 30, {"crossover": 0.1}), ("euclidean", [0.123456789], {})],
+)
+def test_any_other_repeat_is_a_duplicate(metric, packet, noise):
+    code = spinal.SpinalCode(24, 2, 1)
+    receiver = Receiver(code, spinal.BeamDecoder(code, metric=metric), crc=16)
+    for _ in range(3):
+        receiver.feed(packet, at=0, **noise)
+    assert receiver._buffer.looks == len(packet)

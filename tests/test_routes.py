@@ -12,7 +12,7 @@ import drawn
 import numpy as np
 import pytest
 from drawn import Drawn
-from support import chunk_of
+from support import chunk_of, outcomes_of
 
 import spinal
 
@@ -22,7 +22,7 @@ TIMES = int(os.environ.get("SPINAL_CASES", "1"))
 
 def endings(result):
     """Each frame's outcome, and its symbols or its bit errors."""
-    outcome, details, _ = chunk_of(result).decode()
+    outcome, details, *_ = outcomes_of(result)
     return list(
         zip(outcome.tolist(), details.reshape(len(outcome), -1)[:, 0].tolist(), strict=True)
     )
@@ -46,7 +46,10 @@ def by_hand(case, result, simulated):
             continue
         weighs = "max_undetected" in case.stop or isinstance(decoder, spinal.AdaptiveDecoder)
         receiver = spinal.Receiver(
-            code, decoder, **{"crc": None} | case.stop, **noise if weighs else {}
+            code,
+            decoder,
+            **{"crc": None, "assume_sent": True} | case.stop,
+            **noise if weighs else {},
         )
         for end in experiment.attempts.tolist():
             receiver.feed(*(x if x is None else x[receiver.symbols : end] for x in heard))

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import ALPHA, replayed, seeds
+from support import ALPHA, replayed, seeds, simulate_link
 
 import spinal
 from spinal import AWGN, AdaptiveDecoder, BeamDecoder, Encoder, MLDecoder, Rayleigh, SpinalCode
@@ -144,7 +144,6 @@ def test_the_error_rate_is_that_of_single_bits_with_symbols_where_segments_end(c
     assert abs(true.fer[0] - rate) < stats.norm.isf(ALPHA / 2) * spread
 
 
-@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 @pytest.mark.parametrize("collisions", [False, True])
 @pytest.mark.parametrize("channel", [AWGN(), Rayleigh(), Rayleigh(coherence=4)])
 def test_the_bound_sums_over_the_same_wrong_messages(channel, collisions):
@@ -162,12 +161,13 @@ def test_gallagers_bound_lies_above_the_true_rate():
     assert (bound <= spinal.GallagerBound(SINGLE_BITS, AWGN(), 4)(snr_db=[4, 10])).all()
 
 
-@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 @pytest.mark.parametrize("case", LATER, ids=lambda case: f"{case['paper']} {case['figure']}")
 def test_the_bounds_of_later_papers(case):
     code = SpinalCode(case["n"], case["k"], case["c"], constellation=case["constellation"])
     channel = {"awgn": AWGN(), "rayleigh": Rayleigh()}.get(case["channel"])
-    bound = spinal.UpperBound(code, channel or spinal.Nakagami(case["m"]), case["passes"])
+    bound = spinal.UpperBound(
+        code, channel or spinal.Nakagami(case["m"]), case["passes"], collisions=False
+    )
     assert np.log10(bound(snr_db=case["snr_db"])) == pytest.approx(
         np.log10(case["bound"]), abs=2e-3
     )
@@ -177,10 +177,10 @@ def test_the_bounds_of_later_papers(case):
 def test_a_receiver_stops_where_the_simulator_does(stop):
     code = SpinalCode(37, [6, 5, 5, 4, 4, 3, 3, 3, 2, 1, 1], 6, schedule=spinal.PassByPass(3))
     options = {"every": 1, "decoder": AdaptiveDecoder(code, max_width=512), "rng": 1}
-    result, used = spinal.simulate_rateless(code, Rayleigh(), 10, 30, **options, **stop), 0
+    result, used = simulate_link(code, Rayleigh(), 10, 30, **options, **stop), 0
     for keyed, bits, y, h in replayed(result):
         decoder = AdaptiveDecoder(keyed, max_width=512)
-        receiver = spinal.Receiver(keyed, decoder, sigma=result.sigma[0], **stop)
+        receiver = spinal.Receiver(keyed, decoder, assume_sent=True, sigma=result.sigma[0], **stop)
         while not (attempt := receiver.decode()):
             receiver.feed(y[receiver.symbols], h[receiver.symbols])
         assert (attempt.bits == bits).all()
@@ -206,7 +206,6 @@ def test_files_and_the_command_line_keep_the_list(tmp_path, capsys):
     assert result.points == spinal.simulate(LISTED, Rayleigh(), 3, 5, 500, rng=1).points
     assert spinal.load(DATA / "v4_sizes.json").points == result.points
     assert pickle.loads(pickle.dumps(result)) == result
-    assert json.loads(path.read_text())["version"] == 4
     assert result.to_dict()["k"] == ["4,3,1,2,1,1"]
     result.to_csv(tmp_path / "run.dat")
     assert np.isfinite(np.genfromtxt(tmp_path / "run.dat", skip_header=1)).all()

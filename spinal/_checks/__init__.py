@@ -7,10 +7,11 @@ from .arrays import (
     at_most,
     bits,
     finite_array,
+    is_callers,
     noise_array,
     numeric_array,
+    refuse_column,
     rows_are_frames,
-    warn_if_column,
     whole_array,
 )
 from .members import cached_property
@@ -45,13 +46,14 @@ __all__ = [
     "generator",
     "instance",
     "integer",
+    "is_callers",
     "listed",
     "noise_array",
     "numeric_array",
     "real",
+    "refuse_column",
     "rows_are_frames",
     "show",
     "warn",
-    "warn_if_column",
     "whole_array",
 ]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .messages import InputWarning, show, warn
+from .messages import show
 
 Floats = NDArray[np.float64]
 Bits = NDArray[np.uint8]
@@ -121,7 +121,7 @@ def rows_are_frames() -> Iterator[None]:
 def noise_array(name: str, value: object, shape: tuple[int, ...]) -> tuple[Floats, bool]:
     """A "sigma" or "crossover" that broadcasts to `shape`, and whether it differs by symbol.
 
-    Values that fit the leading axes are one for each frame, whatever else they fit.
+    Values that fit the leading axes are one for each frame.
     """
     values = array_within(name, value, 0, 0.5 if name == "crossover" else np.finfo(float).max)
 
@@ -131,11 +131,10 @@ def noise_array(name: str, value: object, shape: tuple[int, ...]) -> tuple[Float
 
     if fits(shape[:-1]):
         if values.size > 1 and values.shape[-1] > 1 and fits(shape) and np.ptp(values):
-            warn(
-                f"{name} has shape {values.shape} and y has shape {shape}, so {name} is read as "
-                f"one for each frame. For one for each symbol pass {name}[None]; to keep this "
-                f"reading pass {name}[..., None].",
-                InputWarning,
+            raise ValueError(
+                f"{name} has shape {values.shape} and y has shape {shape}, so it could be meant in "
+                f"two ways. For one for each symbol pass {name}[None], and for one for each frame "
+                f"{name}[..., None]."
             )
         return values[..., None], False
     if not fits(shape):
@@ -146,13 +145,17 @@ def noise_array(name: str, value: object, shape: tuple[int, ...]) -> tuple[Float
     return values, values.shape[-1] != 1
 
 
-def warn_if_column(name: str, shape: tuple[int, ...], width: int = 1) -> None:
+def is_callers() -> bool:
+    """Whether an array comes from the caller, and so may be something else than it seems."""
+    return not _rows_are_frames.get()
+
+
+def refuse_column(name: str, shape: tuple[int, ...], width: int = 1) -> None:
     """MATLAB and data frames hold one frame's symbols as a column, each with `width` numbers."""
-    if len(shape) > 1 and shape[-1] == width and shape[-2] > 1 and not _rows_are_frames.get():
+    if len(shape) > 1 and shape[-1] == width and shape[-2] > 1 and is_callers():
         cure = "[..., 0]" if width == 1 else f".reshape(*{name}.shape[:-2], -1)"
-        warn(
-            f"{name} has shape {shape}, so each row is taken as a frame of one symbol. If a column "
-            f"holds the symbols of one frame, pass {name}{cure}; to keep this reading, pass "
-            f"{name}[..., None, :].",
-            InputWarning,
+        raise ValueError(
+            f"{name} has shape {shape}, which could be meant in two ways. If a column holds the "
+            f"symbols of one frame, pass {name}{cure}. If each row is a frame of one symbol, pass "
+            f"{name}[..., None, :]."
         )

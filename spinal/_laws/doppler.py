@@ -11,7 +11,7 @@ import functools
 import numpy as np
 
 from .._checks import Floats
-from .._runtime import blas_threads
+from .._runtime import on_one_blas_thread
 
 RATE = 4  # samples a Doppler period
 SPAN = 256  # samples that the next ones depend on
@@ -26,8 +26,9 @@ def _cholesky() -> Floats:
 
     lags = np.arange(2 * SPAN)
     covariance = j0(2 * np.pi / RATE * lags)[abs(lags - lags[:, None])]
-    with blas_threads(1):  # or its rounding would depend on the threads of the first call
-        return np.asarray(np.linalg.cholesky(covariance + LOADING * np.eye(2 * SPAN)), float)
+    loaded = covariance + LOADING * np.eye(2 * SPAN)
+    # Otherwise its rounding would depend on the threads of the first call.
+    return np.asarray(on_one_blas_thread(lambda: np.linalg.cholesky(loaded)), float)
 
 
 @functools.lru_cache(maxsize=8)
@@ -36,9 +37,9 @@ def _predictor(known: int) -> Floats:
     from scipy.linalg import solve_triangular
 
     factor = _cholesky()
-    later = factor[known : known + SPAN, :known]
-    with blas_threads(1):  # the import may just have loaded a BLAS that no limit has reached
-        return np.asarray(solve_triangular(factor[:known, :known], later.T, trans="T", lower=True))
+    system = factor[:known, :known], factor[known : known + SPAN, :known].T
+    # The import may just have loaded a BLAS that no limit has reached.
+    return np.asarray(on_one_blas_thread(lambda: solve_triangular(*system, trans="T", lower=True)))
 
 
 @functools.lru_cache(maxsize=64)

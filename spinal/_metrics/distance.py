@@ -52,7 +52,7 @@ class Distance(Metric):
 
     def received(self, code: SpinalCode, y: Any, h: Any, *, finite: bool = True) -> Received:
         if h is None and getattr(y, "ndim", 0) > 1 and y.shape[-1] == 1 << code.c > 2:
-            _warn_if_table(code, _checks.numeric_array("y", y, allow_complex=True).real)
+            _refuse_table(code, _checks.numeric_array("y", y, allow_complex=True).real)
         if (
             core.is_plain(y, code.is_complex, finite)
             and (y.ndim == 1 or y.shape[-1] > 1)
@@ -66,12 +66,11 @@ class Distance(Metric):
                 f"y must have up to {MAX_SYMBOLS} symbols on its last axis, not shape "
                 f"{values.shape}"
             )
-        _checks.warn_if_column("y", values.shape)
+        _checks.refuse_column("y", values.shape)
         if code.is_complex and values.dtype.kind != "c" and values.size and code.points.imag.any():
-            _checks.warn(
-                "y is real, but the code's symbols are complex, so every Q part is taken as 0. "
-                "Pass I + 1j * Q; if 0 is meant, pass y + 0j.",
-                _checks.InputWarning,
+            raise ValueError(
+                "y is real, but the code's symbols are complex. Pass I + 1j * Q, or y + 0j if "
+                "every Q part is meant to be 0."
             )
         dtype = complex if code.is_complex else float
         values = _checks.finite_array("y", values, allow_complex=True)
@@ -80,7 +79,7 @@ class Distance(Metric):
             return values, None
         gains = _checks.finite_array("h", h, allow_complex=code.is_complex)
         if gains.shape != values.shape:
-            _warn_if_by_frame(gains, values.shape)
+            _refuse_square(gains, values.shape)
             try:
                 gains = np.broadcast_to(gains, values.shape)
             except ValueError:
@@ -90,25 +89,23 @@ class Distance(Metric):
         return values, np.require(gains, dtype, ["C", "A"])
 
 
-def _warn_if_by_frame(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
+def _refuse_square(gains: NDArray[Any], shape: tuple[int, ...]) -> None:
     """In a square batch, one gain for each frame broadcasts too, along the wrong axis."""
     fits_both = gains.shape == shape[-gains.ndim :] == shape[-gains.ndim - 1 : -1]
     if fits_both and gains.size > 1 and (gains != gains.flat[0]).any():
-        _checks.warn(
-            f"h has shape {gains.shape} and y has shape {shape}, so h is read as one gain for "
-            "each symbol, the same in every frame. For one gain a frame pass h[..., None]; "
-            "to keep this reading pass h[None].",
-            _checks.InputWarning,
+        raise ValueError(
+            f"h has shape {gains.shape} and y has shape {shape}, so it could be meant in two ways. "
+            "For one gain a frame pass h[..., None]. For one for each symbol, the same in every "
+            "frame, pass h[None]."
         )
 
 
-def _warn_if_table(code: SpinalCode, y: NDArray[Any]) -> None:
+def _refuse_table(code: SpinalCode, y: NDArray[Any]) -> None:
     """A table also fits as a batch of frames. Its entries are nearly all at most 0."""
     some = y.flat[:4096]
     negative = len(some) >= 64 and np.mean(some <= 0) > 0.9 > np.mean(some == 0)
-    if negative and np.mean(code.points.real < 0) <= 0.5:
-        _checks.warn(
-            f"y has shape {y.shape} and looks like a table of log-likelihoods, but is read as "
-            f"frames of {y.shape[-1]} symbols. For a table, give the decoder metric='likelihood'.",
-            _checks.InputWarning,
+    if negative and np.mean(code.points.real < 0) <= 0.5 and _checks.is_callers():
+        raise ValueError(
+            f"y has shape {y.shape} and looks like a table of log-likelihoods. For a table, give "
+            f"the decoder metric='likelihood'. For frames of {y.shape[-1]} symbols, pass h too."
         )

@@ -62,9 +62,11 @@ def _holds_chances(table: NDArray[Any]) -> bool:
     if not len(rows):
         return False
     tops = rows.max(1, keepdims=True)
-    if (abs(rows.sum(1) - 1) < 1e-3).all():
+    if (abs(rows.sum(1) - 1) < (1e-3 if len(rows) > 2 else 2e-7)).all():
         return True
-    within_one = (tops == 1).all() or (tops.max() <= 1 and rows.min() > 0)
+    # Under Gaussian noise, log densities with this peak all stay above 0 with such a chance.
+    by_chance = math.erf(math.sqrt(tops.max())) ** len(rows)
+    within_one = (tops == 1).all() or (tops.max() <= 1 and rows.min() > 0 and by_chance < 1e-4)
     crowded = np.count_nonzero((rows > 0) & (rows < 1e-3 * tops)) > 3 + rows.size / 20
     return bool(rows.size >= 16 and (within_one or crowded))
 
@@ -89,11 +91,11 @@ class Likelihood(Metric):
         if finite and (bad := core.table_costs(table, None)) >= 0:
             where = tuple(map(int, np.unravel_index(bad, table.shape[:-1])))
             raise ValueError(f"the table's row at index {where} {fault_of(table[where])}")
-        if _holds_chances(table):
-            _checks.warn(
-                "the table is read as log-likelihoods, but its entries look like chances or "
-                "densities, none of them negative. For those, pass np.log(table).",
-                _checks.InputWarning,
+        if _checks.is_callers() and _holds_chances(table):
+            raise ValueError(
+                "the table must hold log-likelihoods, but its entries look like chances or "
+                "densities, none of them negative. For those, pass np.log(table). If they are "
+                "logarithms, pass table - table.max(), which says the same."
             )
         return table, None
 

@@ -11,7 +11,8 @@ from ..channels import Channel, ImperfectCSI
 from ..code import SpinalCode
 
 # A few words on each setting, by name and the most telling first. A name such as "channel/m" is a
-# part of "channel". One that ends in "!" is said whenever its whole is.
+# part of "channel". One that ends in "!" is said whenever its whole is, and one that ends in "*"
+# always.
 Facts = dict[str, str]
 
 

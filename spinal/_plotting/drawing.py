@@ -196,11 +196,11 @@ def error_rates(
     interval: tuple[Floats, Floats],
     style: Style,
 ) -> Axes:
-    """Markers with intervals. A point with no errors is an arrow down from its upper limit."""
+    """Markers with intervals. A point with no errors or no estimate is an arrow, from its limit."""
     ax = _error_axes(ax, curve)
     curve, x = _placed(ax, curve, x)
     low, high = interval
-    seen, unseen = fer > 0, (fer == 0) & (high > 0)
+    seen, unseen = fer > 0, ~(fer > 0) & (high > 0)
     limits = x[unseen], high[unseen]
     _markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style, limits)
     return ax

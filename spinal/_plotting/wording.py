@@ -56,7 +56,8 @@ def _varied(rows: Sequence[Facts]) -> list[Facts]:
     for name in dict.fromkeys(name for row in rows for name in row):
         owners = [at for at, row in enumerate(rows) if name in row]
         texts = without_checksums([rows[at][name] for at in owners])
-        if len(set(texts)) > 1 or (name.endswith("!") and name.partition("/")[0] in columns):
+        goes_along = name.endswith("!") and name.partition("/")[0] in columns
+        if len(set(texts)) > 1 or goes_along or name.endswith("*"):
             columns[name] = dict(zip(owners, texts, strict=True))
     return [
         {name: columns[name][at] for name in row if name in columns} for at, row in enumerate(rows)
@@ -94,7 +95,7 @@ def apart(rows: Sequence[Facts]) -> list[str]:
             for row in rows
         ]
         texts = set(map(joined, fewer))
-        if name != "kind" and len(texts) == distinct and "" not in texts:
+        if name != "kind" and name[-1] != "*" and len(texts) == distinct and "" not in texts:
             rows = fewer
     return list(map(joined, rows))
 

@@ -44,4 +44,5 @@ class SoftSearch:
     doubt: float = 0  # the dropped share at which widening stops; 0 keeps `width` everywhere
     follows: bool = False  # the message comes from another search, and is only weighed
     max_undetected: float = 0  # a receiver refuses riskier messages; 0 takes any
+    least_evidence: float = 0  # that such a receiver asks of a message
     coarse: tuple[CoarsePoints, ...] = ()  # for each independent axis; none on the BSC

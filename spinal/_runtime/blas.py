@@ -1,87 +1,45 @@
-"""Holding the matrix products of NumPy and SciPy to a call's `threads`."""
+"""Holding matrix products to one thread, since idle BLAS threads would spin on a run's cores."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import os
 import sys
-import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-from .threads import thread_count
+from .cleanup import cleaned_up
+
+T = TypeVar("T")
+
+# By a library's file. Of calls that overlap, the first sets its limit and takes it back.
+_holders: dict[str, list[Any]] = {}
 
 
 @functools.cache
-def _found(loaded: tuple[bool, ...]) -> tuple[list[Any], list[Any]]:
+def _libraries(loaded: tuple[bool, ...]) -> Any:
     """Finding them takes milliseconds, so it is done again only once SciPy has `loaded` its own."""
     from threadpoolctl import ThreadpoolController
 
-    everything = ThreadpoolController()
-    blas = everything.select(user_api="blas").lib_controllers
-    own = [each for each in blas if "MKL_Set_Num_Threads_Local" in each.check_symbols]
-    following = everything.select(internal_api="openblas").lib_controllers
-    following = [each for each in following if each.threading_layer == "openmp"]
-    shared = [each for each in blas if each not in own + following]
-    if following:
-        own += everything.select(user_api="openmp").lib_controllers
-    return shared, own
+    return ThreadpoolController().select(user_api="blas")
 
 
-def _libraries() -> tuple[list[Any], list[Any]]:
-    """Those with one setting for the process, and those with one for each thread."""
-    return _found(tuple(f"scipy.{name}" in sys.modules for name in ("linalg", "special")))
+def on_one_blas_thread(work: Callable[[], T]) -> T:
+    found = _libraries(tuple(f"scipy.{name}" in sys.modules for name in ("linalg", "special")))
+    paths = [each.filepath for each in found.lib_controllers if each.filepath not in _holders]
+    usual: list[Any] = []
 
+    def limited() -> T:
+        ours = found.select(filepath=[p for p in paths if _holders.setdefault(p, usual) is usual])
+        usual.append(ours.limit())
+        ours.limit(limits=1)
+        return work()
 
-class _Limits:
-    """Where there is one setting for the process, calls that overlap share the lowest limit."""
+    def restore() -> None:
+        for limits in usual:
+            with limits:  # which are put back as the block ends
+                pass
+        for path in paths:
+            if _holders.get(path) is usual:
+                del _holders[path]
 
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.active: list[int] = []
-        self._usual: dict[str, int] = {}
-
-    def apply(self) -> None:
-        for library in _libraries()[0]:
-            if now := library.num_threads:
-                wanted = min([self._usual.setdefault(library.filepath, now), *self.active])
-                if wanted != now:
-                    library.set_num_threads(wanted)
-                    # From threadpoolctl 3.8 on, other threads are ignored until this one lets go.
-                    getattr(library, "clear_controlling_thread", lambda: None)()
-        if not self.active:
-            self._usual.clear()
-
-
-_limits = _Limits()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: setattr(_limits, "lock", threading.Lock()))
-
-
-_held = threading.local()  # the limit that this thread holds, and on which libraries
-
-
-@contextlib.contextmanager
-def blas_threads(threads: object) -> Iterator[None]:
-    """Within the block, BLAS uses no more threads than the core would."""
-    count, libraries = thread_count(threads), _libraries()
-    if (before := getattr(_held, "limit", None)) == (count, libraries):
-        yield
-        return
-    own = [(library, library.num_threads) for library in libraries[1]]
-    try:
-        _held.limit = count, libraries
-        with _limits.lock:
-            _limits.active.append(count)
-            _limits.apply()
-        for library, usual in own:
-            library.set_num_threads(min(usual, count))
-        yield
-    finally:
-        _held.limit = before
-        for library, usual in own:
-            library.set_num_threads(usual)
-        with _limits.lock:
-            _limits.active.remove(count)
-            _limits.apply()
+    return cleaned_up(limited, restore) if paths else work()

@@ -8,8 +8,6 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import cores
-
 _MODULES = {"baseline": "_core", "avx2": "_core_avx2", "avx512": "_core_avx512"}
 
 
@@ -34,11 +32,12 @@ def _load() -> tuple[Any, str, list[str]]:
     return importlib.import_module(f"..{_MODULES[name]}", __package__), name, usable
 
 
-with cores.users_environment():
-    _module, INSTRUCTION_SET, INSTRUCTION_SETS = _load()
+_module, INSTRUCTION_SET, INSTRUCTION_SETS = _load()
 if TYPE_CHECKING:
     import spinal._core as _core
 
     core = _core
 else:
     core = _module
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=core.forget_team)

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import contextvars
 import functools
 import queue
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .blas import blas_threads
 from .builds import core
 
 T = TypeVar("T")
@@ -42,9 +40,7 @@ class Crew:
         self.size, self.inbox, self.home = size, inbox, threading.get_ident()
         self.shared: dict[Hashable, tuple[threading.Lock, list[Any]]] = {}
         self.lock = threading.Lock()
-        self.seconds_in_turn = (
-            0.0  # of work, before the start, that only the caller's thread can do
-        )
+        self.seconds_in_turn = 0.0  # of work that only the caller's thread can do
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._leader: threading.Thread | None = None
         _keep_temporaries()
@@ -56,8 +52,12 @@ class Crew:
     def start(self) -> None:
         arguments = self._serve, self.size
         leader = threading.Thread(target=core.crew, args=arguments, name="spinal", daemon=True)
-        leader.start()
-        self._leader = leader
+        try:
+            leader.start()
+        except RuntimeError:  # the system allows no more threads
+            self.size = 1
+        else:
+            self._leader = leader
 
     def give(self, job: Callable[[], None]) -> None:
         """The job runs in a copy of the caller's context, and must raise nothing."""
@@ -69,24 +69,20 @@ class Crew:
         if self._leader:
             self._leader.join(PARTING_SECONDS)
 
-    @contextlib.contextmanager
-    def working(self, watch: core.Watch | None) -> Iterator[None]:
-        """For one job, on whichever thread."""
-        crew, watched = _current.set(self), core.watched.set(watch)
-        try:
-            yield
-        finally:
-            _current.reset(crew)
-            core.watched.reset(watched)
+    def working(self, watch: core.Watch | None, job: Callable[[], T]) -> T:
+        """Do one job, on whichever thread. It gets a context of its own, so nothing stays set."""
+
+        def watched() -> T:
+            _current.set(self)
+            core.watched.set(watch)
+            return job()
+
+        return contextvars.copy_context().run(watched)
 
     def _serve(self) -> None:
-        with blas_threads(1):
-            while job := self._jobs.get():
-                job()
+        while job := self._jobs.get():
+            job()
         self._jobs.put(None)
-        # Python would list this thread for ever, if anything has asked for its name.
-        if (own := threading.current_thread()).name.startswith("Dummy-"):
-            getattr(threading, "_active", {}).pop(own.ident, None)
 
 
 def on_callers_thread(function: Callable[[], T]) -> T:

@@ -3,36 +3,33 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 
 from .. import _checks
-from . import cores
 from .builds import core
 
 MAX_THREADS = 1024
 
 _scalar, _serial = core.build_info()[0] == 1, not core.build_info()[1]
+_asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+_is_bound = not {"OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"}.isdisjoint(os.environ)
+_OPENMP_DEFAULT, _FIRST_PROCESS = core.openmp_threads(), os.getpid()
 
 
-def _forked() -> None:
-    # GNU OpenMP hangs in a forked child once the parent has used it.
-    global _serial
-    _serial = True
+@functools.cache
+def _cores() -> int:
+    """Told to bind its threads, OpenMP has narrowed this thread's affinity to one place."""
+    import joblib
 
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forked)
-
-
-_QUOTA = cores.quota()
-_OPENMP_DEFAULT, _OPENMP_CORES = core.openmp_threads(), core.openmp_cores()
+    return core.openmp_cores() if _is_bound else int(joblib.cpu_count())
 
 
 def _wanted(threads: object) -> int:
     if threads is not None:
         return _checks.integer("threads", threads, 1, MAX_THREADS)
-    count = cores.asked() or math.ceil(min(cores.allowed(_OPENMP_CORES), _QUOTA))
+    if os.getpid() != _FIRST_PROCESS:  # a pool's other workers have the other cores
+        return 1
+    count = int(_asked) if _asked.isdecimal() and int(_asked) else _cores()
     if (limit := core.openmp_threads()) != _OPENMP_DEFAULT:
         count = min(count, limit)
     return max(1, min(count, MAX_THREADS))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 from abc import ABC
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from .. import _checks
 from .._checks import Floats
 from .._extending import Description, Extensible, Saved, describe, overridden
 from .._extending.identity import digests_of
+from .._extending.overrides import ours
 from .._likelihoods import scoring
 from .._metrics import EUCLIDEAN, Distance
 from .._records import Law
@@ -39,7 +41,8 @@ class Channel(Extensible, ABC):
     With a `log_likelihood` as well, decoders with metric="likelihood" are matched to it.
 
     Attributes:
-        omega: The mean square gain that an SNR refers to.
+        omega: The mean square gain that an SNR refers to. It is 1 unless your class sets it, and a
+            run is then refused if the gains have another.
         coherence: The symbols that share a fade.
         thread_safe: Set it to True in your class if its methods may run in several threads at
             once. A run then calls them on every core.
@@ -212,6 +215,19 @@ class Channel(Extensible, ABC):
     def _is_distance(self) -> bool:
         """Whether the likelihood ranks messages as `_metric` does, so that no table is needed."""
         return not (overridden(self, "log_likelihood") or self._no_likelihood)
+
+    @property
+    def _suits_distance(self) -> bool:
+        """Whether the nearest message is known to be the most likely one."""
+        return not overridden(self, "transmit") and not isinstance(self, Saved)
+
+    @property
+    def _sets_omega(self) -> bool:
+        """Whether a user's class does. A built-in constructor's value says nothing of its gains."""
+        own = [kind for kind in type(self).__mro__ if not ours(kind)]
+        named = any("omega" in (*vars(kind), *inspect.get_annotations(kind)) for kind in own)
+        built_in = any(ours(kind) and is_dataclass(kind) for kind in type(self).__mro__)
+        return named or ("omega" in vars(self) and not built_in)
 
     @property
     def _approximation(self) -> str:

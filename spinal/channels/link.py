@@ -92,7 +92,8 @@ class Link:
 
 def continued(memory: Memory, x: NDArray[Any]) -> int:
     """How many symbols went before this burst, which must be of the same frames."""
-    _checks.warn_if_column("x", x.shape)
+    if "frames" not in memory:
+        _checks.refuse_column("x", x.shape)
     frames = x.shape[:-1], "complex" if x.dtype.kind == "c" else "real"
     if memory.setdefault("frames", frames) != frames:
         raise ValueError(

@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._runtime import blas_threads
 from ..simulation.signals import as_interrupts
 from . import shell
 from .output_files import say
@@ -17,14 +16,18 @@ from .parser import parse
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    with warnings.catch_warnings(), as_interrupts() as signals:
+    signals: list[int] = []
+
+    def run() -> None:
+        shell.prepare_output()
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+
+    with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            shell.prepare_output()
-            arguments = parse(sys.argv[1:] if argv is None else argv)
-            with blas_threads(1):
-                arguments.run(arguments)
-            sys.stdout.flush()
+            as_interrupts(run, signals)
         except KeyboardInterrupt:
             say("interrupted")
             return 128 + (signals[0] if signals else signal.SIGINT)

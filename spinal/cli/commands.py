@@ -132,7 +132,7 @@ def rateless(options: Namespace) -> None:
     _checks.real("--latency", 1 if options.latency is None else options.latency, 1e-300, 1)
     _checks.real("--missed", options.missed or 0, 0, np.inf)
     link = link_from(options, passes=None)
-    receiver = given(options, "every crc candidates max_undetected")
+    receiver = given(options, "every crc candidates max_undetected assume_sent genie check")
     _run(spinal.simulate_rateless, options, link | decoding_from(options, link["code"]) | receiver)
 
 
@@ -146,8 +146,12 @@ def design(options: Namespace) -> None:
 
 
 def exact(options: Namespace) -> None:
-    """Compute the true ML error rate of the ideal ensemble, at any length."""
-    _run(spinal.ensemble_fer, options, link_from(options) | given(options, "rtol step metric"))
+    """Compute the true ML error rate, averaged over hashes, at any length."""
+    _run(
+        spinal.ensemble_fer,
+        options,
+        link_from(options) | given(options, "rtol step metric collisions"),
+    )
 
 
 def _rates(options: Namespace) -> None:

@@ -21,4 +21,4 @@ SNR_DB = np.linspace(0, 20, 21)
 
 def baseline(channel: spinal.Channel) -> GallagerBound:
     """The earlier bound by the authors' equation. Their figure halves each of its terms."""
-    return GallagerBound(CODE, channel, PASSES, rho=1)
+    return GallagerBound(CODE, channel, PASSES, rho=1, collisions=False)

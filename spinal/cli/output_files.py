@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import json
-import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..results import files, formats
+from ..results import files, formats, saving
 from ..results.base import Result
-from . import figures, overwrite
+from . import figures
 
 TABLES = (".csv", ".dat")
 FIGURES = (".png", ".pdf", ".svg")
-IN_USE = "is open in another program"
 
 
 def say(text: object) -> None:
@@ -50,42 +48,12 @@ def tables_for(options: Namespace, columns: formats.Columns) -> dict[str, str]:
     return {kind: formats.exported(columns, kind, options.columns) for kind in kinds}
 
 
-def _aside(target: Path, write: Callable[[Path], None], reason: str) -> None:
-    write(spare := overwrite.spare_name(target))
-    say(f"{target.name} {reason}, so this went to {spare.name}")
-
-
 def save_figure(path: files.PathLike, figure: Any) -> None:
     target, content = files.resolved(path), figures.rendered(figure, _suffix(str(path)))
     try:
         files.write_atomically(target, content)
-    except files.InUseError:
-        _aside(target, lambda spare: files.write_atomically(spare, content), IN_USE)
-
-
-def save_data(path: files.PathLike, content: Result[Any, Any] | str) -> None:
-    """Write a result or text. An old file with work that this lacks gets another name."""
-
-    def write(target: Path) -> None:
-        if isinstance(content, str):
-            files.write_atomically(target, content)
-        else:
-            content.save(target)
-
-    target = files.resolved(path)
-    try:
-        with files.locked(target):
-            if not overwrite.holds_other_work(target, content):
-                return write(target)
-            spare = overwrite.set_aside(target)
-            say(f"{path} held work that this result lacks, and is kept as {spare.name}")
-            write(target)
-            with contextlib.suppress(OSError):
-                shutil.copymode(spare, target)
-    except BlockingIOError:
-        _aside(target, write, "is the checkpoint of a run in progress")
-    except files.InUseError:
-        _aside(target, write, IN_USE)
+    except files.InUseError as error:
+        saving.save_beside(target, content, error, say)
 
 
 def write(
@@ -104,7 +72,7 @@ def write(
     for path in sorted(options.out, key=lambda path: _suffix(path) in FIGURES):
         try:
             if _suffix(path) in data:
-                save_data(path, data[_suffix(path)])
+                saving.save(path, data[_suffix(path)], say)
             else:
                 with figures.styled(options) as figure:
                     draw(figure.add_subplot())

@@ -17,6 +17,7 @@ from .choices import CHANNELS, DECODERS, RATES, SCHEDULES
 from .values import inches, names, sweep, times, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
+Switch = argparse.BooleanOptionalAction
 _LISTS = (
     "--snr",
     "--snr-db",
@@ -97,6 +98,7 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     )
     add("--doppler", type=float, help="cycles a symbol (0.01); implies clarke")
     add("--csi-error", type=float, help="variance of the receiver's error in h, over omega")
+    add("--check", action=Switch, help="refuse doubtful gains, and a limit that cannot hold (yes)")
     add("--omega", type=float, help="mean square of h (1)")
     add("--coherence", type=whole, help="symbols that share one h (1)")
     add("--snr", "--snr-db", dest="snr_db", type=sweep, help="dB: start:step:stop, or 0,5,10")
@@ -139,9 +141,7 @@ def _figure_options(parser: Parser) -> None:
 
 def _machine_options(parser: Parser) -> None:
     parser.add_argument("--threads", type=whole, help="threads (every core allowed)")
-    parser.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="progress bars (in a terminal)"
-    )
+    parser.add_argument("--progress", action=Switch, help="progress bars (in a terminal)")
 
 
 def _run_options(parser: Parser, *, frames: int) -> None:
@@ -251,7 +251,7 @@ def build() -> Parser:
     add = parser.add_argument_group("curve").add_argument
     add("--curve", type=str.lower, choices=("upper", "gallager", *CURVES, *RATES), help="(upper)")
     add("-N", "--N", type=whole_or_word, help="angles, or 'none' for the integral (20)")
-    add("--collisions", action="store_true", default=None, help="count hash collisions too")
+    add("--collisions", action=Switch, help="count hash collisions too (yes)")
     add("--rho", type=float, help="Gallager's rho (the best); implies --curve gallager")
     add("--error", type=float, help="chance of a wrong message, for stop-feedback (1e-3)")
 
@@ -260,9 +260,10 @@ def build() -> Parser:
     _run_options(parser, frames=10**6)
     parser.add_argument("--rtol", type=float, default=0.02, help="relative standard error (0.02)")
     parser.add_argument("--step", type=float, default=0.1, help="cost grid's step in nats (0.1)")
+    parser.add_argument("--collisions", action=Switch, help="count hash collisions too (yes)")
     _metric_option(parser.add_argument)
 
-    parser = command(commands.rateless, "-n 256 -k 4 -c 6 --schedule strided --snr 0:5:20")
+    parser = command(commands.rateless, "-n 256 -k 4 -c 6 --schedule strided --crc 16 --snr 0:5:20")
     _link_options(parser, passes="passes after which a frame is given up (128)")
     _decoder_options(parser, default="beam")
     _run_options(parser, frames=1000)
@@ -273,9 +274,11 @@ def build() -> Parser:
         default="subpass",
         help="subpass, pass, a step, or counts as in 40,48,60",
     )
-    add("--crc", type=whole, help="stop on a 16- or 32-bit CRC, not on the true message")
+    add("--crc", type=whole, help="stop on a CRC of so many bits")
     add("--candidates", type=whole, default=1, help="messages the CRC is tried on (1)")
     add("--max-undetected", type=float, help="stop once the chance of a wrong message is this low")
+    add("--genie", action="store_true", help="stop on the true message, as no real receiver can")
+    add("--assume-sent", action=Switch, help="ask no evidence that a message is being sent (yes)")
     _timing_options(add)
     _curve_option(parser, "rate", "fer", "latency")
 

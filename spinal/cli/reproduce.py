@@ -13,7 +13,7 @@ import numpy as np
 import spinal
 
 from .._checks import Floats
-from ..results import files, formats
+from ..results import files, formats, saving
 from ..simulation.rules import Rules
 from ..theory.gallager import GallagerBound
 from . import figures, journal, output_files
@@ -106,9 +106,9 @@ def reproduce(options: Namespace) -> None:
         run["rng"] = len(study.channels) * options.seed + number  # independent frames in each panel
         link = study.code, channel, study.passes
         curves = Curves(
-            spinal.UpperBound(*link, N=20),
+            spinal.UpperBound(*link, N=20, collisions=False),
             spinal.simulate(*link, study.snr_db, frames, **run),
-            spinal.ensemble_fer(*link, study.snr_db, **run),
+            spinal.ensemble_fer(*link, study.snr_db, collisions=False, **run),
             study.baseline(channel) if study.baseline else None,
         )
         panels.append(curves)
@@ -117,7 +117,7 @@ def reproduce(options: Namespace) -> None:
         for name, values in {"channel": [channel.label] * len(study.snr_db), **columns}.items():
             rows.setdefault(name, []).extend(values)
 
-    output_files.save_data(table, formats.as_csv(rows))
+    saving.save(table, formats.as_csv(formats.text_last(rows)), output_files.say)
     with figures.styled(options, (7.2, 6.2) if len(panels) == 4 else (9.6, 4.2)) as figure:
         _draw(figure, study, panels)
         for path in pictures:

@@ -8,7 +8,7 @@ from .calling import Caller, check_candidates
 from .ml import MLDecoder
 from .posterior import completed
 from .soft import SoftDecision
-from .stopping import StoppingRule, attempt_search, max_undetected_for
+from .stopping import StoppingRule, max_undetected_for
 from .tables import llr_table
 
 __all__ = [
@@ -22,7 +22,6 @@ __all__ = [
     "SearchBudgetError",
     "SoftDecision",
     "StoppingRule",
-    "attempt_search",
     "caller_for",
     "check_candidates",
     "completed",

@@ -16,7 +16,7 @@ from .._metrics.hamming import flip_table
 from .._metrics.likelihood import fault_of
 from ..schedules import MAX_SYMBOLS
 from .base import Decoder, Heard
-from .duplicates import History
+from .duplicates import History, check_repeat
 
 UNKNOWN_NOISE = 0.25  # any level serves where all symbols share it
 
@@ -83,8 +83,19 @@ class Buffer:
         self.looks += 1
         return True
 
-    def add(self, at: int | Places, y: Any, h: Any, noise_level: Any, retransmitted: bool) -> None:
-        """Take a validated packet, from place `at` on or at each of its places."""
+    def add(
+        self,
+        at: int | Places,
+        y: Any,
+        h: Any,
+        noise_level: Any,
+        retransmitted: bool | None,
+        is_told: bool = False,
+    ) -> None:
+        """Take a validated packet, from place `at` on or at each of its places.
+
+        `is_told` says that the noise level is known, and no stand-in.
+        """
         looks = (y,) if self._tabled else (y, 1 if h is None else h, noise_level)
         first = self._noise_level if self.looks else float(np.ravel(noise_level)[0])
         even = self._even and (
@@ -96,7 +107,7 @@ class Buffer:
             self._noise_level, self._even = first, even
             return
         places = np.arange(at, at + len(y)) if isinstance(at, int) else at
-        self._merge(places, looks, retransmitted, even)
+        self._merge(places, looks, retransmitted, even, is_told)
         self._noise_level = first
 
     def _store(self, places: Any, end: int, count: int, looks: tuple[Any, ...]) -> None:
@@ -117,7 +128,7 @@ class Buffer:
         self._heard, self.parts, self._lent = heard, parts, False
 
     def _merge(
-        self, places: Places, given: tuple[Any, ...], retransmitted: bool, even: bool
+        self, places: Places, given: Any, retransmitted: bool | None, even: bool, is_told: bool
     ) -> None:
         """Nothing is changed until all that can fail has been done."""
         looks = self._blank(len(places))
@@ -137,6 +148,9 @@ class Buffer:
             several = np.array([place in self._history.firsts for place in firsts])
             firsts |= {place: self._history.firsts[place] for place in unique[several].tolist()}
             if not retransmitted and self._history.repeats(packet, firsts):
+                if retransmitted is None:
+                    heard = np.concatenate([self.parts[0][self._heard][-1024:], looks[0][~later]])
+                    check_repeat(self.decoder, [part[later] for part in looks], heard, is_told)
                 later[:] = False
         taken = later.copy()
         taken[leading[~known]] = True

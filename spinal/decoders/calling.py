@@ -83,6 +83,7 @@ class Caller:
     decoder: AnyDecoder
     is_users: bool = False
     batched: bool = True  # whether it takes rows of frames, or one frame at a time
+    shows_nodes: bool = True  # whether it searches in a way that can be counted
     copier: Callable[[Any, Any], Any] | None = None
 
     def for_code(self, code: SpinalCode) -> Caller:

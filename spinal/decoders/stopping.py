@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -43,14 +44,6 @@ def max_undetected_for(decoder: Decoder, max_undetected: object, candidates: int
     return limit
 
 
-def attempt_search(decoder: Decoder, max_undetected: float | None) -> SoftSearch | None:
-    """How the attempts of a receiver with this decoder and limit are weighed, if they are."""
-    if not max_undetected and (decoder.is_users or not decoder.core_search.weighs):
-        return None
-    soft_search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
-    return completed(soft_search, decoder.code, METRICS[decoder.metric], max_undetected)
-
-
 class Verdicts(NamedTuple):
     """By frame: the candidates, the one that is chosen, and whether it is accepted."""
 
@@ -66,7 +59,26 @@ class StoppingRule:
 
     crc: int  # its width, or 0
     candidates: int
-    soft_search: SoftSearch | None  # from `attempt_search`
+    soft_search: SoftSearch | None  # by which attempts are weighed, if they are
+
+    @classmethod
+    def of(
+        cls,
+        decoder: Decoder,
+        crc: int = 0,
+        candidates: int = 1,
+        max_undetected: float | None = None,
+        assume_sent: bool = True,
+    ) -> StoppingRule:
+        if not max_undetected and (decoder.is_users or not decoder.core_search.weighs):
+            return cls(crc, candidates, None)
+        search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
+        search = completed(search, decoder.code, METRICS[decoder.metric], max_undetected)
+        if max_undetected and not assume_sent:
+            # Under unrelated symbols the evidence is the log of a martingale, which ever reaches
+            # 1 / p with a chance of at most p.
+            search = replace(search, least_evidence=max(-math.log(max_undetected * 2**crc), 0))
+        return cls(crc, candidates, search)
 
     def attempt(
         self,
@@ -88,7 +100,8 @@ class StoppingRule:
             trusted = posterior.refused == 0
             if limit := self.soft_search.max_undetected:
                 # The message must beat the other messages, and the chance that none was sent.
-                trusted &= (posterior.risk <= limit) & (posterior.evidence >= 0)
+                trusted &= posterior.risk <= limit
+                trusted &= posterior.evidence >= self.soft_search.least_evidence
             sure = trusted.tolist()
         if not self.crc:
             return Verdicts(bits, [0] * len(y), sure, posterior)

@@ -17,24 +17,25 @@ ONE_SIDED = 20  # LLRs of one sign; a code's bits are random, so the chance of t
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def llr_table(code: SpinalCode, llr: ArrayLike) -> Floats:
+def llr_table(code: SpinalCode, llr: ArrayLike, *, check: bool = True) -> Floats:
     """The table of log-likelihoods that an outside demapper's bit LLRs stand for.
 
     An LLR is the natural logarithm of P(bit = 0) / P(bit = 1), so it is in nats and its scale
     matters. Sionna's has the opposite sign, so pass `-llr` from there. The bits are taken to be
-    independent. An LLR of 0 is a lost bit, and an infinite one is a certain bit. Values that look
-    like bits, chances or a demapper's integers get a warning.
+    independent. An LLR of 0 is a lost bit, and an infinite one is a certain bit.
 
     Args:
         code: Its `c` bits make a symbol.
         llr: Of shape (..., symbols * c), with the bits of each symbol's index, lowest first.
             `Encoder.indices` gives the indices to send.
+        check: If false, take the values for LLRs in nats, whatever they look like.
 
     Returns:
         A table of shape (..., symbols, 2^c), for a decoder with metric="likelihood".
 
     Raises:
-        ValueError: If an LLR is NaN, the length is no multiple of `c`, or `c` is above 12.
+        ValueError: If an LLR is NaN, the length is no multiple of `c`, or `c` is above 12. Also if
+            the values look like bits, chances or a demapper's integers.
 
     Example:
         >>> from spinal import SpinalCode, llr_table
@@ -47,13 +48,15 @@ def llr_table(code: SpinalCode, llr: ArrayLike) -> Floats:
         raise ValueError(
             f"llr must have c={c} bits for each symbol on its last axis, not shape {values.shape}"
         )
-    _checks.warn_if_column("llr", values.shape, c)
+    if check := _checks.flag("check", check):
+        _checks.refuse_column("llr", values.shape, c)
     check_table_size(code, values.shape[-1] // c)
     if (unknown := np.isnan(values)).any():
         raise ValueError(f"llr holds NaN at index {tuple(np.argwhere(unknown)[0].tolist())}")
-    if doubt := _doubt(values):
-        _checks.warn(
-            f"llr is read as log P(bit = 0) / P(bit = 1) in nats, but {doubt}", _checks.InputWarning
+    if doubt := check and _doubt(values):
+        raise ValueError(
+            f"llr must be log P(bit = 0) / P(bit = 1) in nats, but {doubt} To take it as it is, "
+            "pass check=False."
         )
     table = np.zeros((*values.shape[:-1], values.shape[-1] // c, 2**c))
     with np.errstate(over="ignore"):

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import math
-import os
-import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,33 +15,20 @@ from numpy.typing import NDArray
 from .. import _checks
 from .._checks import Floats
 from .._plotting.curves import Curve, Length, code_in_words, link_facts
-from .._version import STREAM_VERSION, __version__
 from ..channels import Channel
 from ..code import SpinalCode
-from ..decoders import AdaptiveDecoder
-from ..noise import SNR_DEFINITION, axis_name, ebn0_shift, noise_sigma
-from . import comparison, files, formats, schema, settings
-from .experiments import Experiment
-from .points import MAX_POINTS, MAX_SEED, Point, pooled
-from .tallies import Tally
+from ..decoders import AdaptiveDecoder, MLDecoder
+from ..noise import axis_name, ebn0_shift, noise_sigma
+from . import documents, files, formats, merging, migrations, saving, settings
+from .record import E, Record, T
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT = "spinal-result"
-FORMAT_VERSION = 5  # the newest; a file gets the oldest that can express it
-TWO_SEARCHES = (
-    "these counts come from two versions of the adaptive search, that of spinal 0.2.0 and this "
-    "one. Their error rates agree, but single frames may not, and the first had no `capped`."
-)
-
-E = TypeVar("E", bound=Experiment)
-T = TypeVar("T", bound=Tally)
 R = TypeVar("R", bound="Result[Any, Any]")
 
 
-@dataclass(frozen=True, repr=False)
-class Result(ABC, Generic[E, T]):
+class Result(ABC, Record[E, T]):
     """A simulated curve. Every array has one entry for each point that was run.
 
     This is the base of what the three simulators and `load` return. It prints as a table, and `a +
@@ -64,37 +48,26 @@ class Result(ABC, Generic[E, T]):
         (2, array([ 0., 10.]), ['frames', 'frames'])
     """
 
-    experiment_type: ClassVar[type[Experiment]]
-    tally_type: ClassVar[type[Tally]]
-    role: ClassVar[str] = "counted"
+    _role: ClassVar[str] = "counted"
     _curves: ClassVar[tuple[str, ...]] = ("fer",)  # that have an interval and a plot
 
-    experiment: E
-    points: tuple[Point[T], ...]
-    seed: int | None
-    label: str | None = None
-    stream_version: int = STREAM_VERSION
-    by_ebn0: bool = field(default=False, compare=False)
-    mismatch: str = ""
-    _count_nodes: bool = field(default=False, compare=False)  # as the run was asked; not saved
-    _in_passes: bool | None = field(default=None, compare=False)  # the same
+    @classmethod
+    def _of(cls: type[R], record: Record[Any, Any], **more: Any) -> R:
+        return cls(**{each.name: getattr(record, each.name) for each in fields(record)} | more)
 
-    def __post_init__(self) -> None:
-        self._as_run("channel")
-        if self.seed is not None:
-            _checks.assign(self, seed=_checks.integer("seed", self.seed, 0, MAX_SEED))
-        if self.label is not None and (
-            len(_checks.instance("label", self.label, str)) > 1000
-            or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in self.label)
-        ):
-            raise ValueError(
-                f"label must be one line of up to 1000 characters, not {_checks.show(self.label)}"
-            )
-        _checks.assign(
-            self, mismatch=" ".join(_checks.instance("mismatch", self.mismatch, str).split())
-        )
-        if len(self.points) > MAX_POINTS:
-            raise ValueError(f"a result holds up to {MAX_POINTS} points, not {len(self.points)}")
+    def __reduce__(self) -> tuple[Any, ...]:
+        asked = {each.name: getattr(self, each.name) for each in fields(self) if not each.compare}
+        return _unpickled, (type(self), documents.text_of(self).encode(), asked)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        migrations.lift_pickled(self)
+
+    def __deepcopy__(self: R, memo: object = None) -> R:
+        """A result never changes, and its pickle would hold only stand-ins of a user's objects."""
+        return self
+
+    __copy__ = __deepcopy__
 
     @abstractmethod
     def interval(self, confidence: float = 0.95, *, curve: str = "fer") -> tuple[Floats, Floats]:
@@ -129,13 +102,19 @@ class Result(ABC, Generic[E, T]):
 
     @property
     def exact(self) -> bool:
-        """Whether every frame got the best message under the run's metric.
+        """Whether every frame got the maximum-likelihood message.
 
-        It is false for an approximate decoder or a mismatched likelihood. The nearest message is
-        the ML one only in Gaussian noise with known gains.
+        It is false for an approximate decoder and for a mismatched likelihood. It is also false for
+        the nearest message, unless the channel is known to have Gaussian noise and known gains.
         """
         decoder = self.experiment.stand_ins.get("decoder")
-        return not self.mismatch and (decoder is None or bool(decoder.exact))
+        return self._is_matched and (decoder is None or bool(decoder.exact))
+
+    @property
+    def _is_matched(self) -> bool:
+        """Whether messages were ranked by their true likelihood."""
+        suits = self.experiment.scored or self._as_run("channel")._suits_distance
+        return bool(suits) and not self.mismatch
 
     @property
     def snr_db(self) -> Floats:
@@ -191,9 +170,9 @@ class Result(ABC, Generic[E, T]):
     def to_dict(self) -> dict[str, list[Any]]:
         """Columns of plain values, as `pandas.DataFrame` and `scipy.io.savemat` take them.
 
-        The label comes first, then the columns of `table`, the experiment and any errors by
-        segment. Last come further intervals, and a column for each setting. Intervals are 95%.
-        A setting that is not set is NaN, and so is `seed` after merging different seeds.
+        The columns of `table` come first, then further intervals and a column for each setting.
+        All that hold text come last. Intervals are 95%. A setting that is not set is NaN, and so
+        is `seed` after merging different seeds.
 
         Returns:
             A list for each column, by its name.
@@ -202,32 +181,28 @@ class Result(ABC, Generic[E, T]):
         return {name: [math.nan if x is None else x for x in values] for name, values in columns}
 
     def _exported(self, extra: dict[str, list[Any]] | None = None) -> dict[str, list[Any]]:
-        """Columns keep their places, so new ones go last. `extra` is the command line's."""
-        columns = self._first_columns() | (extra or {})
-        columns |= {name: values.tolist() for name, values in self._later_columns().items()}
-        each = settings.columns(self.experiment, columns)
-        return columns | {name: [value] * len(self) for name, value in each.items()}
-
-    def _later_columns(self) -> dict[str, NDArray[Any]]:
-        return {}
-
-    def _first_columns(self) -> dict[str, list[Any]]:
-        code = self.code
-        k = code.k if isinstance(code.k, int) else ",".join(map(str, code.k))
-        experiment = {"n": code.n, "k": k, "c": code.c, "symbols": self.symbols}
-        return {"label": [self._name] * len(self), **self.table()} | {
-            name: [value] * len(self)
-            for name, value in {
-                **experiment,
-                "channel": self._as_run("channel").label,
-                "decoder": self._decoding,
-                "seed": self.seed,
-                "experiment": self._setting,
-            }.items()
+        """`extra` is the command line's."""
+        columns = self.table() | (extra or {})
+        columns |= {name: values.tolist() for name, values in self._unprinted_columns().items()}
+        whole = {
+            "seed": self.seed,
+            "label": self._name,
+            "channel": self._as_run("channel").label,
+            "decoder": self._decoding,
+            "experiment": self._setting,
         }
+        whole |= settings.columns(self.experiment, [*columns, *whole])
+        return formats.text_last(
+            columns | {k: [formats.exact(x)] * len(self) for k, x in whole.items()}
+        )
+
+    def _unprinted_columns(self) -> dict[str, NDArray[Any]]:
+        return {}
 
     def to_csv(self, path: files.PathLike, *, columns: Sequence[str] | None = None) -> None:
         """Write the columns of `to_dict` as a table. `load` cannot read them back.
+
+        An old file with other rows is kept, as by `save`.
 
         Args:
             path: The file. If it ends in `.dat`, it gets only the columns of numbers, between
@@ -239,10 +214,13 @@ class Result(ABC, Generic[E, T]):
             OSError: If the file cannot be written.
         """
         files.resolved(path)  # refuses what is no file's name
-        files.write_atomically(path, formats.exported(self._exported(), Path(path).suffix, columns))
+        saving.save(path, formats.exported(self._exported(), Path(path).suffix, columns))
 
     def save(self, path: files.PathLike) -> None:
-        """Write JSON that `spinal.load` reads. The old file survives any failure.
+        """Write JSON that `spinal.load` reads. No work in an old file is ever lost.
+
+        If `run.json` holds work that this result lacks, it is kept as `run.1.json`. If a run is
+        using it as its checkpoint, this result takes that name instead. A warning says so.
 
         Args:
             path: The file.
@@ -250,23 +228,7 @@ class Result(ABC, Generic[E, T]):
         Raises:
             OSError: If the file cannot be written.
         """
-        experiment = schema.experiment_to_json(self.experiment)
-        points = [schema.point_to_json(self.experiment, point) for point in self.points]
-        head = {
-            "format": FORMAT,
-            "version": schema.version_for(experiment, points),
-            "written_by": f"spinal {__version__}",
-            "stream_version": self.stream_version,
-            "kind": self.experiment.kind,
-            "label": self.label,
-            "seed": self.seed,
-            "snr_definition": SNR_DEFINITION,
-            "experiment": experiment,
-            **({"mismatch": self.mismatch} if self.mismatch else {}),
-        }
-        lines = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in head.items())
-        rows = ",".join("\n  " + json.dumps(point, allow_nan=False) for point in points)
-        files.write_atomically(path, f'{{\n{lines} "points": [{rows}\n ]\n}}\n')
+        saving.save(path, self)
 
     def merge(self: R, *others: R | Iterable[R]) -> R:
         """Pool independent runs of one experiment.
@@ -280,21 +242,7 @@ class Result(ABC, Generic[E, T]):
         Raises:
             ValueError: If the experiments differ, or two runs share frames.
         """
-        points = self.by_name()
-        results = _flattened(others)
-        for other in results:
-            if difference := self.differences(other):
-                raise ValueError(f"cannot merge results of different experiments: {difference}")
-            comparison.warn_of_caveats(self.experiment, other.experiment)
-            points = pooled(points, other.by_name(), self.experiment.distance)
-        if {each._by_first_search for each in [self, *results] if each.points} == {True, False}:
-            _checks.warn(TWO_SEARCHES, _checks.IdentityWarning)
-        return replace(
-            self,
-            points=tuple(sorted(points.values(), key=lambda point: point.level)),
-            seed=self.seed if all(other.seed == self.seed for other in results) else None,
-            mismatch=max(each.mismatch for each in [self, *results]),
-        )
+        return merging.merged([self, *merging.flattened(others)])
 
     def __add__(self: R, other: R) -> R:
         return self.merge(other)
@@ -341,7 +289,7 @@ class Result(ABC, Generic[E, T]):
         axes = [axis_name(self.channel), *["ebn0_db"] * (self._ebn0_shift is not None)]
         return Curve(
             self._name,
-            self.role,
+            self._role,
             axes[self.by_ebn0] if axis is None else _checks.choice("axis", axis, axes),
             link_facts(self.code, self._as_run("channel")),
             settings.kind_facts(self.experiment, self._decoding) | {"measure": measure},
@@ -360,15 +308,10 @@ class Result(ABC, Generic[E, T]):
     def _is_adaptive(self) -> bool:
         return isinstance(self.experiment.stand_ins.get("decoder"), AdaptiveDecoder)
 
-    @property
-    def _by_first_search(self) -> bool:
-        """Whether the adaptive decoder of release 0.2.0 counted any of the frames."""
-        return self._is_adaptive and bool((self._counts("watched") < self.frames).any())
-
     def _capped(self) -> NDArray[Any]:
-        if not self._by_first_search:
-            return self._counts("capped")
-        return np.where(self._counts("watched") < self.frames, np.nan, self._counts("capped"))
+        """NaN where the search of some frames did not say."""
+        capped, untold = self._counts("capped"), self._counts("watched") < self.frames
+        return np.where(untold, np.nan, capped) if self._is_adaptive and untold.any() else capped
 
     @property
     def _has_nodes(self) -> bool:
@@ -413,40 +356,22 @@ class Result(ABC, Generic[E, T]):
         values = [getattr(point.tally, name) for point in self.points]
         return np.array(values, np.int64 if max(values, default=0) < 2**63 else float)
 
-    def by_name(self) -> dict[str, Point[T]]:
-        """The points, by the name of their noise level."""
-        return {self.experiment.distance.noise_name(point.level): point for point in self.points}
-
-    def differences(self, other: Result[Any, Any]) -> str:
-        """What keeps the counts of two results from being added, if anything."""
-        if self.stream_version != other.stream_version:
-            return f"stream_version is {self.stream_version} against {other.stream_version}"
-        return comparison.differences(self.experiment, other.experiment)
-
-    def _covers(self, other: Result[Any, Any]) -> bool:
-        """Whether this holds all the work of `other`, and so may replace it."""
-        ours = self.by_name()
-        covered = (name in ours and ours[name].covers(p) for name, p in other.by_name().items())
-        return not other.differences(self) and all(covered)
-
     @property
     def _decoding(self) -> str:
         decoder = self.experiment.stand_ins.get("decoder")
         if self.mismatch:
             search = "best message" if decoder is None or decoder.exact else decoder.label
             return f"{search}, mismatched likelihood"
-        if decoder is not None:
-            return str(decoder.label)
-        matched = self.experiment.scored or self._as_run("channel")._is_distance
-        return "true ML" if matched else "true rate of the nearest message"
+        if decoder is None:
+            return "true ML" if self._is_matched else "true rate of the nearest message"
+        is_nearest = isinstance(decoder, MLDecoder) and not self._is_matched
+        return "nearest message" if is_nearest else str(decoder.label)
 
     @property
     def _name(self) -> str:
-        return (
-            f"{self._as_run('channel').label}, {self._decoding}"
-            if self.label is None
-            else self.label
-        )
+        genie = ", genie" * getattr(self.experiment, "genie", False)
+        own = f"{self._as_run('channel').label}, {self._decoding}{genie}"
+        return own if self.label is None else self.label
 
     @property
     def _length(self) -> str:
@@ -482,19 +407,8 @@ class Result(ABC, Generic[E, T]):
         }
 
 
-def _flattened(groups: Iterable[R | Iterable[R]]) -> list[R]:
-    results: list[Any] = []
-    for group in groups:
-        for item in (
-            group if isinstance(group, Iterable) and not isinstance(group, str) else [group]
-        ):
-            if not isinstance(item, Result):
-                hint = (
-                    "; read a file with spinal.load" if isinstance(item, str | os.PathLike) else ""
-                )
-                raise TypeError(f"only results can be merged, not {_checks.show(item)}{hint}")
-            results.append(item)
-    return results
+def _unpickled(kind: type[R], data: bytes, asked: dict[str, Any]) -> R:
+    return kind._of(documents.record_from(data), **asked)
 
 
 def merge(*results: R | Iterable[R]) -> R:
@@ -515,6 +429,6 @@ def merge(*results: R | Iterable[R]) -> R:
         >>> merge(simulate(code, Rayleigh(), 6, 10, frames=500, rng=s) for s in (1, 2)).frames
         array([1000])
     """
-    if not (found := _flattened(results)):
+    if not (found := merging.flattened(results)):
         raise TypeError("merge takes one or more results, and got none")
-    return found[0].merge(*found[1:])
+    return merging.merged(found)

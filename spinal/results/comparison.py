@@ -12,8 +12,7 @@ from ..channels import ImperfectCSI
 from .experiments import Experiment
 from .schema import experiment_to_json
 
-# An exact decoder's answers do not depend on these.
-_HARMLESS = ("decoder.max_nodes", "decoder.method")
+_HARMLESS = ("decoder.max_nodes", "decoder.method", "collisions_stated")  # they change no count
 _ADVICE = "To say what tells two such objects apart, define checkpoint_state(self)"
 
 

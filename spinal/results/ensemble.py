@@ -18,7 +18,7 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
     """What `ensemble_fer` returns: estimates of the ML frame error rate.
 
     It also has the attributes of `Result`. `stopped` is "rtol" where the accuracy asked for was
-    reached.
+    reached. Where the frames cannot tell the rate, it is NaN, and the interval is an upper limit.
 
     Example:
         >>> from spinal import Rayleigh, SpinalCode, ensemble_fer
@@ -27,27 +27,31 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
         ('4e-05', True)
     """
 
-    experiment_type = EnsembleExperiment
-    tally_type = EnsembleTally
-    role = "true"
+    _role = "true"
+
+    @property
+    def fer(self) -> Floats:
+        """The frame error rate, or NaN where the frames cannot tell it."""
+        return self._resolved("fer")
 
     @property
     def log10_fer(self) -> Floats:
         """log10 of `fer`, which stays finite below 1e-308."""
-        return np.array([point.tally.log10_fer for point in self.points], float)
+        return self._resolved("log10_fer")
 
     @property
     def relative_error(self) -> Floats:
         """`stderr` over `fer`."""
-        return np.array([point.tally.relative_error for point in self.points], float)
+        return self._resolved("relative_error")
 
     @property
     def stderr(self) -> Floats:
-        """The standard error of `fer`; infinite where the frames cannot tell it."""
-        relative = self.relative_error
-        unseen = np.array([point.tally.unseen or np.inf for point in self.points])
-        known = np.isfinite(relative) & (self.fer > 1e-300) | np.isinf(unseen)
-        return np.where(known, np.where(np.isinf(relative), 1, self.fer) * relative, unseen)
+        """The standard error of `fer`."""
+        return self._resolved("stderr")
+
+    def _resolved(self, name: str) -> Floats:
+        tallies = [point.tally for point in self.points]
+        return np.array([np.nan if x.unresolved else getattr(x, name) for x in tallies], float)
 
     def interval(self, confidence: float = 0.95, *, curve: str = "fer") -> tuple[Floats, Floats]:
         """The normal interval of each estimate. It leaves out the grid's error.
@@ -60,8 +64,10 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
             Two arrays, of low ends and of high ends.
         """
         self._checked_curve(curve)
-        half = normal_quantile(confidence) * self.stderr
-        return np.maximum(self.fer - half, 0), np.minimum(self.fer + half, 1)
+        rows = [(p.tally.fer, p.tally.stderr, not p.tally.unresolved) for p in self.points]
+        fer, stderr, is_resolved = np.reshape(rows, (-1, 3)).T
+        half = normal_quantile(confidence) * stderr
+        return np.maximum(fer - half, 0) * is_resolved, np.minimum(fer + half, 1)
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         low, high = self.interval()

@@ -5,22 +5,27 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._checks import Floats
 from .._extending import Saved
 from .._metrics import EUCLIDEAN, HAMMING, LIKELIHOOD, Distance, Noise
 from ..channels import Channel, ImperfectCSI, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
-from ..decoders import Decoder, check_candidates, decoder_for, max_undetected_for
+from ..decoders import Decoder, StoppingRule, check_candidates, decoder_for, max_undetected_for
 from ..decoders._copies.copying import detached
 from ..schedules import MAX_SYMBOLS
+
+# Python draws whole blocks of frames, each from its own generator, so that a frame does not depend
+# on how the work is split. A block's size thus fixes a seed's counts, and must never change.
+BLOCK_SYMBOLS = 2**15
 
 
 @dataclass(frozen=True)
@@ -64,11 +69,24 @@ class Experiment:
         """A level as channels and decoders take it."""
         return self.distance.noise_at(noise_level, self.channel.omega * self.code.variance)
 
-    def sampled_gains(self, noise_level: float, frames: int, rng: np.random.Generator) -> Floats:
-        """The size of the true gains in some frames, from a copy of a user's channel."""
-        x, channel = rng.choice(self.code.points, (frames, self.symbols)), detached(self.source)
-        h = self.distance.sent_through(self.code, channel, x, self.noise_at(noise_level), rng)[1]
-        return np.ones(x.shape) if h is None else abs(h)
+    @property
+    def block(self) -> int:
+        """The frames that Python draws at once. A power of two ends with a seed's last frame."""
+        return 1 << (max(1, BLOCK_SYMBOLS // self.symbols).bit_length() - 1)
+
+    def samples(
+        self, noise_level: float, rng: np.random.Generator, whole: bool = False
+    ) -> Iterator[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]]:
+        """x, y and h of block after block, by a copy of the `source` or the `whole` channel."""
+        channel, noise = (
+            detached(self.channel if whole else self.source),
+            self.noise_at(noise_level),
+        )
+        points = np.random.default_rng(1)
+        while True:
+            x = points.choice(self.code.points, (self.block, self.symbols))
+            y, h = self.distance.sent_through(self.code, channel, x.copy(), noise, rng)
+            yield x, y, np.ones(x.shape) if h is None else h
 
     @property
     def source(self) -> Channel:
@@ -110,6 +128,9 @@ class Decoded(Experiment):
     def details(self) -> dict[str, str]:
         return super().details | {"ensemble": "" if self.ensemble else "one fixed key"}
 
+    def stopping_rule(self, decoder: Decoder) -> StoppingRule:
+        return StoppingRule.of(decoder)
+
 
 @dataclass(frozen=True)
 class FixedExperiment(Decoded):
@@ -117,8 +138,7 @@ class FixedExperiment(Decoded):
 
     bit_errors: bool
 
-    # One attempt, and no rule for stopping.
-    attempts, candidates, max_undetected = None, 1, None
+    attempts = None  # there is one, and no rule for stopping
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -174,6 +194,7 @@ class RatelessExperiment(Decoded):
     crc: int | None
     candidates: int
     max_undetected: float | None = None
+    assume_sent: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -188,6 +209,17 @@ class RatelessExperiment(Decoded):
             raise ValueError(f"candidates={candidates} needs a crc to choose among them")
         crc = None if self.crc is None else crc_for(self.code.n, self.crc).width
         _checks.assign(self, candidates=candidates, crc=crc, max_undetected=limit)
+        # Only a limit on wrong messages asks for evidence.
+        _checks.assign(self, assume_sent=_checks.flag("assume_sent", self.assume_sent) or not limit)
+
+    @property
+    def genie(self) -> bool:
+        """Whether the link stops on the true message."""
+        return not (self.crc or self.max_undetected)
+
+    def stopping_rule(self, decoder: Decoder) -> StoppingRule:
+        settings = self.crc or 0, self.candidates, self.max_undetected, self.assume_sent
+        return StoppingRule.of(decoder, *settings)
 
     @functools.cached_property
     def stand_ins(self) -> dict[str, Any]:
@@ -203,8 +235,8 @@ class RatelessExperiment(Decoded):
 
     def _measured_coherence(self) -> int:
         """A mean over t symbols varies as one over t / coherence independent ones does."""
-        frames, noise_level = min(max(2**15 // self.symbols, 8), 64), 0.01 if self.hamming else 20
-        gains = self.sampled_gains(noise_level, frames, np.random.default_rng(0))
+        blocks = self.samples(0.01 if self.hamming else 20, np.random.default_rng(0))
+        gains = abs(np.vstack([h for *_, h in itertools.islice(blocks, -(-8 // self.block))]))
         if gains.std() <= 1e-9 * gains.mean():
             return 1
         return max(1, int(self.symbols * gains.mean(1).var() / gains.var()))
@@ -227,10 +259,11 @@ class RatelessExperiment(Decoded):
         rules = [f"CRC-{self.crc}"] if self.crc else []
         if self.max_undetected:
             rules.append(f"max_undetected={self.max_undetected:g}")
-        stop = " and ".join(rules) or "the message"
+        stop = " and ".join(rules) or "the message (genie)"
         every = _checks.show(list(self.every)) if isinstance(self.every, tuple) else self.every
         return super().details | {
             "stop": f"stop on {stop}",
+            "assume_sent": "" if self.assume_sent else "message not assumed",
             "every": "" if self.every == "subpass" else f"every={every}",
             "candidates": f"{self.candidates} candidates" if self.candidates > 1 else "",
         }
@@ -242,9 +275,13 @@ class EnsembleExperiment(Experiment):
 
     step: float
     metric: str = "euclidean"  # which on the BSC stands for the Hamming distance
+    collisions: bool = False
+    collisions_stated: bool = field(default=False, compare=False)  # see `migrations.in_step`
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in "collisions", "collisions_stated":
+            _checks.assign(self, **{name: _checks.flag(name, getattr(self, name))})
         _checks.assign(self, step=_checks.real("step", self.step, 0.005, 0.5))
         metrics = dict.fromkeys([EUCLIDEAN.name, self.distance.name, LIKELIHOOD.name])
         scored = _checks.choice("metric", self.metric, metrics) == LIKELIHOOD.name
@@ -253,3 +290,7 @@ class EnsembleExperiment(Experiment):
     @property
     def scored(self) -> bool:
         return self.metric == LIKELIHOOD.name
+
+    @property
+    def details(self) -> dict[str, str]:
+        return super().details | {"collisions": "" if self.collisions else "no collisions"}

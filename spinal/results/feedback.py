@@ -13,7 +13,7 @@ from .._checks import Floats
 from .tallies import RatelessTally
 
 MAX_ROUND_TRIP = 1e15
-UNFORESEEN = 0.02  # the share of the throughput by which a prediction may be too low in silence
+UNFORESEEN = 0.02  # the share of the throughput that a prediction may leave open
 MORE_GIVEN_UP = 0.05  # the share of the frames that best times may give up in silence
 MAX_TIMES = 1024  # candidates; of more, those are kept that share the frames evenly
 
@@ -64,13 +64,13 @@ def outcomes(
     return Outcomes(time.astype(float), delivered & (used <= times[-1]), frames)
 
 
-def warn_if_unforeseen(
+def check_foreseen(
     tally: RatelessTally,
     times: NDArray[np.int32],
     round_trip: float,
     tried: NDArray[np.int32],
     figure: Figure | None = None,
-) -> bool:
+) -> None:
     """A run says nothing of the times between its attempts, or beyond its limit.
 
     That can leave the throughput open, or another `figure`, for which lower is better.
@@ -79,7 +79,7 @@ def warn_if_unforeseen(
     low, high = (case.throughput(1) for case in cases)
     worst, best = map(figure[1], cases) if figure else (0, 0)
     if high <= low * (1 + UNFORESEEN) and worst <= best * (1 + UNFORESEEN):
-        return False
+        return
     cause = "they lie between the run's own attempts. Predict from a run with every=1"
     if times[-1] > tried[-1] and tally.given_up:
         cause = (
@@ -87,10 +87,8 @@ def warn_if_unforeseen(
             f"{tally.given_up / tally.frames:.1%} of its frames at {tried[-1]}. Predict from a run "
             "with every=1 and a higher limit"
         )
-    more = f"{high / low:.3g} times" if low else "above"
-    name, more = (figure[0], "below") if figure else ("throughput", more)
-    _checks.warn(f"the {name} for these times may be {more} this prediction, since {cause}.")
-    return True
+    name = figure[0] if figure else "throughput"
+    raise ValueError(f"this run cannot predict the {name} for these times, since {cause}.")
 
 
 def warn_if_giving_up(tally: RatelessTally, last: int) -> bool:

@@ -7,14 +7,13 @@ import errno
 import os
 import secrets
 import shutil
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 from .. import _checks
+from .._runtime import cleaned_up
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -22,7 +21,6 @@ T = TypeVar("T")
 PATIENCE = 0.3  # seconds, for another program that only looks at a file, as a virus scanner does
 
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # ENOTSUPP
-_CONTENTION = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
 
 
 class InUseError(PermissionError):
@@ -114,72 +112,28 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         rename(draft, target)
 
 
-# System locks belong to a process, so its own threads are kept apart here.
-_held: set[tuple[int, Path]] = set()
-_guard = threading.Lock()
+def while_locked(target: Path, work: Callable[[], T]) -> T:
+    """Keep other runs off `target`. The system frees the lock if the process dies."""
+    import filelock
 
+    lock = filelock.FileLock(f"{target}.lock", blocking=False, fallback_to_soft=False)
 
-def _try_lock(descriptor: int, lock: Path) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
+    def locked() -> T:
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            message = "checkpoint is in use by another run"
+            raise BlockingIOError(errno.EAGAIN, message, str(target)) from None
+        except (OSError, NotImplementedError):
+            pass  # some cluster file systems have no locks, and a save destroys nothing anyway
+        return work()
 
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
+    def release() -> None:
+        if lock.is_locked:
+            with contextlib.suppress(OSError):
+                os.unlink(lock.lock_file)
+        lock.release(force=True)
 
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in _CONTENTION:
-            return False
-        # Some cluster file systems have no locks. Saves are atomic all the same.
-        _checks.warn(
-            f"cannot lock {lock} ({error.strerror}), so nothing keeps a second run off this file. "
-            "If two runs share it, the last save wins and the other's work is lost."
-        )
-    return True
-
-
-def _acquire(lock: Path) -> int | None:
-    for tries_left in range(100, -1, -1):
-        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        if not _try_lock(descriptor, lock):
-            os.close(descriptor)
-            break
-        # The last holder may have removed the file between the two steps. On a file system
-        # without stable inode numbers, the two never look alike.
-        with contextlib.suppress(FileNotFoundError):
-            if not tries_left or os.path.samestat(os.fstat(descriptor), os.stat(lock)):
-                return descriptor
-        os.close(descriptor)
-    return None
-
-
-def _remove(lock: Path) -> bool:
-    try:
-        lock.unlink(missing_ok=True)
-    except OSError:
-        return False
-    return True
-
-
-@contextlib.contextmanager
-def locked(target: Path) -> Iterator[None]:
-    """Hold `target` for this run. The system frees the lock if the process dies."""
-    lock, claim = target.with_name(target.name + ".lock"), (os.getpid(), target)
-    with _guard, _blamed_on(target):
-        descriptor = None if claim in _held else _acquire(lock)
-        if descriptor is not None:
-            _held.add(claim)
-    if descriptor is None:
-        raise BlockingIOError(errno.EAGAIN, "checkpoint is in use by another run", str(target))
-    try:
-        yield
-    finally:
-        # Removed while it is held, the file can never be another run's lock. Windows removes
-        # only a file that nobody has open, which is as safe.
-        removed = _remove(lock)
-        os.close(descriptor)
-        if not removed:
-            _remove(lock)
-        _held.discard(claim)
+    with _blamed_on(target):  # or the lock would make a missing folder
+        target.parent.stat()
+    return cleaned_up(locked, release)

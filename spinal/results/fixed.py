@@ -28,8 +28,6 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         (array([100]), ['max_errors'])
     """
 
-    experiment_type = FixedExperiment
-    tally_type = ErrorTally
     _curves = ("fer", "ber")
 
     @property
@@ -126,16 +124,21 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         squares = np.where(self._knows_bursts, self._counts("bit_squares"), worst)
         # A search that loses the path, or a long fade, spoils a good part of a frame.
         lasting = fading_of(self.experiment.stand_ins["channel"])[0] > 1
-        unseen = n / 4 if lasting or not self.exact else 0
+        unseen = n / 4 if lasting or self.mismatch or not self._as_run("decoder").exact else 0
         unseen = np.clip(1.5 * squares / np.maximum(bits, 1), np.where(bits, unseen, n / 2), n)
         low, high = burst_interval(bits, squares, unseen, self.frames, confidence)
         return low / n, np.minimum(high / n, self.interval(confidence)[1])
 
-    def _later_columns(self) -> dict[str, NDArray[Any]]:
+    def _unprinted_columns(self) -> dict[str, NDArray[Any]]:
         if not self.experiment.bit_errors:
             return {}
         low, high = np.where(self._knows_bursts, self._ber_interval(0.95), np.nan)
-        return {"ber_low": low, "ber_high": high}
+        columns = {"ber_low": low, "ber_high": high}
+        if (frames := self._counts("segment_frames")).any() or not self.points:
+            columns["segment_frames"] = frames
+            for name, values in zip(("errors", "fer"), self._segment_counts(), strict=True):
+                columns |= {f"segment_{name}_{at}": x for at, x in enumerate(values.T)}
+        return columns
 
     def _need_bit_errors(self) -> None:
         if not self.experiment.bit_errors:
@@ -156,15 +159,6 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         errors, frames = self._by_segment("segment_errors"), self._counts("segment_frames")[:, None]
         known = errors if frames.all() else np.where(frames, errors, np.nan)
         return known, known / np.maximum(frames, 1)
-
-    def _first_columns(self) -> dict[str, list[Any]]:
-        """The segments are too many to print."""
-        columns, frames = super()._first_columns(), self._counts("segment_frames")
-        if self.experiment.bit_errors and (not self.points or frames.any()):
-            columns["segment_frames"] = frames.tolist()
-            for name, values in zip(("errors", "fer"), self._segment_counts(), strict=True):
-                columns |= {f"segment_{name}_{at}": x for at, x in enumerate(values.T.tolist())}
-        return columns
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         low, high = self.interval()

@@ -14,19 +14,22 @@ from .. import _checks
 Columns = Mapping[str, Sequence[Any]]
 _SCIENTIFIC = ("fer", "ber", "bound", "approximation", "gallager", "stderr", "missed")
 # Named, so that a table with no rows has the same columns of numbers as any other.
-_TEXT = (
-    *(
-        "label",
-        "stopped",
-        "channel",
-        "decoder",
-        "experiment",
-        "best_times",
-        "hash",
-        "constellation",
-    ),
-    *("schedule", "channel_type", "decoder_type", "metric", "method"),
-)
+_TEXT = {"label", "stopped", "channel", "decoder", "experiment", "best_times", "hash", "metric"}
+_TEXT |= {"constellation", "schedule", "channel_type", "decoder_type", "method"}
+
+
+def exact(value: Any) -> Any:
+    """An integer that a double would round becomes text, which `int` reads and pandas keeps."""
+    return f"{value:_}" if isinstance(value, int) and abs(value) > 2**53 else value
+
+
+def _is_text(name: str, column: Sequence[Any]) -> bool:
+    return str in map(type, column) if column else name in _TEXT
+
+
+def text_last(columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+    """A reader that knows no quotes cuts text at its commas, which shifts all that follows."""
+    return dict(sorted(columns.items(), key=lambda item: _is_text(*item)))
 
 
 def _cell(name: str, value: object) -> str:
@@ -71,10 +74,13 @@ def as_html(title: str, columns: Columns) -> str:
 
 
 def _inert(value: object) -> object:
-    """Spreadsheets run a cell that starts like a formula, and some start one at a semicolon."""
+    """Spreadsheets run a cell that starts like a formula, and some start one at a semicolon.
+
+    Many readers also take any line break for the end of a row.
+    """
     if not isinstance(value, str):
         return value
-    return re.sub(r"""(^|[;\t])(?=[\s"]*[-=+@])""", r"\1'", value)
+    return re.sub(r"""(^|[;\t])(?=[\s"]*[-=+@])""", r"\1'", " ".join(value.splitlines()))
 
 
 def as_csv(columns: Columns) -> str:
@@ -97,12 +103,7 @@ def as_dat(columns: Columns) -> str:
 def exported(columns: Columns, suffix: str, wanted: object = None) -> str:
     """The text of a file with this suffix: the `wanted` columns in their order, or all it takes."""
     bare = suffix.lower() == ".dat"
-    text = {
-        name
-        for name, column in columns.items()
-        if str in map(type, column) or (not column and name in _TEXT)
-    }
-    allowed = [name for name in columns if not (bare and name in text)]
+    allowed = [name for name, column in columns.items() if not (bare and _is_text(name, column))]
     if wanted is not None and not isinstance(wanted, Iterable):
         raise TypeError(f"columns must be a list of names, not {_checks.show(wanted)}")
     names = allowed if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)

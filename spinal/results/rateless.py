@@ -43,13 +43,11 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     Example:
         >>> from spinal import AWGN, SpinalCode, simulate_rateless
-        >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, frames=100, rng=1)
+        >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, genie=True, rng=1)
         >>> result.delivered, bool(result.rate[0] < result.capacity[0])
         (array([100]), True)
     """
 
-    experiment_type = RatelessExperiment
-    tally_type = RatelessTally
     _curves = ("rate", "fer")
 
     @property
@@ -112,17 +110,17 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             round_trip: That wait, in symbol times. With 0 the throughput is `rate`.
             every: Predict the throughput of a run with this `every`, or with one list for each
                 point, as from `best_times`. That needs a finely spaced run, best with `every=1`.
-                It warns if the run's attempts or limit leave more than 2% open.
 
         Returns:
             One value for each point.
 
         Raises:
-            ValueError: If `round_trip` is negative.
+            ValueError: If `round_trip` is negative, or if the run's own attempts or its limit leave
+                more than 2% of a prediction open.
 
         Example:
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, rng=1)
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, genie=True, rng=1)
             >>> bool(result.throughput(round_trip=20)[0] < result.rate[0] / 2)
             True
         """
@@ -147,7 +145,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Example:
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, rng=1)
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, genie=True, rng=1)
             >>> result.latency(0.9, round_trip=20)
             array([102.])
         """
@@ -180,7 +178,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Example:
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, rng=1)
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, genie=True, rng=1)
             >>> result.missed(100, round_trip=20)
             array([0.285])
         """
@@ -204,7 +202,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Example:
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, rng=1)
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, genie=True, rng=1)
             >>> result.age().round()
             array([40.])
         """
@@ -242,7 +240,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         Example:
             >>> from matplotlib.figure import Figure
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, rng=1)
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, crc=16)
             >>> len(result.plot_latency(Figure().subplots(), round_trip=20).lines)
             2
         """
@@ -289,7 +287,8 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Example:
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, every=1, rng=1)
+            >>> code = SpinalCode(32, 4, 6)
+            >>> result = simulate_rateless(code, AWGN(), 10, 100, every=1, genie=True, rng=1)
             >>> [len(times) for times in result.best_times(round_trip=20, attempts=2)]
             [2]
         """
@@ -351,7 +350,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
         Example:
             >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, rng=1)
+            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, crc=16)
             >>> from matplotlib.figure import Figure
             >>> result.plot(Figure().subplots(), round_trip=20).get_ylabel()
             'Throughput (bits per symbol time)'
@@ -432,7 +431,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     @property
     def gap_db(self) -> Floats:
-        """How much lower an SNR would give `rate` at capacity. NaN on the BSC."""
+        """How much lower an SNR would give `rate` at capacity. NaN on the BSC or with a genie."""
         from scipy.optimize import brentq
 
         def gap(snr_db: float, rate: float) -> float:
@@ -442,7 +441,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
                 return -math.inf
             return snr_db - float(brentq(lambda x: self._capacity_at(x) - rate, *SNR_RANGE))
 
-        if self.experiment.hamming or not self.channel.has_capacity:
+        if self.experiment.hamming or self.experiment.genie or not self.channel.has_capacity:
             return np.full(len(self), np.nan)
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
@@ -508,8 +507,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         wait, tried = _round_trip(round_trip), self.experiment.attempts
         pairs = list(zip(self.points, self._times(every), strict=True))
         for point, times in pairs if every is not None else ():
-            if feedback.warn_if_unforeseen(point.tally, times, wait, tried, figure):
-                break
+            feedback.check_foreseen(point.tally, times, wait, tried, figure)
         return [feedback.outcomes(point.tally, times, wait) for point, times in pairs]
 
     def _capacity_at(self, noise_levels: Floats | float) -> Floats:
@@ -531,6 +529,6 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             columns[name] = getattr(self, name)
         return columns
 
-    def _later_columns(self) -> dict[str, NDArray[Any]]:
+    def _unprinted_columns(self) -> dict[str, NDArray[Any]]:
         low, high = self.interval(curve="fer")
         return {"errors": self.errors, "fer": self.fer, "fer_low": low, "fer_high": high}

@@ -20,9 +20,9 @@ from ..code import SpinalCode
 from ..decoders.base import SavedDecoder
 from ..noise import axis_name
 from ..schedules import SavedSchedule
-from .experiments import Experiment
+from .experiments import EnsembleExperiment, Experiment, FixedExperiment, RatelessExperiment
 from .points import MAX_FRAMES, MAX_SEED, STOP_REASONS, Frames, Point, joined
-from .tallies import Tally
+from .tallies import TALLIES
 
 Json = dict[str, Any]
 
@@ -31,19 +31,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "decoder": decoders.BUILT_IN,
     "schedule": schedules.BUILT_IN,
 }
-_VERSION_1_TYPES = {
-    *("AWGN", "Rayleigh", "Nakagami", "Rician", "BSC"),
-    *("MLDecoder", "BeamDecoder", "PassByPass", "Strided", "Listed"),
-}
-# Counts of versions 3 to 5, each left out while the one named beside it is 0.
-_VERSION_4_COUNTS = {
-    **dict.fromkeys(["nodes", "node_frames"], "node_frames"),
-    **dict.fromkeys(["segment_errors", "segment_frames"], "segment_frames"),
-}
-_VERSION_5_COUNTS = dict.fromkeys(["bit_squares", "square_frames"], "square_frames")
-_LATER_COUNTS = {"capped": "watched", "watched": "watched", "plain": "plain"}
-_LATER_COUNTS |= _VERSION_4_COUNTS | _VERSION_5_COUNTS
-_OPTIONAL = {"max_undetected": None, "metric": "euclidean"}  # left out while they have these values
+_KINDS = {each.kind: each for each in (FixedExperiment, RatelessExperiment, EnsembleExperiment)}
 # What is saved of a user's object, beside its description.
 _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
     "channel": {"omega": attrgetter("omega"), "binary": lambda one: isinstance(one, SavedBSC)},
@@ -161,44 +149,19 @@ def _code_from_json(value: object) -> SpinalCode:
 
 def experiment_to_json(experiment: Experiment) -> Json:
     out = {field.name: getattr(experiment, field.name) for field in fields(experiment)}
-    out = {name: value for name, value in out.items() if _OPTIONAL.get(name, ...) != value}
     out["code"] = _code_to_json(experiment.code)
     return out | {role: _typed_to_json(role, one) for role, one in experiment.stand_ins.items()}
 
 
-def version_for(experiment: Json, points: list[Json]) -> int:
-    """The oldest format version that can hold this result."""
-    if any(point.keys() & _VERSION_5_COUNTS for point in points):
-        return 5
-    k = experiment["code"]["k"]
-    if not isinstance(k, int) or any(point.keys() & _VERSION_4_COUNTS for point in points):
-        return 4
-    parts = [experiment["code"]["schedule"], experiment["channel"], experiment.get("decoder")]
-    if (
-        any(point.keys() & _LATER_COUNTS for point in points)
-        or (parts[2] or experiment).get("metric") == "likelihood"
-        or experiment["code"]["schedule"]["type"] == "Spread"
-        or isinstance(experiment.get("every"), tuple)
-    ):
-        return 3
-    old_types = all(part["type"] in _VERSION_1_TYPES for part in parts if part)
-    return 1 if old_types and not _OPTIONAL.keys() & experiment.keys() else 2
-
-
-def experiment_from_json(kind: type[Experiment], value: object) -> Experiment:
-    absent = _OPTIONAL.keys() - value.keys() if isinstance(value, dict) else set()
-    arguments = members("experiment", value, {field.name for field in fields(kind)} - absent)
+def experiment_from_json(name: object, value: object) -> Experiment:
+    kind: Any = _KINDS[_checks.choice("kind", name, _KINDS)]
+    arguments = members("experiment", value, {field.name for field in fields(kind)})
     code = arguments["code"] = _code_from_json(arguments["code"])
     arguments["channel"] = _typed_from_json("channel", arguments["channel"])
     if "decoder" in arguments:
         arguments["decoder"] = _typed_from_json("decoder", arguments["decoder"], code=code)
-    return kind(**arguments)
-
-
-def _counts(tally: Tally) -> Json:
-    counts = {field.name: getattr(tally, field.name) for field in fields(tally)}
-    left_out = {name for name, other in _LATER_COUNTS.items() if not counts.get(other)}
-    return {name: value for name, value in counts.items() if name not in left_out}
+    experiment: Experiment = kind(**arguments)
+    return experiment
 
 
 def point_to_json(experiment: Experiment, point: Point[Any]) -> Json:
@@ -206,7 +169,7 @@ def point_to_json(experiment: Experiment, point: Point[Any]) -> Json:
         name: {str(key): value[key] for key in sorted(value)}
         if isinstance(value, Counter)
         else value
-        for name, value in _counts(point.tally).items()
+        for name, value in ((f.name, getattr(point.tally, f.name)) for f in fields(point.tally))
     }
     return {
         axis_name(experiment.channel): point.level,
@@ -241,10 +204,9 @@ def _range_from_json(value: object) -> Frames:
     return Frames(_checks.integer("seed", part["seed"], 0, MAX_SEED), start, stop)
 
 
-def point_from_json(experiment: Experiment, kind: type[Tally], value: object) -> Point[Any]:
-    axis, keys = axis_name(experiment.channel), value if isinstance(value, dict) else ()
-    groups = {None, *map(_LATER_COUNTS.get, keys)}
-    defaults = {name: d for name, d in vars(kind()).items() if _LATER_COUNTS.get(name) in groups}
+def point_from_json(experiment: Experiment, value: object) -> Point[Any]:
+    axis, kind = axis_name(experiment.channel), TALLIES[experiment.kind]
+    defaults = vars(kind())
     saved = members("a point", value, [axis, *defaults, "stopped", "ranges"])
     noise_level = _checks.real(axis, saved[axis], *experiment.distance.simulated)
     counts: Json = {name: _counts_from_json(name, saved[name], d) for name, d in defaults.items()}

@@ -12,16 +12,16 @@ from .._plotting.curves import Facts, class_name, in_words, parameters, users_fa
 from ..channels import ImperfectCSI
 from ..decoders import AdaptiveDecoder, BeamDecoder
 from ..schedules import Spread
-from .experiments import Experiment
+from .experiments import Experiment, RatelessExperiment
 
-_RELEASED = ("code", "channel", "symbols", "decoder", "bit_errors")  # which have columns already
+_APART = ("code", "channel", "decoder", "bit_errors", "collisions_stated")  # which get no column
 
 
 def _of_code(experiment: Experiment) -> dict[str, Any]:
     code, passes = experiment.code, experiment.symbols / experiment.code.symbols_per_pass
     schedule, is_listed = code.settled_schedule, "order" in parameters(code.settled_schedule)
     return {
-        **{name: getattr(code, name) for name in ("v", "hash", "key")},
+        **{name: getattr(code, name) for name in ("n", "k", "c", "v", "hash", "key")},
         "constellation": code.facts["constellation"].removesuffix(" points"),
         "schedule": schedule.label.removesuffix(" schedule") if is_listed else class_name(schedule),
         "passes": int(passes) if passes % 1 == 0 else passes,
@@ -41,30 +41,30 @@ def _of_parts(experiment: Experiment) -> list[tuple[str, Any, dict[str, Any]]]:
     law: dict[str, Any] = parameters(channel) | unsure | {"omega": channel.omega}
     if not isinstance(channel, Saved) and "law" in law:
         law["law"] = law["law"].name
-    parts = [("schedule", schedule, own), ("channel", channel, {"type": class_name(channel)} | law)]
+    parts = [("schedule", schedule, own), ("channel", channel, law)]
     if decoder := experiment.stand_ins.get("decoder"):
         search = {name: it for name, it in parameters(decoder).items() if name not in SAVED_APART}
-        parts.append(
-            ("decoder", decoder, {"type": class_name(decoder), "metric": decoder.metric} | search)
-        )
+        parts.append(("decoder", decoder, {"metric": decoder.metric} | search))
     return parts
 
 
 def columns(experiment: Experiment, taken: Collection[str]) -> dict[str, Any]:
     """One value for each setting, or None for one that is not set. A clash gets a prefix."""
-    found = _of_code(experiment)
-    for name in (each.name for each in fields(experiment) if each.name not in _RELEASED):
-        value = getattr(experiment, name)
-        found[name] = ",".join(map(str, value)) if isinstance(value, tuple) else value
+    found, parts = _of_code(experiment), _of_parts(experiment)
+    found |= {
+        f.name: getattr(experiment, f.name) for f in fields(experiment) if f.name not in _APART
+    }
+    found = {k: ",".join(map(str, x)) if isinstance(x, tuple) else x for k, x in found.items()}
+    found |= {"genie": experiment.genie} if isinstance(experiment, RatelessExperiment) else {}
+    found |= {f"{role}_type": class_name(part) for role, part, _ in parts[1:]}
     # A user's names give way to the library's.
-    for role, _, settings in sorted(
-        _of_parts(experiment), key=lambda part: isinstance(part[1], Saved)
-    ):
+    for role, _, settings in sorted(parts, key=lambda part: isinstance(part[1], Saved)):
         for name, value in settings.items():
             if isinstance(value, int | float | str) and name.isidentifier():
-                while name in taken or name in found or name == "type":
+                while name in taken or name in found:
                     name = f"{role}_{name}"
-                found[name] = value
+                # JSON has no such numbers, so a description keeps them as words.
+                found[name] = float(value) if value in ("inf", "-inf", "nan") else value
     return found
 
 
@@ -83,9 +83,12 @@ def kind_facts(experiment: Experiment, decoding: str) -> Facts:
         facts["kind/mismatch!"] = "mismatched likelihood"
     # In a title a default goes unsaid, but beside other curves it needs words too.
     usual = {"metric": "by distance", "ensemble": "fresh keys", "every": "every subpass"}
+    usual |= {"collisions": "with collisions", "assume_sent": "message assumed"}
     details = {name: text or usual.get(name, "") for name, text in experiment.details.items()}
     if stop := details.pop("stop", ""):
-        facts["stop"] = stop.replace("stop on max", "max").replace("stop on CRC", "CRC")
+        facts["stop"] = stop.removeprefix("stop on ")
+    if getattr(experiment, "genie", False):
+        facts |= {"stop": "", "genie*": "genie"}
     if step := getattr(experiment, "step", None):
         facts["step"] = in_words("step", step)
     return facts | details

@@ -78,9 +78,6 @@ class ErrorTally(DecodedTally):
     bit_squares: int = field(default=0, compare=False)
     square_frames: int = field(default=0, compare=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"segment_errors": Counter()} | state)
-
     @property
     def failures(self) -> int:
         return self.errors
@@ -171,6 +168,13 @@ class EnsembleTally(Tally):
         )
 
     @property
+    def stderr(self) -> float:
+        relative = self.relative_error
+        if math.isfinite(relative) and (self.fer > 1e-300 or not self.plain):
+            return self.fer * relative
+        return self.unseen or math.inf
+
+    @property
     def unseen(self) -> float:
         """The part of the standard error that stands for frames too rare to have been drawn."""
         return math.sqrt(UNSEEN) / self.frames if self.plain else 0.0
@@ -198,3 +202,10 @@ class EnsembleTally(Tally):
         ):
             return f"sums {self.total} and {self.squares} cannot come from {self.frames} frames"
         return "squares without a total" if self.squares and not self.total else None
+
+
+TALLIES: dict[str, type[Tally]] = {
+    "simulate": ErrorTally,
+    "rateless": RatelessTally,
+    "ensemble_fer": EnsembleTally,
+}

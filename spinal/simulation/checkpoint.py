@@ -5,16 +5,17 @@ from __future__ import annotations
 import contextlib
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import _checks
-from ..results import comparison, files
-from ..results.base import TWO_SEARCHES, Result
-from ..results.loading import ResultFileError, load
-from . import signals
+from ..results import comparison, documents, files, migrations, saving
+from ..results.base import Result
+from ..results.documents import ResultFileError
+
+T = TypeVar("T")
 
 LEAST_SECONDS = 0.25  # between saves
 TIME_SHARE = 0.005  # of the run that saving may take on a slow disk
@@ -24,17 +25,22 @@ class Checkpoint:
     """While another program keeps `path` from being replaced, each save goes to `spare` first."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.spare = path, path.with_name(f"{path.name}.latest")
+        self.path = path
+        self._written = b""  # what this run last found in the file, or put there
         self._in_use = False
         self._due = 0.0
         self._failing = False
+
+    @property
+    def spare(self) -> Path:
+        return self.path.with_name(f"{self.path.name}.latest")
 
     def resume(self, fresh: Result[Any, Any]) -> Result[Any, Any]:
         """`fresh` with the file's points, and its seed and label unless `fresh` has its own."""
         if not self.path.exists():
             return fresh
-        saved = self._latest()
-        difference = saved.differences(fresh)
+        saved, _ = migrations.in_step([self._latest(), fresh])
+        difference = saved._differences(fresh)
         if not difference and None not in (saved.seed, fresh.seed) and saved.seed != fresh.seed:
             difference = f"seed (rng) is {saved.seed} against {fresh.seed}"
         if difference:
@@ -42,10 +48,7 @@ class Checkpoint:
                 f"checkpoint {self.path} is from a different experiment, and was left as it is: "
                 f"from the file to this call, {difference}"
             )
-        if saved._by_first_search:
-            _checks.warn(
-                f"checkpoint {self.path} resumes, but {TWO_SEARCHES}", _checks.IdentityWarning
-            )
+        self._written = self.path.read_bytes()
         if saved.points:
             comparison.warn_of_caveats(saved.experiment, fresh.experiment)
         label = saved.label if fresh.label is None else fresh.label
@@ -55,32 +58,45 @@ class Checkpoint:
     def _latest(self) -> Any:
         """The spare file counts if it goes on from the checkpoint, or if a save damaged that."""
         if not os.path.exists(self.spare):
-            return load(self.path)
-        spare = load(self.spare)
+            return documents.read(self.path)
+        spare = documents.read(self.spare)
         try:
-            saved = load(self.path)
+            saved = documents.read(self.path)
         except ResultFileError:
             return spare
         return spare if spare._covers(saved) else saved
 
     def _write(self, result: Result[Any, Any]) -> None:
+        if self._is_another_runs(result):
+            taken, self.path = self.path, saving.spare_name(self.path)
+            _checks.warn(f"{taken} now holds other work, so this run goes on in {self.path.name}")
+        text = self._written = documents.text_of(result).encode()
         if not self._in_use:
             try:
-                result.save(self.path)
+                files.write_atomically(self.path, text)
             except files.InUseError:
                 self._in_use = True
             else:
                 with contextlib.suppress(OSError):
                     self.spare.unlink()
                 return
-        result.save(self.spare)
+        files.write_atomically(self.spare, text)
         with contextlib.suppress(PermissionError):
             self.spare.replace(self.path)
             self._in_use = False
             return
         with contextlib.suppress(PermissionError):
-            files.overwrite(self.path, self.spare.read_bytes())
+            files.overwrite(self.path, text)
             self.spare.unlink()
+
+    def _is_another_runs(self, result: Result[Any, Any]) -> bool:
+        """That can be so where the file system has no locks. A damaged file has a spare."""
+        try:
+            if self.spare.exists() or self.path.read_bytes() == self._written:
+                return False
+        except OSError:
+            return False
+        return saving.holds_other_work(self.path, result)
 
     @property
     def is_behind(self) -> bool:
@@ -115,19 +131,16 @@ class Checkpoint:
             self._failing = False
 
 
-@contextlib.contextmanager
-def opened(path: files.PathLike | None) -> Iterator[Checkpoint | None]:
+def keeping(path: files.PathLike | None, work: Callable[[Checkpoint | None], T]) -> T:
+    """Do the work with the checkpoint at `path`, if there is one."""
     if path is None:
-        yield None
-        return
-    target = files.resolved(path, "checkpoint")
-    with signals.deferred(), files.locked(target):
-        checkpoint = Checkpoint(target)
-        try:
-            yield checkpoint
-        finally:
-            if checkpoint.is_behind:
-                _checks.warn(
-                    f"another program has locked {target}, so the latest counts are in "
-                    f"{checkpoint.spare.name}. The next run with this checkpoint goes on from them."
-                )
+        return work(None)
+    checkpoint = Checkpoint(files.resolved(path, "checkpoint"))
+    try:
+        return files.while_locked(checkpoint.path, lambda: work(checkpoint))
+    finally:
+        if checkpoint.is_behind:
+            _checks.warn(
+                f"another program has locked {checkpoint.path}, so the latest counts are in "
+                f"{checkpoint.spare.name}. The next run with this checkpoint goes on from them."
+            )

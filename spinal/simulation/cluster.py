@@ -82,7 +82,8 @@ class Cluster(Backend):
             __version__,
             dumps(task.chunk),  # type: ignore[no-untyped-call]
             key=f"spinal-{uuid.uuid4().hex}",
-            priority=-task.rank,
+            # A frame's number has 64 bits, and Dask's priorities are floats.
+            priority=-(65 * task.rank[0] + math.log2(1 + task.rank[1])),
             **self._options,
         )
         self._fetches[task] = None
@@ -119,7 +120,7 @@ class Cluster(Backend):
             )
         except Exception as error:
             self._check_scheduler()
-            task.error = error
+            task.error, task.is_from_frames = error, True
         return task
 
     def drop(self, task: Task) -> None:

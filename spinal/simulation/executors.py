@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import concurrent.futures
-import contextlib
 import os
 import queue
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from .. import _checks
-from .._runtime import MAX_THREADS, blas_threads, core, notice_serial_build, thread_count
+from .._runtime import MAX_THREADS, core, notice_serial_build, thread_count
 from .._runtime.crew import Crew
 from .._version import __version__
 from . import parcels
@@ -32,9 +31,10 @@ MOST_IN_TURN = 0.5  # of the work; with more on the caller's thread, handing it 
 @dataclass(eq=False)
 class Task:
     chunk: Chunk
-    rank: float  # the lowest is wanted first
+    rank: tuple[int, int]  # the point's place and the first frame; the lowest is wanted first
     outcome: Outcome | None = None
     error: BaseException | None = None
+    is_from_frames: bool = False  # whether the chunk itself raised the error
     begun: bool = False  # as far as is known here
     handle: Any = None  # the backend's own
     losses: int = 0
@@ -42,8 +42,8 @@ class Task:
 
 class Backend(ABC):
     seconds = 0.5  # that a chunk should take
-    # The share of that which a point's first chunks take, at the speed of the point before.
-    trust = 1.0
+    first_seconds = 0.5  # that a point's first chunks should, at the speed of the point before
+    is_local = False
 
     def __init__(self, threads: int | None) -> None:
         # An executor already gives each core a task. A worker applies its own limits.
@@ -70,9 +70,8 @@ class Backend(ABC):
     def expect(self, seconds: float) -> None:  # noqa: B027
         """The run has about this much work left."""
 
-    def running(self) -> contextlib.AbstractContextManager[None]:
-        """Around a whole run."""
-        return contextlib.nullcontext()
+    def close(self) -> None:  # noqa: B027
+        """The run is over."""
 
     @abstractmethod
     def submit(self, task: Task) -> None: ...
@@ -96,8 +95,7 @@ class Local(Backend):
     With `in_turn`, chunks stay on the caller's thread. The run has at most so many `frames`.
     """
 
-    seconds = 0.1
-    trust = 1 / 128
+    seconds, first_seconds, is_local = 0.1, 0.1 / 128, True
 
     def __init__(self, threads: int | None, frames: int, in_turn: bool) -> None:
         count = thread_count(threads)
@@ -121,13 +119,8 @@ class Local(Backend):
         if seconds >= WORTH_SHARING_SECONDS and self._can_share and not self._crew.started:
             self._crew.start()
 
-    @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        with blas_threads(1):
-            try:
-                yield
-            finally:
-                self._crew.dismiss()
+    def close(self) -> None:
+        self._crew.dismiss()
 
     def submit(self, task: Task) -> None:
         if self._crew.started:
@@ -141,10 +134,11 @@ class Local(Backend):
         if not task.handle.called_off:
             task.begun = True
             try:
-                with self._crew.working(watch):
-                    task.outcome = task.chunk()
+                task.outcome = self._crew.working(watch, task.chunk)
             except (kept, core.CalledOff) as error:
-                task.error = error
+                task.error, task.is_from_frames = error, isinstance(error, Exception)
+            if task.handle.called_off:  # a user's bare `except` may have swallowed that
+                task.outcome, task.error = None, core.CalledOff()
 
     def _run_here(self, task: Task) -> Task:
         crew, began = self._crew, time.perf_counter()
@@ -201,7 +195,7 @@ class Pool(Backend):
             )
             task.error.__cause__ = error
         elif error:
-            task.error = error
+            task.error, task.is_from_frames = error, True
         else:
             task.outcome = future.result()
         return task

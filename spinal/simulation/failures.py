@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks, _gpu
+from .. import _checks
 from .._checks import Bits
-from .._runtime import blas_threads, thread_count
+from .._runtime import on_one_blas_thread, thread_count
 from ..channels import Channel
 from ..code import SpinalCode
 from ..decoders import Decoder
@@ -21,8 +20,7 @@ from ..results import comparison
 from ..results.base import Result
 from ..results.experiments import Decoded
 from ..results.points import Point
-from . import fixed
-from ._routes import gpu_route, route_for
+from ._routes import Counting, OnGpu, route_for
 from .chunks import Chunk
 
 
@@ -99,24 +97,11 @@ def failed_frames(
     if difference := comparison.differences(saved, experiment):
         raise ValueError(f"these are not what the result was run with: {difference}")
     point = _point_at(result, NoiseOptions(snr_db, sigma, crossover, ebn0_db))
-    number = _gpu.checked_device(device)
-    chunk = Chunk(
-        fixed.measure,
-        experiment,
-        route_for(experiment, point.level)
-        if number is None
-        else gpu_route(experiment, number, [point.level]),
-        point.level,
-        0,
-        0,
-        0,
-        None,
-        thread_count(threads),
-        result.stream_version,
-    )
+    route = route_for(experiment, [point.level], device=device)
+    chunk = Chunk(experiment, route, 0, thread_count(threads), result.stream_version, point.level)
     chunk.check_version()
-    with blas_threads(1):
-        return list(itertools.islice(_failures(chunk, point), min(count, point.tally.failures)))
+    found = itertools.islice(_failures(chunk, route, point), min(count, point.tally.failures))
+    return on_one_blas_thread(lambda: list(found))
 
 
 def _point_at(result: Result[Any, Any], noise: NoiseOptions) -> Point[Any]:
@@ -126,33 +111,27 @@ def _point_at(result: Result[Any, Any], noise: NoiseOptions) -> Point[Any]:
         noise.levels(result.code, result.channel, result.experiment.fixed_length).ravel().tolist()
     )
     names = [result.experiment.distance.noise_name(noise_level) for noise_level in noise_levels]
-    if len(names) != 1 or names[0] not in result.by_name():
+    if len(names) != 1 or names[0] not in result._by_name:
         raise ValueError(
             f"{axis_name(result.channel)} must be one of the result's points, "
             f"{_checks.show(result.levels.tolist())}, not {_checks.show(noise_levels)}"
         )
-    return result.by_name()[names[0]]
+    return result._by_name[names[0]]
 
 
-def _failures(template: Chunk, point: Point[Any]) -> Iterator[FailedFrame]:
-    experiment, size = template.experiment, 1
+def _failures(chunk: Chunk, route: Counting | OnGpu, point: Point[Any]) -> Iterator[FailedFrame]:
+    code, size = chunk.experiment.code, 1
     for seed, start, stop in point.ranges:
+        source = replace(chunk, seed=seed).source
         while start < stop:
-            chunk = replace(template, seed=seed, start=start, frames=min(size, stop - start))
-            if gpu := chunk.route.gpu:
-                wrong = gpu.failures(chunk.source, start, chunk.frames, None, listing=True)[2]
-            else:
-                outcome, used, _ = chunk.decode()
-                wrong = np.flatnonzero(outcome)
-            for at in wrong.tolist():
-                batch = chunk.source.batch(start + at, 1)
-                heard = slice(experiment.fixed_length or used[at])
+            for number, heard in route.failures(source, start, count := min(size, stop - start)):
+                batch = source.batch(number, 1)
                 yield FailedFrame(
-                    experiment.code.with_key(int(batch.keys[0])),
-                    batch.bits(experiment.code)[0],
-                    batch.y[0, heard].copy(),
-                    None if batch.h is None else batch.h[0, heard].copy(),
+                    code.with_key(int(batch.keys[0])),
+                    batch.bits(code)[0],
+                    batch.y[0, :heard].copy(),
+                    None if batch.h is None else batch.h[0, :heard].copy(),
                     seed,
-                    start + at,
+                    number,
                 )
-            start, size = start + chunk.frames, min(2 * size, chunk.most_frames)
+            start, size = start + count, min(2 * size, route.most_frames)

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import core
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import Decoder, MLDecoder
@@ -16,40 +13,17 @@ from ..noise import NoiseOptions
 from ..results.experiments import FixedExperiment
 from ..results.files import PathLike
 from ..results.fixed import SimulationResult
-from ..results.tallies import ErrorTally, Tally
-from .chunks import Chunk, histogram
+from ._routes import route_for
+from .options import Options
 from .rules import Rules
 from .run import OnPoint
-from .sweep import Options, sweep
+from .sweep import sweep
 
 FASTER_THAN_ML = (
     "The default decoder is exact ML. decoder=spinal.AdaptiveDecoder(code) (--decoder adaptive) "
     "is far faster and nearly as good, and spinal.ensemble_fer (spinal exact) gives the ML error "
     "rate without decoding. To go on with exact ML unwarned, name it as the decoder."
 )
-
-
-def measure(chunk: Chunk) -> list[Tally]:
-    counts: dict[str, Any] = {}
-    if gpu := chunk.route.gpu:
-        frames, errors, _, rows = gpu.failures(
-            chunk.source, chunk.start, chunk.frames, chunk.errors_left
-        )
-    else:
-        wrong, details, counts = chunk.decode()
-        frames, errors = len(wrong), int(np.count_nonzero(wrong))
-        rows = None if details is None else details[wrong > 0]
-    if rows is None:
-        return [ErrorTally(frames, errors, **counts)]
-    rows, levels = np.ascontiguousarray(rows), chunk.experiment.code.segments
-    packed = rows.view(np.uint8)[:, rows.itemsize * core.WRONG_FLAGS :]
-    flags = np.unpackbits(packed, axis=1, count=levels, bitorder="little")
-    by_level = np.einsum("ij->j", flags, dtype=np.int64).tolist()
-    counts |= {"segment_errors": +Counter(dict(enumerate(by_level))), "segment_frames": frames}
-    bits = rows[:, core.WRONG_BITS].astype(np.int64)
-    counts |= {"bit_squares": int(bits @ bits), "square_frames": frames}
-    first_errors = histogram(rows[:, core.FIRST_WRONG])
-    return [ErrorTally(frames, errors, int(bits.sum()), first_errors, **counts)]
 
 
 def simulate(
@@ -137,12 +111,11 @@ def simulate(
     return sweep(
         SimulationResult,
         experiment,
-        measure,
+        lambda noise_levels: route_for(experiment, noise_levels, count_nodes, device),
         NoiseOptions(snr_db, sigma, crossover, ebn0_db),
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
         advice=FASTER_THAN_ML if decoder is None else None,
         count_nodes=count_nodes,
         in_passes=passes is not None,
-        device=device,
     )

@@ -1,4 +1,4 @@
-"""A point under way: how to cut its frames into chunks, and fold their counts in frame order."""
+"""A point under way: handing out its frames, and adding their counts in frame order."""
 
 from __future__ import annotations
 
@@ -10,32 +10,29 @@ from typing import Any
 from .._runtime import core
 from ..results.points import MAX_FRAMES, Frames, Point, joined
 from ..results.tallies import Tally
-from .chunks import Chunk, Outcome
+from .chunks import Chunk
 from .executors import Backend, Task
+from .pacing import Speed
 from .rules import Rules
 
-GROWTH = 8  # a chunk has at most this many times the frames that have been timed
 MAX_HELD = 2**14  # finished chunks that wait for a slow one before them
+PARTS = 8  # into which a chunk that raised is cut, to find out where
 
 
 class OpenPoint:
-    """Chunks finish in any order. They count in frame order, so the seed alone fixes the counts.
-
-    Its first chunks have `size` frames, and tallies are closed at multiples of `granule` frames.
-    """
+    """Chunks finish in any order. They count in frame order, so the seed alone fixes the counts."""
 
     def __init__(
         self,
         place: int,
         point: Point[Any],
         template: Chunk,
-        granule: int,
         rules: Rules,
         backend: Backend,
-        size: int,
+        speed: Speed,
     ) -> None:
         self.place, self.point, self.template = place, point, replace(template, level=point.level)
-        self.granule, self.rules, self.backend = granule, rules, backend
+        self.rules, self.backend, self.speed = rules, backend, speed
         self.reason = rules.reason(point.tally)
         self.error: BaseException | None = None
         own = [part.stop for part in point.ranges if part.seed == template.seed]
@@ -50,8 +47,8 @@ class OpenPoint:
         self.seconds = 0.0  # of work so far
         self._unclosed: Tally | None = None
         self._seen = point.tally.frames, point.tally.failures  # in all finished chunks
-        self._first_size, self._timed, self._recent = size, 0, (0.0, 0.0)
-        self._horizon = self._offset + rules.likely_frames(point.tally, *self._seen)
+        self._likely_end = self._offset + rules.likely_frames(point.tally, *self._seen)
+        self._largest = MAX_FRAMES  # chunk
 
     @property
     def is_over(self) -> bool:
@@ -64,42 +61,30 @@ class OpenPoint:
     @property
     def wanted(self) -> int:
         """The frames that it will probably need, beyond those that are handed out."""
-        return max(min(self._horizon, self.end) - self.position, not self.tasks)
+        return max(min(self._likely_end, self.end) - self.position, not self.tasks)
 
-    def fitting(self, seconds: float) -> float:
-        """The frames that take about so long. It is 0 until a chunk has been timed."""
-        return seconds * self._recent[0] / max(self._recent[1], 1e-9)
-
-    def hand_out(self, parts: float, seconds: float) -> Task:
-        """The next chunk takes up to `seconds`, and 1 / `parts` of what is wanted.
-
-        So chunks shrink towards the end, and the workers finish together.
-        """
-        size: float = self._first_size
-        if self._timed:
-            # Each round of small chunks costs many workers far more than one.
-            most = max(GROWTH, self._timed if self.backend.workers() > 1 else 0) * self._timed
-            least = self.fitting(self.backend.least_seconds())
-            size = min(max(self.wanted / parts, least), self.fitting(seconds), most)
-        frames = min(max(int(size), 1), self.end - self.position)
+    def hand_out(self, size: int) -> None:
+        frames = min(max(size, 1), self.end - self.position, self._largest)
         left = self.rules.errors_left(self.point.tally)
         chunk = replace(self.template, start=self.position, frames=frames, errors_left=left)
-        task = Task(chunk, 128 * self.place + math.log2(1 + self.position))
+        task = Task(chunk, (self.place, self.position))
         self.position += frames
         self.tasks.append(task)
         self.running.add(task)
         self.backend.submit(task)
-        return task
 
     def take(self, task: Task) -> bool:
         """Take a finished task, and say whether the counts have changed."""
         self.running.remove(task)
         before = self.point
-        if task.outcome:
-            self._learn(task.outcome, task.chunk.frames)
+        if outcome := task.outcome:
+            self.seconds += outcome.seconds
+            self._seen = self._seen[0] + outcome.frames, self._seen[1] + outcome.failures
+            if self._seen[1] >= (self.rules.max_errors or math.inf):
+                self.end = self.position
         while self.tasks and self.tasks[0] not in self.running:
             self._fold(self.tasks[0])
-        self._horizon = self._offset + self.rules.likely_frames(self.point.tally, *self._seen)
+        self._likely_end = self._offset + self.rules.likely_frames(self.point.tally, *self._seen)
         return self.point is not before
 
     def cut_short(self) -> None:
@@ -107,7 +92,7 @@ class OpenPoint:
         while self.tasks and not self.tasks[-1].begun:
             self._take_back()
         if self._unclosed or self.tasks:
-            self.end = min(self.end, self.position + -self.position % self.granule)
+            self.end = min(self.end, self.position + -self.position % self.template.route.granule)
         else:
             self.end = self.position
 
@@ -125,23 +110,17 @@ class OpenPoint:
         elif task.outcome:
             self._seen = self._seen[0] - task.outcome.frames, self._seen[1] - task.outcome.failures
 
-    def _learn(self, outcome: Outcome, frames: int) -> None:
-        """The speed is a mean over about one chunk of each worker."""
-        kept = 1 - 1 / self.backend.workers()
-        self._recent = kept * self._recent[0] + frames, kept * self._recent[1] + outcome.seconds
-        self._timed, self.seconds = self._timed + outcome.frames, self.seconds + outcome.seconds
-        self._seen = self._seen[0] + outcome.frames, self._seen[1] + outcome.failures
-        if self._seen[1] >= (self.rules.max_errors or math.inf):
-            self.end = self.position
-
     def _fold(self, task: Task) -> None:
         chunk, outcome, left = task.chunk, task.outcome, self.rules.errors_left(self.point.tally)
         if isinstance(task.error, core.CalledOff):  # it was far slower than expected
             self._take_back()
-            self._first_size, self._timed = 1, 0
+            self.speed.first_size, self.speed.timed = 1, 0
         elif outcome is None:
             self.error = task.error
             self.abandon()
+            if task.is_from_frames and left and left < chunk.frames:
+                # The frame that raised may lie beyond the last error wanted, and then is no fault.
+                self.end, self._largest = chunk.start + chunk.frames, -(-chunk.frames // PARTS)
         elif left and left != chunk.errors_left and left <= outcome.failures and chunk.frames > 1:
             # Handed out before the count was known, it may run past the last error wanted.
             self.abandon()
@@ -155,13 +134,13 @@ class OpenPoint:
         for tally in tallies:
             stop += tally.frames
             self._unclosed = self._unclosed + tally if self._unclosed else tally
-            if stop % self.granule == 0 or stop == self._offset + self.rules.frames:
+            if stop % self.template.route.granule == 0 or stop == self._offset + self.rules.frames:
                 total, self._unclosed = total + self._unclosed.closed(), None
                 if reason := self.rules.reason(total):
-                    self.reason = reason
+                    self.reason, self.error = reason, None
                     self.abandon()
                     break
         if total is not self.point.tally:
             frames = Frames(self.template.seed, first, self._offset + total.frames)
-            ranges = joined([*self.point.ranges, frames])
+            ranges = joined([frames], self.point.ranges)
             self.point = Point(self.point.level, total, ranges, self.reason or "unfinished")

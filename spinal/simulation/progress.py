@@ -74,6 +74,7 @@ class Progress:
         timed = (time.monotonic() - self._began) / max(self._deadline - self._began, 1e-9)
         if isinstance(tally, EnsembleTally):
             status = f"fer {tally.fer:.3g} +- {tally.relative_error:.1%}"
+            status = "no estimate" if tally.unresolved else status
         else:
             status = f"{tally.failures} errors"
         stopped = "" if point.stopped == "unfinished" else f", stopped by {point.stopped}"

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._runtime import core
+from .. import _checks
 from ..channels import Channel, Seed, check_link
 from ..code import SpinalCode
 from ..decoders import BeamDecoder, Decoder
@@ -14,21 +14,13 @@ from ..noise import NoiseOptions
 from ..results.experiments import DEFAULT_PASSES, RatelessExperiment, checked_every
 from ..results.files import PathLike
 from ..results.rateless import RatelessResult
-from ..results.tallies import RatelessTally, Tally
 from ..schedules import MAX_SYMBOLS
-from .cautions import warn_of_given_up_frames
-from .chunks import Chunk, histogram
+from ._routes import route_for
+from .cautions import warn_of_unheard_segments
+from .options import Options
 from .rules import Rules
 from .run import OnPoint
-from .sweep import Options, sweep
-
-
-def measure(chunk: Chunk) -> list[Tally]:
-    outcome, used, counts = chunk.decode()
-    delivered = histogram(used[outcome == core.DELIVERED])
-    undetected = histogram(used[outcome == core.UNDETECTED])
-    given_up = int((outcome == core.GIVEN_UP).sum())
-    return [RatelessTally(len(outcome), delivered, undetected, given_up, **counts)]
+from .sweep import sweep
 
 
 def simulate_rateless(
@@ -47,6 +39,9 @@ def simulate_rateless(
     crc: int | None = None,
     candidates: int = 1,
     max_undetected: float | None = None,
+    assume_sent: bool = True,
+    genie: bool = False,
+    check: bool = True,
     count_nodes: bool = False,
     max_errors: int | None = None,
     max_seconds: float | None = None,
@@ -76,9 +71,12 @@ def simulate_rateless(
         crc: With 16 or 32, the last bits of the `n` are a CRC, and the receiver stops when it
             matches.
         candidates: How many of the best messages the CRC is tried on.
-        max_undetected: Stop once the chance that the best message is wrong is at most this, and the
-            evidence is at least 0. With a `crc` as well, both must agree. With neither, the link
-            stops on the true message, which no real receiver knows.
+        max_undetected: Stop once the chance that the best message is wrong is at most this. With a
+            `crc` as well, both must agree.
+        assume_sent: As in `Receiver`. It is true here, since the simulator always sends a message.
+        genie: Stop on the true message, which no real receiver knows. Such a link can beat the
+            capacity. It is needed if neither `crc` nor `max_undetected` is given.
+        check: If false, run even where the noise is not what `max_undetected` takes it for.
         count_nodes: Also count the nodes that the receiver searches, over all of its attempts.
         max_errors: End a point at exactly this many errors.
         max_seconds, min_fer, rng, first_frame: As in `simulate`.
@@ -88,15 +86,16 @@ def simulate_rateless(
         A `RatelessResult`.
 
     Raises:
-        ValueError: If an argument is out of its range, or the decoder is for another code.
+        ValueError: If an argument is out of its range, the decoder is for another code, nothing
+            says when to stop, or `max_undetected` would not hold on this channel.
         ResultFileError: If the checkpoint is damaged, or from another experiment.
         Interrupted: On Ctrl-C, with the work so far.
 
     Example:
         >>> from spinal import AWGN, SpinalCode, Strided, simulate_rateless
         >>> code = SpinalCode(n=64, k=4, c=6, schedule=Strided())
-        >>> result = simulate_rateless(code, AWGN(), snr_db=10, frames=100, rng=1)
-        >>> bool(1.4 < result.rate[0] < result.capacity[0])
+        >>> result = simulate_rateless(code, AWGN(), snr_db=10, frames=100, crc=16, rng=1)
+        >>> bool(1.1 < result.rate[0] < result.capacity[0])
         True
     """
     check_link(code, channel)
@@ -114,16 +113,26 @@ def simulate_rateless(
         crc,
         candidates,
         max_undetected,
+        assume_sent,
     )
+    if _checks.flag("genie", genie) != experiment.genie:
+        raise ValueError(
+            "genie=True stops on the true message, so it takes no crc and no max_undetected"
+            if genie
+            else "nothing says when to stop. Give max_undetected= (--max-undetected) or crc= "
+            "(--crc). Or pass genie=True (--genie) to stop on the true message, which no real "
+            "receiver knows, and which can beat the capacity."
+        )
     result = sweep(
         RatelessResult,
         experiment,
-        measure,
+        lambda noise_levels: route_for(experiment, noise_levels, count_nodes),
         NoiseOptions(snr_db=snr_db, sigma=sigma, crossover=crossover),
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
         count_nodes=count_nodes,
         in_passes=passes is not None,
+        check=_checks.flag("check", check),
     )
-    warn_of_given_up_frames(result)
+    warn_of_unheard_segments(result)
     return result

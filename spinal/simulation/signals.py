@@ -2,55 +2,66 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-_FATAL = [
-    getattr(signal, name)
-    for name in ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGBREAK")
-    if hasattr(signal, name)
-]
+from .._runtime import cleaned_up
+
+T = TypeVar("T")
+
+_FATAL = ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGBREAK")
+_thread = threading.local()
 
 
-@contextlib.contextmanager
-def as_interrupts() -> Iterator[list[int]]:
-    """Raise KeyboardInterrupt on the first such signal, and list all that come.
+def as_interrupts(work: Callable[[], T], caught: list[int], fatal: bool = True) -> T:
+    """Note Ctrl-C in `caught`, and any `fatal` signal, the first of which acts like it.
 
     A signal that the program handles or ignores, as under nohup, is left alone.
     """
-    caught: list[int] = []
-    owner = os.getpid()
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    usual: dict[int, Any] = {signal.SIGINT: signal.default_int_handler}
+    usual |= {getattr(signal, x): signal.SIG_DFL for x in _FATAL if fatal and hasattr(signal, x)}
+    owner, outer = os.getpid(), getattr(_thread, "caught", None)
 
     def handle(number: int, _frame: object) -> None:
         if os.getpid() != owner:  # a forked worker has nothing to save
-            signal.signal(number, signal.SIG_DFL)
+            signal.signal(number, usual[number])
             signal.raise_signal(number)
         caught.append(number)
-        if len(caught) == 1:
+        if len(caught) == 1 or number == signal.SIGINT:
             raise KeyboardInterrupt
 
-    main = threading.current_thread() is threading.main_thread()
-    taken = [number for number in _FATAL if main and signal.getsignal(number) == signal.SIG_DFL]
-    try:
-        for number in taken:
-            signal.signal(number, handle)
-        yield caught
-    finally:
-        for number in taken:
+    def handled() -> T:
+        _thread.caught = caught if outer is None else outer
+        for number, handler in usual.items():
+            if signal.getsignal(number) == handler:
+                signal.signal(number, handle)
+        return work()
+
+    def restore() -> None:
+        _thread.caught = outer
+        for number, handler in usual.items():
             if signal.getsignal(number) is handle:
-                signal.signal(number, signal.SIG_DFL)
+                signal.signal(number, handler)
+
+    return cleaned_up(handled, restore)
 
 
-@contextlib.contextmanager
-def deferred() -> Iterator[None]:
-    """Let the block clean up after such a signal, which then ends the process as it would have."""
+def raise_if_swallowed() -> None:
+    """A user's bare `except` takes an interruption, and then returns a wrong answer."""
+    if getattr(_thread, "caught", None):
+        raise KeyboardInterrupt
+
+
+def deferred(work: Callable[[], T], fatal: bool) -> T:
+    """Let the work clean up after a fatal signal, which then ends the process as it would have."""
     caught: list[int] = []
     try:
-        with as_interrupts() as caught:
-            yield
+        return as_interrupts(work, caught, fatal)
     finally:
-        if caught:
-            signal.raise_signal(caught[0])
+        for number in set(caught) - {signal.SIGINT}:
+            signal.raise_signal(number)

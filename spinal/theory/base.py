@@ -26,29 +26,17 @@ NOISELESS = 1e6  # dB
 END_OF_TAIL = 1e-20  # a deepest fade as rare as this stands for all deeper ones
 
 
-class CollisionFloorWarning(_checks.SpinalWarning):
-    """An error rate was computed near or below the floor that hash collisions set.
-
-    Example:
-        >>> from spinal import CollisionFloorWarning, Rayleigh, SpinalCode, UpperBound
-        >>> import warnings
-        >>> with warnings.catch_warnings():
-        ...     warnings.simplefilter("ignore", CollisionFloorWarning)
-        ...     bool(UpperBound(SpinalCode(n=8, k=2, c=8), Rayleigh(), 6)(snr_db=50) < 1e-9)
-        True
-    """
-
-    _is_one_matter = True
-
-
 class SegmentBound(Yardstick):
     """P_e <= 1 - prod_a (1 - epsilon_a), where epsilon_a follows from g^L_a.
 
     g is one symbol's factor, at each value of a parameter that a bound sums or optimises.
     """
 
+    collisions: bool
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        _checks.assign(self, collisions=_checks.flag("collisions", self.collisions))
         if self.channel.coherence > 1:
             _ = self._fades  # refuses a law that has no nodes
 
@@ -73,8 +61,8 @@ class SegmentBound(Yardstick):
         """The limit at infinite SNR if each symbol meets h = 0 by itself, with this chance."""
 
     @property
-    def _counts_collisions(self) -> bool:
-        return False
+    def _details(self) -> dict[str, str]:
+        return {"collisions": "with collisions" if self.collisions else "no collisions"}
 
     def segments(
         self,
@@ -100,7 +88,6 @@ class SegmentBound(Yardstick):
         """
         noise_levels = self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
         logs = self._logs(noise_levels.ravel(), segments=True)
-        self._warn(logs[:, 0])
         return np.exp(logs[:, 1:]).reshape(*noise_levels.shape, self.code.segments)
 
     @property
@@ -128,13 +115,13 @@ class SegmentBound(Yardstick):
             A float.
 
         Raises:
-            ValueError: If `fer` lies below the floor, collisions included.
+            ValueError: If `fer` lies below the floor.
         """
         from scipy.optimize import brentq
 
         if isinstance(self.channel, BSC):
             raise ValueError("the BSC has no SNR; use required_passes(fer, crossover=...)")
-        target = self._target(fer, max(self.floor, self.collision_floor))
+        target = self._target(fer, self.floor)
 
         def excess(snr_db: float) -> float:
             return float(self._logs(np.array([snr_db]))[0, 0]) - target
@@ -164,13 +151,12 @@ class SegmentBound(Yardstick):
             An integer.
 
         Raises:
-            ValueError: If `fer` lies below the floor, collisions included.
+            ValueError: If `fer` lies below the floor.
         """
         noise_level = self._one_noise_level(NoiseOptions(snr_db, sigma, crossover))
         each = symbols_by_segment(self.code, self.code.symbols_per_pass)
         most = MAX_SYMBOLS // self.code.symbols_per_pass
-        collided = union.floor(self.code, most * each, self._erased, plain=False, collisions=True)
-        target = self._target(fer, max(self._floor(most * each, self._erased), collided))
+        target = self._target(fer, self._floor(most * each, self._erased))
         log_factor = self._log_g(noise_level) if self.channel.coherence == 1 else None
 
         def enough(passes: int) -> bool:
@@ -216,29 +202,20 @@ class SegmentBound(Yardstick):
     def _target(self, fer: float, floor: float) -> float:
         fer = _checks.real("fer", fer, 0, 1, exclusive=True)
         if fer <= floor:
-            causes = "equal codewords and hash collisions"
-            if fading_averages.chance_of_zero(self.channel) > END_OF_TAIL:
-                causes += ", with gains of zero,"
+            causes = ["equal codewords", *["hash collisions"] * self.collisions]
+            causes += ["gains of zero"] * (
+                fading_averages.chance_of_zero(self.channel) > END_OF_TAIL
+            )
             raise ValueError(
-                f"fer={fer:g} is out of reach: {causes} put a floor of "
-                f"{floor:.3g} under this code. More symbols or a larger c lower the first, and a "
-                f"larger v than {self.code.v} the second."
+                f"fer={fer:g} is out of reach: {' and '.join(causes)} put a floor of {floor:.3g} "
+                "under this code. More symbols or a larger c lower the first"
+                + f", and a larger v than {self.code.v} the second"
+                * self.collisions
             )
         return math.log(fer)
 
     def _log(self, noise_levels: Floats) -> Floats:
-        total = self._logs(noise_levels.ravel())[:, 0]
-        self._warn(total)
-        return total.reshape(noise_levels.shape)
-
-    def _warn(self, log_bound: Floats) -> None:
-        if not self._counts_collisions and (np.exp(log_bound) < self.collision_floor).any():
-            _checks.warn(
-                f"the bound ignores hash collisions, which at v={self.code.v} put a floor of "
-                f"{self.collision_floor:.2g} under this code; pass collisions=True to UpperBound "
-                "or raise v",
-                CollisionFloorWarning,
-            )
+        return self._logs(noise_levels.ravel())[:, 0].reshape(noise_levels.shape)
 
     def _logs(self, noise_levels: Floats, *, segments: bool = False) -> Floats:
         """A row for each level: the log of the bound, and then those of its terms if wanted."""

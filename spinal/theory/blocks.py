@@ -20,6 +20,7 @@ class Blocks:
     def __init__(self, code: SpinalCode, symbols: int, coherence: int) -> None:
         order = code.order(symbols=symbols)
         self._segments, self._coherence = code.segments, coherence
+        self.after = np.cumsum(np.bincount(order, None, code.segments)[::-1], dtype=float)[::-1]
         self._block, place = np.divmod(np.arange(symbols), coherence)
         self._segment = order[np.lexsort((-order, self._block))]
         self._rank = place  # how many symbols of its block come before it, latest segment first

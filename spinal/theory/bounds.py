@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,8 @@ from .._checks import Floats
 from ..noise import NoiseOptions
 from ..schedules import Listed
 from . import allocation, angles, union
-from .base import CollisionFloorWarning, SegmentBound
+from .base import SegmentBound
 from .blocks import Blocks
-
-__all__ = ["CollisionFloorWarning", "UpperBound"]
-
-MAX_REJOINING = 1024  # segments, for collisions over several blocks
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,8 @@ class UpperBound(SegmentBound):
         passes, symbols: How much of the stream is sent. Give one.
         N: The number of equally spaced angles, or None for the integral itself.
         theta: Any partition of [0, pi / 2], in place of `N`.
-        collisions: Also count wrong paths whose spine rejoins the sent one.
+        collisions: Also count wrong paths whose spine rejoins the sent one. If false, the bound is
+            the paper's theorem, which a real code exceeds at high SNR.
 
     Raises:
         ValueError: If the channel's law is not known, or its gains are correlated or imperfectly
@@ -54,23 +51,16 @@ class UpperBound(SegmentBound):
     _: KW_ONLY
     N: int | None = 20
     theta: Sequence[float] | None = None
-    collisions: bool = False
+    collisions: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.flag("collisions", self.collisions)
         if self.theta is not None:
             if self.N != 20:
                 raise ValueError(f"give N or theta, not both; got N={_checks.show(self.N)}")
             _checks.assign(self, theta=(0.0, *angles.from_partition(self.theta).theta.tolist()))
         elif self.N is not None:
             _checks.assign(self, N=_checks.integer("N", self.N, 1, angles.MAX_ANGLES))
-        several = 1 < self.channel.coherence < self._length
-        if self.collisions and several and self.code.segments > MAX_REJOINING:
-            raise ValueError(
-                f"collisions=True over several fading blocks needs n / k of at most "
-                f"{MAX_REJOINING}, not {self.code.segments}: it visits every pair of segments"
-            )
 
     @property
     def kind(self) -> str:
@@ -79,7 +69,7 @@ class UpperBound(SegmentBound):
     @property
     def _details(self) -> dict[str, str]:
         angles = f"N={self.N}" if self.theta is None else f"{len(self.theta) - 1} listed angles"
-        return {"angles": angles, "collisions": ("with collisions" if self.collisions else "")}
+        return {"angles": angles} | super()._details
 
     def best_schedule(
         self,
@@ -103,31 +93,31 @@ class UpperBound(SegmentBound):
             A `Listed` schedule, whose one pass is the whole frame.
 
         Raises:
-            ValueError: Under block fading, unless there is one fade and `collisions` is false.
+            ValueError: If a frame has several fading blocks.
         """
-        if self.channel.coherence > 1 and (self.collisions or not self._one_fade):
+        if self.channel.coherence > 1 and not self._one_fade:
             raise ValueError(
-                "under block fading, best_schedule needs one fade a frame and collisions=False: "
-                "otherwise a symbol's worth depends on the others that share its fade"
+                "under block fading, best_schedule needs one fade a frame: otherwise a symbol's "
+                "worth depends on the others that share its fade"
             )
-        log_factor = self._log_g(
-            self._one_noise_level(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
-        )
+        level = self._one_noise_level(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
         minimum = _checks.integer("minimum", minimum, 0, self._length // self.code.segments)
-        counts = allocation.allocate(
-            self.code, self._length, minimum, log_factor, self._angles, self.collisions
-        )
-        return Listed(allocation.interleaved(counts).tolist())
+        problem = self.code, self._length, minimum, self._log_g(level), self._angles
+        counts = (allocation.allocate(*problem, each) for each in {False, self.collisions})
+        found = [Listed(allocation.interleaved(each).tolist()) for each in counts]
+
+        def bound(schedule: Listed) -> float:
+            code = replace(self.code, schedule=schedule)
+            return float(replace(self, code=code, passes=1, symbols=None)._log(level)[0])
+
+        # The search goes by a new fade for every symbol, which can mislead it under one fade.
+        return min(found, key=bound)
 
     @functools.cached_property
     def _angles(self) -> angles.Angles:
         if self.theta is not None:
             return angles.from_partition(self.theta[1:])
         return angles.quadrature() if self.N is None else angles.equally_spaced(self.N)
-
-    @property
-    def _counts_collisions(self) -> bool:
-        return self.collisions
 
     def _log_g(self, noise_levels: Floats) -> Floats:
         return union.log_g(self.code, self.channel, noise_levels, self._angles.theta)

@@ -10,6 +10,8 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats
+from ..channels import Channel
+from ..code import SpinalCode
 from . import geometry, information, union
 from .allocation import Counts
 from .base import SegmentBound
@@ -35,6 +37,7 @@ class GallagerBound(SegmentBound):
         code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
         passes, symbols: How much of the stream is sent. Give one.
         rho: From 0 to 1. The authors take 1; None takes the best for each segment.
+        collisions: Also count wrong paths whose spine rejoins the sent one.
 
     Raises:
         ValueError: If the channel's law is not known, or its gains are correlated or imperfectly
@@ -42,13 +45,14 @@ class GallagerBound(SegmentBound):
 
     Example:
         >>> from spinal import AWGN, GallagerBound, PassByPass, SpinalCode
-        >>> code = SpinalCode(n=256, k=4, c=6, schedule=PassByPass(tail=8))
+        >>> code = SpinalCode(n=256, k=4, c=6, v=64, schedule=PassByPass(tail=8))
         >>> f"{GallagerBound(code, AWGN(), passes=4)(snr_db=7):.1e}"
         '3.1e-06'
     """
 
     _: KW_ONLY
     rho: float | None = None
+    collisions: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,7 +67,7 @@ class GallagerBound(SegmentBound):
 
     @property
     def _details(self) -> dict[str, str]:
-        return {"rho": "best rho" if self.rho is None else f"rho={self.rho:g}"}
+        return {"rho": "best rho" if self.rho is None else f"rho={self.rho:g}"} | super()._details
 
     @functools.cached_property
     def _rhos(self) -> Floats:
@@ -85,17 +89,30 @@ class GallagerBound(SegmentBound):
 
     def _log_terms(self, log_factor: Floats, counts: Counts) -> Floats:
         after = np.cumsum(counts[::-1])[::-1].astype(float)
-        out = np.full((len(log_factor), self.code.segments), np.inf)
+        plain, rejoining = np.full((2, len(log_factor), self.code.segments), np.inf)
         for rho, factor in zip(self._rhos, log_factor.T, strict=True):
-            np.minimum(out, self._log_competitors(rho) + np.outer(factor, after), out=out)
-        return out
+            np.minimum(plain, self._log_competitors(rho) + np.outer(factor, after), out=plain)
+            if self.collisions:
+                paths = union.log_rejoining(self.code, after, factor, np.array([rho]))
+                np.minimum(rejoining, paths, out=rejoining)
+        return self._joined(plain, rejoining)
 
     def _log_block_terms(self, blocks: Blocks, log_snr: Floats, chance: Floats) -> Floats:
-        log_factor, best = self._unfaded_log_g(log_snr).T, np.full(self.code.segments, np.inf)
+        log_factor = self._unfaded_log_g(log_snr).T
+        plain, rejoining = np.full((2, self.code.segments), np.inf)
         for part in blocks.batches(len(log_factor)):
-            products = blocks.log_products(blocks.log_moments(log_factor[part], chance))
-            best = np.minimum(best, (self._log_competitors(self._rhos[part]) + products).min(0))
-        return best
+            moments, rho = blocks.log_moments(log_factor[part], chance), self._rhos[part]
+            plain = np.minimum(
+                plain, (self._log_competitors(rho) + blocks.log_products(moments)).min(0)
+            )
+            if self.collisions:
+                paths = union.log_rejoining(self.code, blocks, moments, rho)
+                rejoining = np.minimum(rejoining, paths.min(0))
+        return self._joined(plain, rejoining)
+
+    def _joined(self, plain: Floats, rejoining: Floats) -> Floats:
+        """The paths that stay apart and those that rejoin each have a best rho of their own."""
+        return np.logaddexp(plain, rejoining) if self.collisions else plain
 
     def _floor(self, counts: Counts, erased: float) -> float:
         repeats = np.unique(self.code.points, return_counts=True)[1]
@@ -103,3 +120,18 @@ class GallagerBound(SegmentBound):
         equal = often @ sizes[:, None] ** (1 + self._rhos)
         log_factor = np.log(erased + (1 - erased) * equal)[None]
         return math.exp(union.log_union(self._log_terms(log_factor, counts))[0])
+
+
+class Rejoining(GallagerBound):
+    """The part of the bound that collisions add."""
+
+    def _joined(self, plain: Floats, rejoining: Floats) -> Floats:
+        return rejoining
+
+
+def most_from_collisions(code: SpinalCode, channel: Channel, symbols: int, level: float) -> float:
+    """An upper limit of what they add to the error rate, on any channel."""
+    try:
+        return math.exp(Rejoining(code, channel, symbols=symbols)._log(np.array([level]))[0])
+    except ValueError:
+        return 2.0 ** min(code.n + 1 - code.v, 0)

@@ -38,6 +38,8 @@ def capacity(
 ) -> Floats:
     """Bits a symbol at each level. All levels draw from one seed, which keeps a curve smooth."""
     check_likelihood(code, channel)
+    if channel._approximation:
+        raise ValueError(f"the capacity is not known, since {channel._approximation}")
     length = symbols if overridden(channel, "log_likelihood") else 1  # only a user's has a start
     power = channel.omega * code.variance
     noises = [
@@ -53,12 +55,8 @@ def _at(code: SpinalCode, channel: Channel, noise: Noise, length: int | None) ->
         _estimate(code, channel, noise, length) if length else _unbounded(code, channel, noise)
     )
     if wrong:
-        _checks.warn(
-            f"{misfit_sentence(channel, wrong)}. This is "
-            "therefore a rate that it can reach, and not the capacity.",
-            _checks.LikelihoodWarning,
-        )
-    elif error > STANDARD_ERROR:
+        raise ValueError(f"the capacity is not known, since {misfit_sentence(channel, wrong)}")
+    if error > STANDARD_ERROR:
         name = type(channel).__name__
         _checks.warn(f"the sampled capacity over {name} has a standard error of {error:.2g} bits")
     return max(0.0, bits)
@@ -71,20 +69,13 @@ def _unbounded(code: SpinalCode, channel: Channel, noise: Noise) -> Estimate:
     try:
         whole = _estimate(code, channel, noise, LONG, LEAST_DRAWS)
     except Exception as error:  # a channel may be written for frames up to some length
-        _checks.warn(
-            f"{name} fails on frames of {LONG} symbols ({error}), so this capacity is that of its "
-            f"first {SHORT}. {cure}"
+        raise ValueError(f"{name} fails on frames of {LONG} symbols ({error}). {cure}") from error
+    if _differs(start.bits - whole.bits, math.hypot(start.error, whole.error)):
+        raise ValueError(
+            f"the capacity over {name} depends on the length: its first {SHORT} symbols carry "
+            f"{start.bits:.2f} bits each, and its first {LONG} carry {whole.bits:.2f}. {cure}"
         )
-        return start
-    if not _differs(start.bits - whole.bits, math.hypot(start.error, whole.error)):
-        return start
-    whole = _estimate(code, channel, noise, LONG)
-    _checks.warn(
-        f"the start of a frame over {name} differs from the rest: its first {SHORT} symbols carry "
-        f"{start.bits:.3f} bits each, and its first {LONG} carry {whole.bits:.3f}, which is "
-        f"returned. {cure}"
-    )
-    return whole
+    return start
 
 
 def _differs(bits: float, error: float) -> bool:
@@ -116,9 +107,7 @@ def _estimate(
             break
     if not wrong and firsts and _differs(means[2], errors[2]):
         wrong = f"it is too {'sure' if means[2] > 0 else 'unsure'} over frames of {length} symbols"
-    # Under a wrong likelihood, only the sent point's own cost says anything true.
-    which = 1 if wrong else 0
-    return Estimate(code.c - means[which], errors[which], wrong)
+    return Estimate(code.c - means[0], errors[0], wrong)
 
 
 def _lost_bits(sent: NDArray[np.int64], costs: NDArray[np.float32]) -> Floats:

@@ -18,6 +18,7 @@ from .fading_averages import LogFunction
 from .fading_averages import log_sum as log_sum
 
 BLOCK = 2**14  # elements worked on at once, to stay in the cache
+MAX_REJOINING = 128  # segments, up to which every pair of them is visited over several blocks
 
 
 def log_g(code: SpinalCode, channel: Channel, noise_levels: Floats, theta: Floats) -> Floats:
@@ -116,11 +117,32 @@ def log_block_terms(
     """`log_terms` at one level of block fading, from log E g^l by angle and l."""
     log_weight = np.log(angles.weight)[:, None]
     pairwise = log_sum(blocks.log_products(log_moments) + log_weight, 0)
-    for b in range(code.segments if collisions else 0):
-        shared = code.n - code._starts[b + 1] + code.v  # bits that a rejoining path lacks
-        rejoin = log_sum(blocks.log_products(log_moments, b) + log_weight, 0)
-        pairwise[: b + 1] = np.logaddexp(pairwise[: b + 1], rejoin[: b + 1] - shared * math.log(2))
-    return log_branches(code) + pairwise
+    terms = log_branches(code) + pairwise
+    if collisions:
+        paths = log_rejoining(code, blocks, log_moments, np.ones(len(log_weight)))
+        terms = np.logaddexp(terms, log_sum(paths + log_weight, 0) + np.log1p(-(0.5**code._sizes)))
+    return terms
+
+
+def log_rejoining(
+    code: SpinalCode, blocks: Blocks | Floats, log_factor: Floats, rho: Floats
+) -> Floats:
+    """By row and segment a: log of the sum over b of (2^(bits of a to b - v))^rho E g^(L_a - L_b).
+
+    With `Blocks`, a row of `log_factor` has the moments. Otherwise `blocks` holds each L_a.
+    """
+    nats, rho = math.log(2) * code._starts, rho[:, None]
+    if isinstance(blocks, Blocks) and code.segments <= MAX_REJOINING:
+        total = np.full((len(rho), code.segments), -np.inf)
+        for b in range(code.segments):
+            paths = blocks.log_products(log_factor, b)[:, : b + 1] + rho * nats[b + 1]
+            total[:, : b + 1] = np.logaddexp(total[:, : b + 1], paths)
+    else:
+        if isinstance(blocks, Blocks):  # log E g^l is convex, so it lies under its chord
+            blocks, log_factor = blocks.after, log_factor[:, -1] / (log_factor.shape[1] - 1)
+        whole = log_factor[:, None] * blocks
+        total = whole + np.logaddexp.accumulate((rho * nats[1:] - whole)[:, ::-1], 1)[:, ::-1]
+    return np.asarray(total - rho * (nats[:-1] + code.v * math.log(2)))
 
 
 def log_union(log_epsilon: Floats) -> Floats:

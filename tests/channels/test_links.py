@@ -17,6 +17,7 @@ def in_bursts(channel, x, sizes, sigma=1):
     return (np.concatenate(arrays, -1) for arrays in zip(*parts, strict=True))
 
 
+@pytest.mark.usefixtures("rows_are_frames")
 @pytest.mark.parametrize("sizes", [[], [1, 0, 4, 4, 7, 30]], ids=["whole", "bursts"])
 @pytest.mark.parametrize(("rate", "K"), [(0, 0), (0.01, 0), (0.11, 2), (1, 0)])
 def test_clarkes_autocorrelation_is_j0(rate, K, sizes):

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import DATA, PAPER, RAYLEIGH, SILENT
+from support import DATA, PAPER, RAYLEIGH, SILENT, simulate_link
 
 import spinal
 from spinal.cli import main
@@ -48,7 +48,7 @@ def test_simulate_merge_plot_and_info(run, tmp_path):
     expected = spinal.simulate(PAPER, RAYLEIGH, 6, [-5, 0, 5], 10**4, rng=1)
     assert (out, spinal.load("a.json")) == (f"{expected}\n", expected)
     assert "snr_db=-5" in err
-    assert (tmp_path / "a.CSV").read_text().startswith("label,snr_db,frames")
+    assert (tmp_path / "a.CSV").read_text().startswith("snr_db,frames")
     for snr in -5, 0:
         run(f"simulate --snr {snr} --frames 1e4 --seed 2 --checkpoint b.json --out b.json")
     run("merge a.json b.json --out c.json")
@@ -103,10 +103,8 @@ def test_a_csv_is_not_a_saved_result(run):
     assert "--out FILE.json" in run("plot x.csv --out x.png", 2).err
 
 
-@pytest.mark.filterwarnings("default::spinal.CollisionFloorWarning")
 def test_likely_mistakes_are_warned_of(run):
     assert "did you mean 0:5:30" in run("simulate --snr 0:30:5 --frames 9").err
-    assert "floor of up to 0.023" in run("exact -v 8 --snr 30").err
 
 
 def test_options_reach_the_library(run):
@@ -117,20 +115,17 @@ def test_options_reach_the_library(run):
     code = spinal.SpinalCode(32, 4, 4, constellation="qam", schedule=spinal.Strided(3))
     options = {"decoder": spinal.BeamDecoder(code, 8), "crc": 16, "every": 3, "rng": 5}
     channel = spinal.Rician(2, coherence=4)
-    assert spinal.load("r.json") == spinal.simulate_rateless(
-        code, channel, sigma=1, frames=9, **options
-    )
+    assert spinal.load("r.json") == simulate_link(code, channel, sigma=1, frames=9, **options)
     run("exact --channel bsc --crossover 0.1 --symbols 9 --rtol 0.05 --seed 1 -o e.json -o e.png")
     expected = spinal.ensemble_fer(PAPER, spinal.BSC(), symbols=9, crossover=0.1, rtol=0.05, rng=1)
     assert spinal.load("e.json") == expected
 
 
-@pytest.mark.filterwarnings("default::spinal.CollisionFloorWarning")
 def test_bound(run, tmp_path):
     out, err = run("bound --channel nakagami -m 2 --snr 10,60 -o b.json -o b.csv -o b.png")
     assert "-2.3428" in out
-    assert err.startswith("spinal: warning: the bound ignores hash collisions")
-    assert not run("bound --snr 60 -N none --collisions").err
+    assert ("1.397e-09" in out, err) == (True, "")
+    assert "1.397e-09" not in run("bound --snr 60 -N none --no-collisions").out
     assert json.loads((tmp_path / "b.json").read_text())["snr_db"] == [10, 60]
 
 

@@ -23,7 +23,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(params=["simulate", "ensemble_fer", "simulate_rateless"])
 def merged(request):
-    length = {} if request.param == "simulate_rateless" else {"passes": 6}
+    length = {"genie": True} if request.param == "simulate_rateless" else {"passes": 6}
     run = getattr(spinal, request.param)
     return sum(run(PAPER, RAYLEIGH, **length, snr_db=[0, 5], frames=64, rng=s) for s in (1, 2))
 

@@ -78,7 +78,6 @@ def test_out_keeps_what_it_cannot_read_and_a_running_checkpoint(tmp_path, capsys
     assert (tmp_path / "a.1.json").read_text() == "first {"
     assert "99" in (tmp_path / "a.2.json").read_text()
     before = spinal.load("a.json")
-    with files.locked(files.resolved("a.json")):
-        assert main(line) == 0
+    assert files.while_locked(files.resolved("a.json"), lambda: main(line)) == 0
     assert "went to a.3.json" in capsys.readouterr().err
     assert spinal.load("a.json") == before != spinal.load("a.3.json")

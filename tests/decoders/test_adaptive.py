@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import DATA, PAPER, RAYLEIGH, channels, codes, replayed, seeds
+from support import DATA, PAPER, RAYLEIGH, channels, codes, replayed, seeds, simulate_link
 
 import spinal
 from spinal import (
@@ -25,7 +25,7 @@ from spinal import (
     Strided,
 )
 from spinal.cli import main
-from spinal.simulation import run
+from spinal.simulation import pacing
 
 LONG = SpinalCode(256, 4, 6, schedule=PassByPass(3))
 SHORT = SpinalCode(64, 4, 6, schedule=Strided(4))
@@ -38,6 +38,7 @@ def send(code, channel, symbols, snr_db, frames, seed=1):
     return bits, *channel.transmit(x, sigma, rng=seed + 1), sigma
 
 
+@pytest.mark.usefixtures("rows_are_frames")
 @given(
     codes(max_n=14).filter(lambda code: code.v > 16),
     channels,
@@ -155,13 +156,15 @@ def test_simulate_decodes_as_the_decoder_does(code, channel, level):
 )
 def test_the_simulator_stops_where_a_receiver_does(code, channel, level, kind, options, crc):
     stop = {"crc": crc, "max_undetected": 0.2}
-    result = spinal.simulate_rateless(
+    result = simulate_link(
         code, channel, frames=15, decoder=kind(code, **options), every=5, rng=1, **stop, **level
     )
     used = []
     for keyed, bits, y, h in replayed(result):
         decoder = kind(keyed, **options, metric=metric_for(channel))
-        receiver = spinal.Receiver(keyed, decoder, **stop, **noise_for(code, channel, level))
+        receiver = spinal.Receiver(
+            keyed, decoder, assume_sent=True, **stop, **noise_for(code, channel, level)
+        )
         while not (attempt := receiver.decode()):
             at = receiver.symbols
             receiver.feed(y[at : at + 5], h[at : at + 5])
@@ -324,24 +327,18 @@ def test_files_hold_the_decoder_and_the_limit(tmp_path):
     assert (again.bits != frame.message).any()
 
     path, link = tmp_path / "run.json", link | {"frames": 1}
-    for limit, version in (None, 1), (0.1, 2):
-        spinal.simulate_rateless(**link, max_undetected=limit).save(path)
-        document = json.loads(path.read_text())
-        assert (document["version"], "max_undetected" in document["experiment"]) == (
-            version,
-            bool(limit),
-        )
+    spinal.simulate_rateless(**link, max_undetected=0.1).save(path)
     for other in None, 0.2:
         with pytest.raises(spinal.ResultFileError, match="max_undetected"):
-            spinal.simulate_rateless(**link, max_undetected=other, checkpoint=path)
+            simulate_link(**link, max_undetected=other, checkpoint=path)
 
 
 def test_slow_exact_ml_by_default_says_once_what_is_faster(monkeypatch):
     for name in "JUDGING_SECONDS", "SLOW_SEGMENT_SECONDS":
-        monkeypatch.setattr(run, name, 0)
+        monkeypatch.setattr(pacing, name, 0)
     link = {"passes": 6, "snr_db": [0, 1], "frames": 10**5}
     spinal.simulate(PAPER, RAYLEIGH, **link)
-    monkeypatch.setattr(run, "LONG_RUN_SECONDS", 0)
+    monkeypatch.setattr(pacing, "LONG_RUN_SECONDS", 0)
     spinal.simulate(PAPER, RAYLEIGH, **link, decoder=MLDecoder(PAPER))
     with pytest.warns(UserWarning, match="AdaptiveDecoder") as caught:
         assert len(spinal.simulate(PAPER, RAYLEIGH, **link)) == 2
@@ -350,7 +347,7 @@ def test_slow_exact_ml_by_default_says_once_what_is_faster(monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 def test_a_pools_start_is_not_taken_for_work(monkeypatch):
-    monkeypatch.setattr(run, "JUDGING_SECONDS", 0.2)
+    monkeypatch.setattr(pacing, "JUDGING_SECONDS", 0.2)
     link = {"passes": 6, "snr_db": 10, "frames": 10**6}
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(2, context, time.sleep, (0.5,)) as pool:
@@ -415,12 +412,15 @@ def test_limits_shrink_the_default_width():
         (lambda: AdaptiveDecoder(PAPER, max_width=2**23), "from 1 to 4194304"),
         (lambda: AdaptiveDecoder(PAPER).candidates([1], count=5, sigma=1), "count"),
         (lambda: spinal.Receiver(SHORT, crc=None), "needs max_undetected"),
-        (lambda: spinal.Receiver(SHORT, max_undetected=1e-3), "give sigma="),
-        (lambda: spinal.Receiver(SHORT, AdaptiveDecoder(SHORT)), "give sigma="),
-        (lambda: spinal.Receiver(SHORT, sigma=1), "with a CRC alone does not"),
-        (lambda: spinal.Receiver(SHORT, max_undetected=0.9, sigma=1), "max_undetected must be"),
+        (lambda: spinal.Receiver(SHORT, max_undetected=1e-3, crc=16), "give sigma="),
+        (lambda: spinal.Receiver(SHORT, AdaptiveDecoder(SHORT), crc=16), "give sigma="),
+        (lambda: spinal.Receiver(SHORT, sigma=1, crc=16), "with a CRC alone does not"),
         (
-            lambda: spinal.Receiver(SHORT, max_undetected=0.1, sigma=1, candidates=2),
+            lambda: spinal.Receiver(SHORT, max_undetected=0.9, sigma=1, crc=16),
+            "max_undetected must be",
+        ),
+        (
+            lambda: spinal.Receiver(SHORT, max_undetected=0.1, sigma=1, candidates=2, crc=16),
             "only the best",
         ),
         (
@@ -486,13 +486,13 @@ def test_a_sigma_that_is_somewhat_wrong_costs_no_frames():
 def test_a_receiver_spaces_costly_attempts_as_the_simulator_does():
     code, stop = SpinalCode(96, 4, 6, schedule=Strided(4)), {"max_undetected": 1e-3}
     link = {"snr_db": 0, "frames": 12, "every": 2, "passes": 16, "rng": 1}
-    result = spinal.simulate_rateless(
+    result = simulate_link(
         code, AWGN(), decoder=AdaptiveDecoder(code, max_width=1024), **link, **stop
     )
     used = []
     for keyed, _, y, _ in replayed(result):
         decoder, sigma = AdaptiveDecoder(keyed, max_width=1024), spinal.noise_sigma(code, AWGN(), 0)
-        receiver = spinal.Receiver(keyed, decoder, crc=None, sigma=sigma, **stop)
+        receiver = spinal.Receiver(keyed, decoder, crc=None, assume_sent=True, sigma=sigma, **stop)
         for _ in range(2):  # nothing of the first frame may linger
             receiver.reset()
             while not (attempt := receiver.decode()):
@@ -500,7 +500,7 @@ def test_a_receiver_spaces_costly_attempts_as_the_simulator_does():
             assert receiver.decode().confidence == attempt.confidence
         used.append(attempt.symbols)
     assert result.symbols_needed[0] == {symbols: used.count(symbols) for symbols in used}
-    beam = spinal.simulate_rateless(code, AWGN(), decoder=BeamDecoder(code, 1024), **link, **stop)
+    beam = simulate_link(code, AWGN(), decoder=BeamDecoder(code, 1024), **link, **stop)
     assert result.rate > 0.97 * beam.rate
 
 

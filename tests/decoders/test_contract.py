@@ -53,6 +53,7 @@ def test_contract(make, schedule, constellation):
         assert found_cost == pytest.approx(cost)
 
 
+@pytest.mark.usefixtures("rows_are_frames")
 @given(codes(max_n=10), channels, st.integers(0, 30), st.floats(-10, 60), seeds)
 def test_ml_equals_the_plain_decoder(code, channel, symbols, snr_db, seed):
     _, y, h = send(code, channel, symbols, snr_db, seed, frames=2)
@@ -61,6 +62,7 @@ def test_ml_equals_the_plain_decoder(code, channel, symbols, snr_db, seed):
         assert list(map(plain.number, DECODERS[name](code).decode(y, h))) == expected
 
 
+@pytest.mark.usefixtures("rows_are_frames")
 @given(codes(max_n=18), channels, st.integers(0, 60), st.floats(-10, 40), seeds)
 def test_pruning_is_exact_on_larger_trees(code, channel, symbols, snr_db, seed):
     _, y, h = send(code, channel, symbols, snr_db, seed)
@@ -68,6 +70,7 @@ def test_pruning_is_exact_on_larger_trees(code, channel, symbols, snr_db, seed):
     assert np.array_equal(spinal.MLDecoder(code).decode(y, h), expected)
 
 
+@pytest.mark.usefixtures("rows_are_frames")
 @given(
     codes(max_n=24).filter(lambda code: code.k <= 4 and code.v > 16 and code.c > 3),
     st.integers(1, 40),

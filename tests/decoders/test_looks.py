@@ -23,7 +23,9 @@ def hard_receiver(metric):
 
 def feed(receiver, bits, **options):
     tabled = receiver.decoder.metric == "likelihood"
-    receiver.feed(spinal.llr_table(BITS, 1.0 - 2 * bits) if tabled else bits, **options)
+    receiver.feed(
+        spinal.llr_table(BITS, 1.0 - 2 * bits, check=False) if tabled else bits, **options
+    )
 
 
 @pytest.mark.parametrize("metric", ["hamming", "likelihood", "euclidean"])
@@ -33,7 +35,7 @@ def test_hard_copies_all_count_and_pieces_of_them_do_not(metric):
     for each in copies:
         feed(receiver, each, at=0)
         earlier, start = copies[rng.integers(receiver._buffer.looks // 96)], rng.integers(60)
-        feed(receiver, earlier[start : start + 30], at=int(start))
+        feed(receiver, earlier[start : start + 30], at=int(start), retransmitted=False)
     counted = hard_receiver(metric)
     for each in copies:
         feed(counted, each, at=0, retransmitted=True)
@@ -50,7 +52,7 @@ def test_a_retransmission_counts_although_its_values_are_the_same(times):
     receiver, y = hard_receiver("hamming"), WORDS[5, :3]
     for _ in range(times):
         receiver.feed(y, at=0, retransmitted=True)
-    receiver.feed(y, at=0)
+    receiver.feed(y, at=0, retransmitted=False)
     expected = special.softmax(-np.log(4) * times * (WORDS[:, :3] != y).sum(1)).max()
     assert receiver.decode(last=True).confidence == pytest.approx(expected, rel=1e-4)
     with pytest.raises(TypeError, match="retransmitted"):

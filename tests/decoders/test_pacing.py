@@ -27,7 +27,7 @@ def link(code, channel, snr_db, limit, frames, width=256, **options):
 
 def receiver_for(code, limit, sigma, width=256):
     decoder = AdaptiveDecoder(code, max_width=width)
-    return Receiver(code, decoder, crc=None, max_undetected=limit, sigma=sigma)
+    return Receiver(code, decoder, crc=None, assume_sent=True, max_undetected=limit, sigma=sigma)
 
 
 def loss(result, limit):

@@ -1,4 +1,4 @@
-"""Received values that are probably not what was meant get a warning."""
+"""Received values that are probably not what was meant are refused."""
 
 from dataclasses import replace
 
@@ -16,8 +16,8 @@ def test_gains_of_a_square_batch():
     x, h = spinal.Encoder(PAPER).encode(bits, 6), np.linspace(0.1, 2, 24)
     decoder = spinal.MLDecoder(PAPER)
     for y in h * x, np.stack([h * x] * 3):
-        with pytest.warns(UserWarning, match=r"h\[\.\.\., None\]"):
-            assert (decoder.decode(y, h) == bits).all()
+        with pytest.raises(ValueError, match=r"h\[\.\.\., None\]"):
+            decoder.decode(y, h)
     assert (decoder.decode(h[:, None] * x, h[:, None]) == bits).all()
     assert (decoder.decode(h * x, h[None]) == bits).all()
     assert (decoder.decode(h * x[:5], h) == bits[:5]).all()
@@ -26,8 +26,8 @@ def test_gains_of_a_square_batch():
 
 def test_real_samples_for_a_complex_code():
     code = spinal.SpinalCode(24, 2, 4, constellation="qam")
-    for take in spinal.BeamDecoder(code).decode, spinal.Receiver(code).feed:
-        with pytest.warns(UserWarning, match="y is real"):
+    for take in spinal.BeamDecoder(code).decode, spinal.Receiver(code, crc=16).feed:
+        with pytest.raises(ValueError, match="y is real"):
             take(np.ones(8))
         take(np.ones(8) + 0j)
     spinal.MLDecoder(replace(code, c=1)).decode(np.ones(80), np.zeros(80))

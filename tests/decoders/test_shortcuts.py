@@ -92,6 +92,7 @@ def test_the_sieve_finds_the_children_in_padded_rows(k, v, width):
     assert np.array_equal(found, plain_beam(code, y, np.ones(24), width))
 
 
+@pytest.mark.usefixtures("rows_are_frames")
 @given(codes(max_n=10), channels, st.integers(0, 70), st.floats(-10, 60), st.booleans(), seeds)
 def test_a_batch_of_a_small_code_equals_the_exhaustive_search(
     code, channel, symbols, snr_db, told, seed

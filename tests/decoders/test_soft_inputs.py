@@ -1,4 +1,4 @@
-"""What is not an LLR or a log-likelihood gets a warning, and what is one gets none."""
+"""What is not an LLR or a log-likelihood is refused, and what is one is not."""
 
 import numpy as np
 import pytest
@@ -40,12 +40,12 @@ LLR = llrs(np.random.default_rng(1), 0.8)
     ids=range(9),
 )
 def test_what_is_no_llr_in_nats(values, named):
-    with pytest.warns(UserWarning, match=named) as caught:
+    with pytest.raises(ValueError, match=named):
         llr_table(CODE, values)
-    assert len(caught) == 1
+    assert llr_table(CODE, values, check=False).shape[-1] == 16
 
 
-def test_true_llrs_get_no_warning():
+def test_true_llrs_pass():
     rng = np.random.default_rng(1)
     for sigma in np.geomspace(0.02, 30, 40):
         llr = llrs(rng, sigma, (rng.integers(1, 4), 4 * rng.integers(2, 99)))
@@ -61,7 +61,7 @@ def test_chances_are_told_from_their_logarithms(c):
     for sigma in 0.1, 0.3, 1, 5:
         table = logs(rng, code, sigma)
         for chances in np.exp(table), softmax(table, 1), np.exp(table - table.max(1)[:, None]):
-            with pytest.warns(UserWarning, match=r"np.log\(table\)"):
+            with pytest.raises(ValueError, match=r"np.log\(table\)"):
                 decoder.decode(chances)
         for shifted in log_softmax(table, 1), table + 1e3, table - table.min(1)[:, None]:
             assert (decoder.decode(shifted) == decoder.decode(table)).all()

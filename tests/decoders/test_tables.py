@@ -55,7 +55,7 @@ def test_ml_is_brute_force_with_ties_and_impossible_points(code, symbols, holes,
 def test_ml_sees_below_single_precision_and_beyond_its_range():
     rng, decoder = np.random.default_rng(1), MLDecoder(PAPER, metric="likelihood")
     whole, fine = rng.integers(2, size=(24, 256)), rng.random((24, 256))
-    for table in whole + 1e-10 * fine, -1e200 * fine, 1e-200 * fine, fine - 1e300 * (fine < 0.01):
+    for table in whole - 1e-10 * fine, -1e200 * fine, -1e-200 * fine, fine - 1e300 * (fine < 0.01):
         assert number(decoder.decode(table)) == log_likelihoods(PAPER, table).argmax()
     shifted = fine + rng.normal(0, 1e9, (24, 1))
     assert (decoder.decode(shifted) == decoder.decode(fine)).all()
@@ -179,9 +179,9 @@ def test_tables_have_limits():
     assert MLDecoder(PAPER, metric="likelihood").decode(np.zeros((0, 4, 256))).shape == (0, 8)
 
 
-def test_a_table_for_a_euclidean_decoder_gets_a_warning(recwarn):
+def test_a_table_for_a_euclidean_decoder_is_refused(recwarn):
     rng, code = np.random.default_rng(1), spinal.SpinalCode(8, 2, 4, constellation="gaussian")
     BeamDecoder(code).decode(spinal.Encoder(code).encode(rng.integers(2, size=(20, 8)), passes=4))
     assert not recwarn
-    with pytest.warns(UserWarning, match="looks like a table"):
+    with pytest.raises(ValueError, match="looks like a table"):
         BeamDecoder(code).decode(spinal.llr_table(code, rng.normal(size=80)))

@@ -1,6 +1,5 @@
 """Users' own channels, decoders and schedules."""
 
-import json
 import runpy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -20,6 +19,7 @@ from support import (
     chunk_of,
     codes,
     seeds,
+    simulate_link,
 )
 
 import spinal
@@ -123,7 +123,7 @@ def test_the_core_decodes_what_the_channel_returns(code, inner, symbols, snr_db,
 
 
 @pytest.mark.parametrize("channel", [Impulsive(), spinal.Clarke(), spinal.ImperfectCSI(RAYLEIGH)])
-@pytest.mark.parametrize("simulator", [spinal.simulate, spinal.simulate_rateless])
+@pytest.mark.parametrize("simulator", [spinal.simulate, simulate_link])
 def test_any_split_gives_the_same_counts(channel, simulator, tmp_path):
     def go(frames, **options):
         return simulator(PAPER, channel, passes=6, snr_db=0, frames=frames, rng=1, **options)
@@ -209,7 +209,6 @@ def test_a_subclass_that_changes_nothing_stays_in_the_core(tmp_path):
     assert (route.source, type(route.decoder)) == (CoreFrames, CoreDecoder)
     assert "roof" in result.title
     result.save(tmp_path / "r.json")
-    assert json.loads((tmp_path / "r.json").read_text())["version"] == 1
     assert spinal.load(tmp_path / "r.json") == run()
 
 
@@ -218,7 +217,7 @@ def test_a_subclass_that_changes_nothing_stays_in_the_core(tmp_path):
 def test_a_decoder_counts_as_the_built_in_one_does(ensemble, constellation):
     code, channel = replace(PAPER, constellation=constellation), spinal.Rician(1, 3, 5)
     options = {"snr_db": 0, "frames": 150, "ensemble": ensemble, "rng": 1, "passes": 6}
-    for simulator, own in (spinal.simulate, {"bit_errors": True}), (spinal.simulate_rateless, {}):
+    for simulator, own in (spinal.simulate, {"bit_errors": True}), (simulate_link, {}):
         ours, theirs = (
             simulator(code, channel, decoder=kind(code), **options, **own)
             for kind in (Codebook, spinal.MLDecoder)
@@ -235,7 +234,7 @@ def test_a_decoders_candidates_meet_the_crc(channel, noise):
     code = spinal.SpinalCode(24, 4, 6)
     options = {"frames": 25, "passes": 5, "every": 2, "crc": 16, "candidates": 1000, "rng": 1}
     ours, theirs = (
-        spinal.simulate_rateless(code, channel, decoder=kind(code), **options, **noise)
+        simulate_link(code, channel, decoder=kind(code), **options, **noise)
         for kind in (Listing, spinal.BeamDecoder)
     )
     assert ours.points == theirs.points
@@ -247,7 +246,7 @@ def test_an_overridden_decode_is_honoured_or_refused():
     assert (result.errors, result.exact) == (50, False)
     assert "Inverting" in result.title
     code = spinal.SpinalCode(24, 4, 6)
-    receiver = spinal.Receiver(code, Inverting(code))
+    receiver = spinal.Receiver(code, Inverting(code), crc=16)
     message = receiver.crc.append(b"a")
     receiver.feed(spinal.Encoder(code).encode(message, 9))
     assert np.array_equal(receiver.decode().bits, 1 - message)
@@ -291,13 +290,19 @@ def test_a_setting_made_after_the_constructor_is_honoured():
         spinal.BeamDecoder(PAPER).code = PAPER
 
 
-def test_noise_from_elsewhere_is_warned_of():
+def test_noise_from_elsewhere_is_refused_if_it_repeats():
     class Stuck(spinal.AWGN):
         def transmit(self, x, sigma, *, rng=None):
             return super().transmit(x, sigma, rng=1)
 
-    with pytest.warns(UserWarning, match="Stuck.transmit drew nothing"):
-        assert run(Stuck()).channel.label == "Stuck"
+    class Global(spinal.AWGN):
+        def transmit(self, x, sigma, *, rng=None):
+            return super().transmit(x, sigma)
+
+    with pytest.raises(ValueError, match=r"Stuck\.transmit ignores its rng"):
+        run(Stuck())
+    with pytest.warns(UserWarning, match="a seed will not repeat"):
+        assert run(Global()).channel.label == "Global"
 
 
 def test_the_stack_decoder_comes_close_to_ml():
@@ -334,9 +339,9 @@ def test_a_schedule_is_asked_once_and_checked():
     schedule.order = [[0, 1, 2, 3, 3]]
     assert run(code=code).points == run(code=replace(PAPER, schedule=[3, 1, 0, 2])).points
     assert replace(PAPER, schedule=schedule).symbols_per_pass == 5
-    assert set(spinal.simulate_rateless(code, RAYLEIGH, 20, rng=1).symbols_needed[0]) <= {
-        *range(0, 99, 2)
-    }
+    assert set(
+        spinal.simulate_rateless(code, RAYLEIGH, 20, rng=1, genie=True).symbols_needed[0]
+    ) <= {*range(0, 99, 2)}
     for order in [[4]], [[-1]], [[0.5]], [], [0, 1], None:
         with pytest.raises((ValueError, TypeError), match=r"Shuffled\.subpasses"):
             replace(PAPER, schedule=Shuffled(order))
@@ -367,7 +372,6 @@ def test_a_checkpoint_knows_the_parameters(make, values, tmp_path, ax):
     run(frames=9, checkpoint=path, **make(values[0]))
     result = run(frames=20, checkpoint=path, **make(values[0]))
     loaded = spinal.load(path)
-    assert json.loads(path.read_text())["version"] == 2
     assert (repr(loaded), loaded.to_dict()) == (repr(result), result.to_dict())
     assert (loaded + run(frames=1, rng=2, **make(values[0]))).frames == 21
     assert loaded.plot(ax) is ax
@@ -377,7 +381,7 @@ def test_a_checkpoint_knows_the_parameters(make, values, tmp_path, ax):
 
 def test_a_result_keeps_the_parameters_it_ran_with(tmp_path, ax):
     channel = Impulsive(0.1)
-    result = spinal.simulate_rateless(PAPER, channel, 10, 50, passes=3, rng=1)
+    result = spinal.simulate_rateless(PAPER, channel, 10, 50, passes=3, rng=1, genie=True)
     channel.chance = 0.9
     result.save(tmp_path / "r.json")
     loaded = spinal.load(tmp_path / "r.json")

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import PAPER, RAYLEIGH
+from support import PAPER, RAYLEIGH, simulate_link
 
 import spinal
 
@@ -145,7 +145,7 @@ def test_the_trained_decoder_is_what_decodes(make):
     for ensemble in True, False, True:
         assert run(decoder, ensemble=ensemble).points == run(ensemble=ensemble).points
     ours, exact = (
-        spinal.simulate_rateless(PAPER, RAYLEIGH, decoder=each, **options)
+        simulate_link(PAPER, RAYLEIGH, decoder=each, **options)
         for each in (decoder, spinal.MLDecoder(PAPER))
     )
     assert ours.points == exact.points
@@ -307,7 +307,14 @@ def test_a_channel_may_reuse_its_arrays(wrap, workers):
     with ThreadPoolExecutor(3) as pool:
         ours, theirs = (
             spinal.simulate_rateless(
-                code, wrap(kind()), 15, 200, threads=4, executor=pool if workers else None, rng=1
+                code,
+                wrap(kind()),
+                15,
+                200,
+                threads=4,
+                executor=pool if workers else None,
+                rng=1,
+                genie=True,
             )
             for kind in (Thrifty, Tidy)
         )
@@ -343,8 +350,8 @@ def test_a_decoder_may_reuse_its_arrays(ensemble):
         functools.partial(spinal.Rayleigh(coherence=4).transmit, sigma=1),
     ],
 )
-def test_a_column_gets_a_warning(call):
-    with pytest.warns(UserWarning, match=r"shape \(24, 1\).*frame of one symbol"):
+def test_a_column_is_refused(call):
+    with pytest.raises(ValueError, match=r"shape \(24, 1\).*frame of one symbol"):
         call(np.ones((24, 1)))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -354,5 +361,5 @@ def test_a_column_gets_a_warning(call):
 @pytest.mark.filterwarnings("error")
 def test_the_simulators_own_columns_get_none():
     options = {"decoder": Learned(PAPER).train(), "ensemble": False, "every": 1}
-    assert spinal.simulate_rateless(PAPER, RAYLEIGH, 20, 9, rng=1, **options).delivered == 9
+    assert simulate_link(PAPER, RAYLEIGH, 20, 9, rng=1, **options).delivered == 9
     assert spinal.simulate(PAPER, spinal.Clarke(), symbols=1, snr_db=5, frames=9).frames == 9

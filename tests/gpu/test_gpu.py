@@ -90,7 +90,10 @@ def drawn(seed):
 def assert_frames_end_alike(**run):
     """Not through the route, whose core would make up for a frame that is wrongly called wrong."""
     chunk = chunk_of(spinal.simulate(**run))
-    source, wrong = chunk.source.source, np.flatnonzero(chunk.decode()[0])
+    source, wrong = (
+        chunk.source.source,
+        np.flatnonzero(chunk.route.outcomes(chunk.source, chunk.start, chunk.frames)[0]),
+    )
     gpu = device.Device(0, source, chunk.route.decoder.search)
     costs = gpu.costs(chunk.start, 8), core.sent_costs(source, chunk.start, 8)
     assert costs[0].tobytes() == costs[1].tobytes()

@@ -1,6 +1,5 @@
 """Channels' likelihoods, and the simulators and capacities that use them."""
 
-import json
 import math
 import pickle
 import tracemalloc
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 from own_channels import Impulsive, Photons, Scaled, reference_link
 from scipy import integrate, stats
-from support import DATA, PAPER, RAYLEIGH, Z, assert_same_rate, cases
+from support import DATA, PAPER, RAYLEIGH, Z, assert_same_rate, cases, simulate_link
 
 import spinal
 from spinal import AdaptiveDecoder, BeamDecoder, ImperfectCSI, MLDecoder
@@ -53,8 +52,8 @@ def test_the_reference_error_rates(case, metric):
     assert_same_rate(counted.errors[0], frames, errors, case["frames"])
     true = spinal.ensemble_fer(code, channel, 6, snr_db, metric=metric, frames=4096, rng=1)
     assert_estimates(true, errors, case["frames"])
-    assert counted.exact
-    assert true.exact
+    assert counted.exact == true.exact == (metric == "likelihood")
+    assert ("exact ML" in repr(counted)) == (metric == "likelihood")
 
 
 @REFERENCE
@@ -68,7 +67,7 @@ def test_the_reference_capacities(case):
 def test_a_sampled_capacity_is_the_quadratures():
     own = type("Own", (Scaled,), {"transmit": lambda *a, **k: Scaled.transmit(*a, **k)})()
     expected = spinal.Limits(LINK, RAYLEIGH).capacity([0, 15])
-    result = spinal.simulate_rateless(LINK, own, [0, 15], 1, rng=1)
+    result = spinal.simulate_rateless(LINK, own, [0, 15], 1, rng=1, genie=True)
     assert result.constellation_capacity == pytest.approx(expected, abs=0.005)
     assert spinal.Limits(LINK, spinal.Clarke()).capacity([0, 15]) == pytest.approx(expected, 1e-5)
     with pytest.raises(ValueError, match="does not apply"):
@@ -136,7 +135,7 @@ def test_lasting_fades_are_not_called_exact(tmp_path):
         result.save(tmp_path / "r.json")
         assert not spinal.load(tmp_path / "r.json").exact
         assert "exact" not in result.title
-    with pytest.warns(UserWarning, match='metric="likelihood"'):
+    with pytest.raises(ValueError, match='metric="likelihood"'):
         spinal.simulate_rateless(LINK, ImperfectCSI(RAYLEIGH), 30, 1, max_undetected=1e-3)
 
 
@@ -148,8 +147,9 @@ def test_the_limit_on_undetected_errors_holds(channel, snr_db):
     for metric, frames in zip(METRICS, (100, 1500), strict=True):
         decoder = AdaptiveDecoder(LINK, max_width=256, metric=metric)
         options = {"passes": 16, "decoder": decoder, "max_undetected": limit, "rng": 1}
-        with pytest.warns(match="evidence") if metric == "euclidean" else np.errstate():
-            result = spinal.simulate_rateless(LINK, channel, snr_db, frames, **options)
+        result = simulate_link(
+            LINK, channel, snr_db, frames, check=metric != "euclidean", **options
+        )
         undetected.append(result.errors[0])
     assert undetected[0] > stats.binom.isf(1e-5, frames, limit) > undetected[1]
 
@@ -185,7 +185,7 @@ def test_tables_count_as_the_distance_does_in_gaussian_noise(kind):
         )
         code = spinal.SpinalCode(20, 4, 4, schedule=spinal.Strided())
         links = [
-            spinal.simulate_rateless(
+            simulate_link(
                 code,
                 channel,
                 frames=8 if kind is MLDecoder else 60,
@@ -241,7 +241,7 @@ class OnTables(spinal.Decoder):
 def test_a_users_decoder_gets_tables(ensemble):
     ours, theirs = matched(SMALL, OnTables), matched(SMALL, BeamDecoder, width=4)
     run = {"snr_db": 10, "frames": 60, "passes": 6, "ensemble": ensemble, "rng": 1}
-    for simulator in spinal.simulate, spinal.simulate_rateless:
+    for simulator in spinal.simulate, simulate_link:
         a, b = (simulator(SMALL, Impulsive(), decoder=each, **run) for each in (ours, theirs))
         assert a.points == b.points
 
@@ -328,7 +328,6 @@ def test_a_missing_or_broken_likelihood_is_refused(channel, message):
 def test_a_checkpoint_tells_metrics_and_likelihoods_apart(tmp_path):
     run = {"passes": 6, "snr_db": 10, "frames": 10, "rng": 1, "checkpoint": tmp_path / "c.json"}
     spinal.simulate(SMALL, Scaled(), decoder=matched(SMALL), **run)
-    assert json.loads(run["checkpoint"].read_text())["version"] == 3
     for channel, metric in (Scaled(), "euclidean"), (Scaled(factor=1.01), "likelihood"):
         with pytest.raises(spinal.ResultFileError, match="different experiment"):
             spinal.simulate(SMALL, channel, decoder=MLDecoder(SMALL, metric=metric), **run)
@@ -366,11 +365,14 @@ class RareOutage(Bare):
         return h * x, h
 
 
-def test_plain_frames_admit_what_they_cannot_tell():
-    with pytest.warns(UserWarning, match="cannot tell the error rate at snr_db=60"):
+def test_plain_frames_admit_what_they_cannot_tell(ax):
+    with pytest.warns(UserWarning, match="no estimate at snr_db=60"):
         result = spinal.ensemble_fer(SMALL, RareOutage(), 6, 60, frames=2048, rtol=0.1, rng=1)
     assert result.stopped == ["frames"]
-    assert result.fer[0] < 1e-4 < result.interval()[1][0] < 3e-3
+    assert np.isnan([result.fer, result.log10_fer, result.stderr]).all()
+    assert result.interval()[0][0] == 0 < 1e-4 < result.interval()[1][0] < 3e-3
+    limit = result.plot(ax).containers[-1].lines[0]
+    assert limit.get_xydata().tolist() == [[60, result.interval()[1][0]]]
 
 
 def test_plain_frames_resume_and_the_fixture_repeats(tmp_path):
@@ -392,7 +394,7 @@ def test_plain_frames_resume_and_the_fixture_repeats(tmp_path):
 
 def test_the_command_line_takes_a_metric(capsys):
     link = "-c 4 --csi-error 0.1 --snr 15 --frames 256 --seed 1"
-    for command in "simulate", "rateless", "exact":
+    for command in "simulate", "rateless --genie", "exact":
         assert main(f"{command} {link} --metric likelihood".split()) == 0
         assert "likelihood metric" in capsys.readouterr().out
     assert (

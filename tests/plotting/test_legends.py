@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from support import PAPER, RAYLEIGH
+from support import PAPER, RAYLEIGH, simulate_link
 
 import spinal
 
@@ -56,7 +56,7 @@ def draw_curve(ax, link, kind):
         spinal.simulate(*frame, frames=500, decoder=spinal.BeamDecoder(code, kind), **run).plot(ax)
     else:
         decoder = (spinal.AdaptiveDecoder if "max_undetected" in kind else spinal.BeamDecoder)(code)
-        spinal.simulate_rateless(*frame[:2], frames=10, decoder=decoder, **kind, **run).plot(ax)
+        simulate_link(*frame[:2], frames=10, decoder=decoder, **kind, **run).plot(ax)
 
 
 def study(seed, size):
@@ -138,10 +138,12 @@ def test_lengths_are_in_the_users_terms(term, values, ax):
 
 def test_a_links_limit_is_named_only_if_it_was_varied(ax):
     for n, passes in (8, 20), (16, 20):
-        spinal.simulate_rateless(replace(PAPER, n=n), RAYLEIGH, 9, 5, passes=passes).plot(ax)
-    assert legend(ax)[1:] == ["n=8", "n=16"]
-    spinal.simulate_rateless(PAPER, RAYLEIGH, 9, 5, passes=9).plot(ax)
-    assert legend(ax)[-1] == "n=8, up to 9 passes"
+        spinal.simulate_rateless(
+            replace(PAPER, n=n), RAYLEIGH, 9, 5, passes=passes, genie=True
+        ).plot(ax)
+    assert legend(ax)[1:] == ["n=8, genie", "n=16, genie"]
+    spinal.simulate_rateless(PAPER, RAYLEIGH, 9, 5, passes=9, genie=True).plot(ax)
+    assert legend(ax)[-1] == "n=8, up to 9 passes, genie"
 
 
 def test_a_later_curve_keeps_every_setting_of_a_legend(ax):
@@ -172,7 +174,9 @@ def test_what_is_set_on_the_librarys_legend_stays(ax):
 
 def test_a_capacity_shows_on_a_dark_style():
     with matplotlib.style.context("dark_background"):
-        ax = spinal.simulate_rateless(PAPER, RAYLEIGH, [0, 9], 5).plot(Figure().subplots())
+        ax = spinal.simulate_rateless(PAPER, RAYLEIGH, [0, 9], 5, genie=True).plot(
+            Figure().subplots()
+        )
     assert to_rgb(ax.lines[0].get_color()) == (1, 1, 1)
 
 

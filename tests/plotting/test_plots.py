@@ -156,7 +156,7 @@ def test_the_callers_labels_and_legend_stay(ax):
 def test_each_capacity_has_its_own_entry(ax):
     for constellation, snr_db in ("uniform", [0, 9]), ("qam", [0, 9]), ("qam", [5, 20]):
         code = replace(PAPER, constellation=constellation)
-        spinal.simulate_rateless(code, spinal.AWGN(), snr_db, 5, rng=1).plot(ax)
+        spinal.simulate_rateless(code, spinal.AWGN(), snr_db, 5, rng=1, genie=True).plot(ax)
     real, qam = (line for line in ax.lines if "capacity" in line.get_label())
     assert legend(ax)[:2] == ["AWGN capacity, real", "AWGN capacity, complex"]
     assert real.get_linestyle() != qam.get_linestyle()
@@ -166,7 +166,7 @@ def test_each_capacity_has_its_own_entry(ax):
 
 def test_a_rateless_result_under_its_constellations_capacity(ax):
     code = spinal.SpinalCode(64, 4, 1)
-    result = spinal.simulate_rateless(code, spinal.AWGN(), [0, 20], 5, rng=1)
+    result = spinal.simulate_rateless(code, spinal.AWGN(), [0, 20], 5, rng=1, genie=True)
     assert result.constellation_capacity == pytest.approx([0.48594, 1], abs=1e-4)
     result.plot(ax, constellation_capacity=True)
     assert legend(ax)[:2] == ["AWGN capacity", "AWGN capacity with uniform points, c=1"]

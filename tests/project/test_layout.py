@@ -89,7 +89,7 @@ def test_the_root_holds_only_the_papers_nouns():
     nouns = {"code", "constellations", "crc", "encoder", "noise", "receiver", "schedules", "tree"}
     assert {path.stem for path in PACKAGE.glob("*.py")} == {
         *nouns,
-        *("__init__", "__main__", "_old_paths", "_version"),
+        *("__init__", "__main__", "_version"),
     }
 
 

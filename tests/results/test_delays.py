@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import PAPER, RAYLEIGH, Z
+from support import PAPER, RAYLEIGH, Z, simulate_link
 
 import spinal
 from spinal.cli import main
@@ -17,7 +17,7 @@ def link():
     """It gives some frames up, and accepts some wrong ones."""
     code, channel = spinal.SpinalCode(16, 4, 6), spinal.Rayleigh(coherence=8)
     options = {"every": 1, "symbols": 30, "max_undetected": 0.2, "rng": 1}
-    result = spinal.simulate_rateless(code, channel, 8, 2000, **options)
+    result = simulate_link(code, channel, 8, 2000, **options)
     assert min(result.given_up[0], result.undetected[0]) > 20
     return result
 
@@ -78,12 +78,12 @@ def test_the_freshest_times_are_those_of_brute_force(seed, link):
     )
 
 
-def test_few_frames_and_unforeseen_times_are_warned_of(link):
+def test_few_frames_are_warned_of_and_unforeseen_times_refused(link):
     with pytest.warns(UserWarning, match="rests on only 2 of 2000"):
         link.latency(0.999)
-    coarse = spinal.simulate_rateless(PAPER, RAYLEIGH, 10, 200, every=12, rng=1)
+    coarse = spinal.simulate_rateless(PAPER, RAYLEIGH, 10, 200, every=12, rng=1, genie=True)
     for figure, given in (coarse.latency, [0.5]), (coarse.missed, [9]), (coarse.age, []):
-        with pytest.warns(UserWarning, match="between the run's own attempts"):
+        with pytest.raises(ValueError, match="between the run's own attempts"):
             figure(*given, every=1)
 
 

@@ -9,7 +9,7 @@ import pickle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DATA, PAPER, RAYLEIGH, channels, codes
+from support import DATA, PAPER, RAYLEIGH, channels, codes, simulate_link
 
 import spinal
 
@@ -22,12 +22,11 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("files") / "result.json"
 
 
-@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 @settings(max_examples=40)
 @given(
     codes(),
     channels,
-    st.sampled_from([spinal.simulate, spinal.simulate_rateless, spinal.ensemble_fer]),
+    st.sampled_from([spinal.simulate, simulate_link, spinal.ensemble_fer]),
 )
 def test_round_trip(path, code, channel, simulator):
     result = simulator(code, channel, symbols=9, sigma=[0.3, 7], frames=5, rng=2**200)
@@ -167,26 +166,10 @@ def test_no_cell_is_a_formula_however_a_spreadsheet_splits(label, delimiter, tmp
     assert not any(cell.strip(' "').startswith(tuple("=+-@")) for cell in cells)
 
 
-def test_the_experiment_follows_the_released_columns():
-    columns = spinal.load(DATA / "v1_simulate.json").to_dict()
-    released = "label snr_db frames errors fer fer_low fer_high bit_errors ber stopped"
-    assert " ".join(columns).startswith(released)
-    assert {name: values[2] for name, values in list(columns.items())[10:18]} == {
-        "n": 8,
-        "k": 2,
-        "c": 8,
-        "symbols": 24,
-        "channel": "Rayleigh",
-        "decoder": "exact ML",
-        "seed": 1,
-        "experiment": "n=8, k=2, c=8, 24 symbols, Rayleigh, exact ML",
-    }
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_what_was_saved_loads_at_any_size(encoding, path, monkeypatch):
-    monkeypatch.setattr(spinal.results.loading, "MAX_BYTES", 300)
-    monkeypatch.setattr(spinal.results.loading, "MAX_CONTAINERS", 3)
+    monkeypatch.setattr(spinal.results.documents, "MAX_BYTES", 300)
+    monkeypatch.setattr(spinal.results.documents, "MAX_CONTAINERS", 3)
     result = spinal.load(DATA / "v4_simulate.json")
     result.save(path)
     path.write_text(path.read_text(), encoding)

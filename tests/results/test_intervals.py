@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from own_channels import Scaled
 from scipy import special, stats
-from support import PAPER, RAYLEIGH
+from support import PAPER, RAYLEIGH, simulate_link
 
 import spinal
 from spinal.results import intervals
@@ -86,7 +86,7 @@ def test_capacity_at_the_ends_of_the_range():
 def test_equal_rateless_frames_do_not_claim_certainty(passes):
     def run(frames, seed):
         options = {"passes": passes, "every": "pass", "rng": seed}
-        return spinal.simulate_rateless(PAPER, spinal.AWGN(), 28, frames, **options)
+        return simulate_link(PAPER, spinal.AWGN(), 28, frames, **options)
 
     truth, few = run(10**5, 0).rate[0], [run(8, seed) for seed in range(1, 60)]
     alike = [result for result in few if result.symbols_needed == [{4: 8}]]
@@ -98,7 +98,9 @@ def test_equal_rateless_frames_do_not_claim_certainty(passes):
 def long_run(channel, snr_db, frames):
     code = spinal.SpinalCode(32, 4, 6, constellation="qam", schedule=spinal.Spread(skip=0))
     decoder = spinal.BeamDecoder(code, 8)
-    return spinal.simulate_rateless(code, channel, snr_db, frames, decoder=decoder, every=4, rng=1)
+    return spinal.simulate_rateless(
+        code, channel, snr_db, frames, decoder=decoder, every=4, rng=1, genie=True
+    )
 
 
 def short_runs(result, frames, runs):

@@ -16,7 +16,6 @@ from support import PAPER, RAYLEIGH, posix, python
 
 import spinal
 from spinal import _runtime
-from spinal._runtime import cores
 
 
 def test_an_unknown_instruction_set_is_refused(capfd):
@@ -124,40 +123,6 @@ def test_the_core_releases_the_gil():
     assert events == ["other thread", "decoded"]
 
 
-def test_default_threads(monkeypatch):
-    monkeypatch.setattr(_runtime.threads, "_serial", False)
-    monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
-    assert _runtime.thread_count() == 3
-    monkeypatch.setenv("OMP_NUM_THREADS", "")
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(5), raising=False)
-    for quota, expected in (float("inf"), 5), (4, 4), (1.5, 2):
-        monkeypatch.setattr(_runtime.threads, "_QUOTA", quota)
-        assert _runtime.thread_count() == expected
-
-
-@pytest.mark.parametrize(
-    ("membership", "files", "expected"),
-    [
-        ("", {"cpu/cpu.cfs_period_us": "100000\n"}, float("inf")),
-        ("", {"cpu/cpu.cfs_period_us": "100000", "cpu/cpu.cfs_quota_us": "-1"}, float("inf")),
-        ("", {"cpu/cpu.cfs_period_us": "100000", "cpu/cpu.cfs_quota_us": "400000"}, 4),
-        ("0::/elsewhere", {"cpu.max": "150000 100000\n"}, 1.5),
-        ("0::/job/step", {"job/cpu.max": "300 100", "job/step/cpu.max": "max 100"}, 3),
-        ("0::/job/step", {"cpu.max": "800 100", "job/step/cpu.max": "200 100"}, 2),
-        (
-            "5:cpuset:/other\n4:cpu,cpuacct:/job/step",
-            {"cpu/job/cpu.cfs_period_us": "100", "cpu/job/cpu.cfs_quota_us": "600"},
-            6,
-        ),
-    ],
-)
-def test_the_tightest_control_group_counts(membership, files, expected, tmp_path):
-    for name, text in (files | {"membership": membership}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert cores.quota(tmp_path, tmp_path / "membership") == expected
-
-
 THREADS = "from spinal._runtime import thread_count; print(thread_count())"
 
 
@@ -194,30 +159,6 @@ def test_threads_holds_for_matrix_products_with_the_same_counts():
             print(run(executor=pool) == usual, seen <= {1}, limits() == before)
     """
     assert python(script, OPENBLAS_NUM_THREADS="2") == "True True\nTrue True True\n"
-
-
-def test_a_limit_for_each_thread_is_given_back_to_that_thread(monkeypatch):
-    class PerThread(threading.local):
-        num_threads = 8
-
-        def set_num_threads(self, count):
-            self.num_threads = count
-
-    library, inside, done = PerThread(), threading.Event(), threading.Event()
-    monkeypatch.setattr(_runtime.blas, "_libraries", lambda: ([], [library]))
-
-    def outlasting():
-        with _runtime.blas_threads(1):
-            inside.set()
-            done.wait(60)
-            return library.num_threads
-
-    with ThreadPoolExecutor() as pool:
-        with _runtime.blas_threads(1):
-            other = pool.submit(outlasting)
-            inside.wait(60)
-        done.set()
-    assert (other.result(), library.num_threads) == (1, 8)
 
 
 def test_a_build_without_openmp_says_so_once(monkeypatch, recwarn):

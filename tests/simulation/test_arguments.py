@@ -26,7 +26,10 @@ def test_names_in_any_case():
     assert spinal.MLDecoder(PAPER, "Pruned", metric="Hamming") == spinal.MLDecoder(
         PAPER, metric="hamming"
     )
-    assert spinal.simulate_rateless(PAPER, RAYLEIGH, 9, 9, every="Pass").experiment.every == "pass"
+    assert (
+        spinal.simulate_rateless(PAPER, RAYLEIGH, 9, 9, every="Pass", genie=True).experiment.every
+        == "pass"
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,12 @@ import shutil
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 from support import PAPER, RAYLEIGH, posix, python
 
 import spinal
 from spinal.cli import main
-from spinal.results import files
 from spinal.simulation import checkpoint
 
 
@@ -68,10 +66,9 @@ def test_a_file_system_without_modes_or_syncing(monkeypatch):
 @posix
 @pytest.mark.parametrize("number", [errno.EINVAL, errno.ENOLCK, errno.EIO, 524])
 def test_only_contention_means_in_use(number, monkeypatch):
-    monkeypatch.setattr("fcntl.lockf", failing(number))
-    with pytest.warns(UserWarning, match="cannot lock .*c.json.lock"):
-        assert run(checkpoint="c.json") == spinal.load("c.json")
-    monkeypatch.setattr("fcntl.lockf", failing(errno.EAGAIN))
+    monkeypatch.setattr("fcntl.flock", failing(number))
+    assert run(checkpoint="c.json") == spinal.load("c.json")
+    monkeypatch.setattr("fcntl.flock", failing(errno.EAGAIN))
     with pytest.raises(OSError, match="in use"):
         run(checkpoint="c.json")
 
@@ -121,27 +118,3 @@ def test_a_pool_that_is_shut_down_ends_the_run_and_keeps_the_work():
             )
         gate.set()
     assert spinal.load("c.json").frames == spinal.last_result().frames > 0
-
-
-def test_no_lock_is_left_where_an_open_file_cannot_be_removed(tmp_path, monkeypatch):
-    """As on Windows."""
-    descriptors, opening, unlink = [], os.open, Path.unlink
-
-    def recorded(path, *args):
-        descriptors.append(opening(path, *args))
-        return descriptors[-1]
-
-    def refusing(path, **options):
-        try:
-            in_use = path.suffix == ".lock" and os.fstat(descriptors[-1])
-        except OSError:
-            in_use = False
-        if in_use:
-            raise PermissionError("the file is in use")
-        unlink(path, **options)
-
-    monkeypatch.setattr(os, "open", recorded)
-    monkeypatch.setattr(Path, "unlink", refusing)
-    with files.locked(tmp_path / "run.json"):
-        assert (tmp_path / "run.json.lock").exists()
-    assert not list(tmp_path.iterdir())

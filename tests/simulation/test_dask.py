@@ -10,14 +10,15 @@ import threading
 import time
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 from unittest import mock
 
 import pytest
-from support import PAPER, RAYLEIGH, python
+from support import PAPER, RAYLEIGH, python, simulate_link
 
 import spinal
 from spinal.cli import main
-from spinal.simulation import cluster, progress, sweep
+from spinal.simulation import cluster, options, progress
 from spinal.simulation.progress import Progress
 
 dask = pytest.importorskip("dask")
@@ -54,7 +55,7 @@ def client():
     ("simulator", "options"),
     [
         (spinal.simulate, {"max_errors": 5000}),
-        (spinal.simulate_rateless, {"frames": 3000}),
+        (simulate_link, {"frames": 3000}),
         (spinal.ensemble_fer, {}),
     ],
 )
@@ -142,7 +143,12 @@ def test_a_chunk_is_sent_again_only_so_often(client, monkeypatch):
 
 def test_the_clients_executor_is_sized_by_the_cluster(client, monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 500)
-    assert sweep._remote(client.get_executor(), None).slots() == 6
+    assert (
+        options.backend_for(
+            SimpleNamespace(executor=client.get_executor(), threads=None), 1, False
+        ).slots()
+        == 6
+    )
 
 
 def test_cancelling_is_quiet(client, caplog):
@@ -201,12 +207,11 @@ def test_a_scheduler_that_dies_is_one_line(tmp_path):
     assert spinal.load(tmp_path / "t.json").errors[0] == 9
 
 
-@pytest.mark.parametrize("first", ["import spinal", ""])
-def test_a_local_cluster_leaves_the_default_threads_alone(first, monkeypatch):
+def test_a_local_cluster_leaves_the_default_threads_alone(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     report = "import spinal; print(spinal._runtime.thread_count())"
     script = (
-        f"{first}\nimport distributed, os\n"
+        "import spinal, distributed, os\n"
         f"with distributed.LocalCluster(n_workers=1, **{LOOPBACK}): pass\n"
         f"print(os.environ['OMP_NUM_THREADS']); {report}"
     )
@@ -257,7 +262,7 @@ code = spinal.SpinalCode(8, 2, 8, schedule=Backwards())
 run = {"code": code, "channel": Loud(2), "decoder": Narrow(code), "passes": 6, "snr_db": 9}
 """
     exec(cell, notebook)
-    for simulator in spinal.simulate, spinal.simulate_rateless:
+    for simulator in spinal.simulate, simulate_link:
         options = notebook["run"] | {"frames": 100, "rng": 1}
         assert simulator(**options, executor=client) == simulator(**options)
 

@@ -22,7 +22,6 @@ from spinal.results.tallies import EnsembleTally
 from spinal.simulation.ensemble.proposal import proposal_for
 from spinal.simulation.rules import Rules
 
-pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 GRID_ERROR = 0.002  # what docs/internals/true-rate.md states for the default step
 
 
@@ -143,12 +142,11 @@ def test_says_when_the_budget_ended_it(ax):
     assert ensemble_fer(PAPER, RAYLEIGH, 6, 10, frames=1, rng=1).interval() == ([0], [1])
 
 
-@pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
 def test_intervals_cover_where_several_blocks_must_fade_at_once():
     code, channel = spinal.SpinalCode(64, 4, 4, schedule=[15]), spinal.Rayleigh(coherence=12)
     true, runs = 1.4e-7, 30  # known to 3%
     results = [
-        spinal.ensemble_fer(code, channel, 48, 30, rtol=0.15, step=0.4, rng=seed)
+        spinal.ensemble_fer(code, channel, 48, 30, rtol=0.15, step=0.4, collisions=False, rng=seed)
         for seed in range(runs)
     ]
     low, high = np.hstack([result.interval() for result in results])

@@ -13,7 +13,7 @@ from support import PAPER, RAYLEIGH, posix, python
 
 import spinal
 from spinal._runtime import core
-from spinal.simulation import chunks, executors, open_point, run
+from spinal.simulation import chunks, executors, open_point, pacing
 
 pytestmark = pytest.mark.skipif(not core.build_info()[1], reason="needs OpenMP")
 PATIENCE = 60
@@ -22,7 +22,7 @@ PATIENCE = 60
 @pytest.fixture
 def eager(monkeypatch):
     """The threads start after the first chunk, and get tiny ones."""
-    monkeypatch.setattr(run, "TELLING_SECONDS", 0)
+    monkeypatch.setattr(pacing, "TELLING_SECONDS", 0)
     monkeypatch.setattr(executors, "WORTH_SHARING_SECONDS", 0)
     monkeypatch.setattr(executors, "MOST_IN_TURN", 1)
     monkeypatch.setattr(executors.Local, "seconds", 0.001)
@@ -205,7 +205,7 @@ def test_a_users_error_comes_back_and_the_process_is_left_as_it_was(safe, eager)
         if thread.name == "spinal":
             thread.join(PATIENCE)
     assert state() == before
-    assert set(threading.enumerate()) <= threads
+    assert {x for x in threading.enumerate() if not x.name.startswith("Dummy-")} <= threads
 
 
 def test_a_block_is_drawn_once_however_many_chunks_share_it(eager):

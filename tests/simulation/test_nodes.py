@@ -12,7 +12,7 @@ import plain
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PAPER, RAYLEIGH, codes, replayed
+from support import PAPER, RAYLEIGH, codes, replayed, simulate_link
 
 import spinal
 from spinal._runtime.nodes import NodeCount
@@ -115,7 +115,7 @@ def test_soft_decisions_and_attempts_of_a_beam(width):
     y = AWGN.transmit(spinal.Encoder(CODE).encode(np.ones((2, 3, 32)), 4), 3, rng=1)[0]
     assert beam.soft_decode(y, sigma=3).nodes.tolist() == [[nodes] * 3] * 2
     for options in {}, {"max_undetected": 1e-3, "sigma": 3}:
-        receiver = spinal.Receiver(CODE, beam, **options)
+        receiver = spinal.Receiver(CODE, beam, crc=16, **options)
         receiver.feed(y[0, 0, :1])
         assert receiver.decode().nodes == (0 if options else nodes)
         receiver.feed(y[0, 0, 1:])
@@ -155,9 +155,7 @@ def test_the_adaptive_search_counts_as_on_given_frames(max_width):
 def test_a_link_adds_up_its_attempts():
     for metric in "euclidean", "likelihood":
         beam = spinal.BeamDecoder(CODE, 16, metric=metric)
-        link = spinal.simulate_rateless(
-            CODE, spinal.Clarke(), 3, 40, every=4, decoder=beam, **COUNTED
-        )
+        link = simulate_link(CODE, spinal.Clarke(), 3, 40, every=4, decoder=beam, **COUNTED)
         assert link.nodes == pytest.approx(link.mean_symbols / 4 * textbook(CODE, 16))
 
 
@@ -169,7 +167,7 @@ def test_a_link_counts_what_its_receiver_does(kind):
     nodes = 0
     for code, _, y, _ in replayed(link):
         receiver = spinal.Receiver(
-            code, kind(code), crc=None, max_undetected=1e-3, sigma=link.sigma[0]
+            code, kind(code), crc=None, assume_sent=True, max_undetected=1e-3, sigma=link.sigma[0]
         )
         for value in y:
             receiver.feed(value)
@@ -197,7 +195,7 @@ def test_counting_changes_no_outcome(decoder):
         return [
             spinal.simulate(CODE, RAYLEIGH, 3, [10, 14], 500, **options),
             spinal.simulate(CODE, RAYLEIGH, 3, 10, 200, bit_errors=True, **options),
-            spinal.simulate_rateless(CODE, AWGN, 15, 30, passes=3, every="pass", **options),
+            simulate_link(CODE, AWGN, 15, 30, passes=3, every="pass", **options),
         ]
 
     counted = runs(count_nodes=True)
@@ -245,7 +243,7 @@ def test_workers_in_other_processes_count():
 def test_a_built_in_decoder_counts_inside_a_users(metric, options):
     beam = spinal.BeamDecoder(CODE, 8, metric=metric)
     ours, theirs = (
-        spinal.simulate_rateless(CODE, AWGN, 10, 10, decoder=decoder, **options, **COUNTED)
+        simulate_link(CODE, AWGN, 10, 10, decoder=decoder, **options, **COUNTED)
         for decoder in (Wrapping(CODE, beam), beam)
     )
     assert total(ours) == total(theirs)
@@ -279,7 +277,7 @@ def test_a_decoder_that_uses_no_tree_is_named():
         def decode(self, y, h=None):
             return np.zeros(8)
 
-    with pytest.warns(UserWarning, match="no nodes were counted for Guessing"):
+    with pytest.raises(ValueError, match="no node of Guessing"):
         spinal.simulate(PAPER, AWGN, 2, 5, 5, decoder=Guessing(PAPER), ensemble=False, **COUNTED)
 
 
@@ -287,7 +285,7 @@ def test_nodes_must_be_asked_for():
     with pytest.raises(AttributeError, match="count_nodes=True"):
         _ = spinal.simulate(PAPER, AWGN, 2, 5, 5, rng=1).nodes
     with pytest.raises(TypeError, match="count_nodes must be True or False"):
-        spinal.simulate_rateless(PAPER, AWGN, 5, count_nodes="yes")
+        spinal.simulate_rateless(PAPER, AWGN, 5, count_nodes="yes", genie=True)
 
 
 @given(codes(max_n=12), st.integers(0, 2**64 - 1))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RAYLEIGH, Z, assert_binomial, case_id, cases, replayed
+from support import RAYLEIGH, Z, assert_binomial, case_id, cases, replayed, simulate_link
 
 import spinal
 
@@ -31,14 +31,17 @@ def test_crc_finds_every_single_error(width):
 def test_rates_equal_the_mit_reference(case):
     code = spinal.SpinalCode(256, 4, 6, hash="lookup3", schedule=spinal.Strided(tail=2))
     result = spinal.simulate_rateless(
-        code, spinal.AWGN(), case["snr_db"], 400, ensemble=False, rng=1
+        code, spinal.AWGN(), case["snr_db"], 400, ensemble=False, rng=1, genie=True
     )
     error = case["stderr_symbols"] * (1 + case["frames"] / 400) ** 0.5
     assert abs(result.mean_symbols[0] - case["mean_symbols"]) < Z * error
     assert result.capacity[0] == pytest.approx(case["capacity"], abs=1e-4)
-    assert result.gap_db[0] == pytest.approx(
-        case["snr_db"] - 10 * np.log10(4 ** result.rate[0] - 1)
-    )
+    assert np.isnan(result.gap_db[0])
+
+
+def test_the_gap_to_capacity():
+    result = spinal.simulate_rateless(spinal.SpinalCode(32, 4, 6), spinal.AWGN(), 10, 50, crc=16)
+    assert result.gap_db[0] == pytest.approx(10 - 10 * np.log10(4 ** result.rate[0] - 1))
 
 
 @pytest.mark.parametrize("case", cases("mit_rates"), ids=case_id)
@@ -46,7 +49,7 @@ def test_gaussian_points_and_a_wide_beam_beat_the_mit_rates(case):
     code = spinal.SpinalCode(256, 4, 8, constellation="gaussian", schedule=spinal.Strided(tail=3))
     decoder = spinal.BeamDecoder(code, width=2048)
     result = spinal.simulate_rateless(
-        code, spinal.AWGN(), case["snr_db"], 70, decoder=decoder, every=4, rng=1
+        code, spinal.AWGN(), case["snr_db"], 70, decoder=decoder, every=4, rng=1, genie=True
     )
     assert result.interval()[0][0] > case["rate"]
 
@@ -61,12 +64,12 @@ def test_gaussian_points_and_a_wide_beam_beat_the_mit_rates(case):
     ],
 )
 def test_simulator_equals_a_receiver_frame_by_frame(options, attempts):
-    result = spinal.simulate_rateless(CODE, RAYLEIGH, 6, 50, passes=5, rng=1, **options)
+    result = simulate_link(CODE, RAYLEIGH, 6, 50, passes=5, rng=1, **options)
     outcomes, total = collections.Counter(), 0
     needed = collections.Counter()
     for code, bits, y, h in replayed(result):
         decoder, outcome = replace(result.experiment.decoder, code=code), "given_up"
-        receiver = spinal.Receiver(code, decoder, candidates=options.get("candidates", 1))
+        receiver = spinal.Receiver(code, decoder, candidates=options.get("candidates", 1), crc=16)
         for count in attempts:
             receiver.feed(y[receiver.symbols : count], h[receiver.symbols : count])
             attempt = receiver.decode()
@@ -94,7 +97,7 @@ def test_rate_intervals_cover():
             "every": "pass",
             "rng": seed,
         }
-        return spinal.simulate_rateless(CODE, RAYLEIGH, 10, frames, **options)
+        return simulate_link(CODE, RAYLEIGH, 10, frames, **options)
 
     truth = run(100_000, 0).rate[0]
     ends = np.array([run(200, seed).interval(0.9) for seed in range(1, 301)])[..., 0]
@@ -102,14 +105,16 @@ def test_rate_intervals_cover():
 
 
 def test_nothing_delivered():
-    result = spinal.simulate_rateless(CODE, RAYLEIGH, -30, 20, passes=2, rng=1)
-    assert (result.rate[0], result.given_up[0], result.gap_db[0]) == (0, 20, np.inf)
+    result = spinal.simulate_rateless(CODE, RAYLEIGH, -30, 20, passes=2, rng=1, genie=True)
+    assert (result.rate[0], result.given_up[0], result.delivered[0]) == (0, 20, 0)
     assert result.interval()[1][0] > 0
 
 
 def test_bsc_and_plot(ax):
     code = spinal.SpinalCode(128, 4, 1, schedule=spinal.Strided())
-    result = spinal.simulate_rateless(code, spinal.BSC(), crossover=[0.02, 0.1], frames=50, rng=1)
+    result = spinal.simulate_rateless(
+        code, spinal.BSC(), crossover=[0.02, 0.1], frames=50, rng=1, genie=True
+    )
     assert (result.rate > 0.75 * result.capacity).all()
     assert (result.rate < 1.05 * result.capacity).all()
     result.plot(result.plot(ax))
@@ -135,25 +140,27 @@ def test_receiver_keeps_its_symbols_through_bad_input():
     assert receiver.symbols == 0
 
 
-def test_a_prediction_warns_of_what_its_run_did_not_try(recwarn):
+def test_a_prediction_refuses_what_its_run_did_not_try(recwarn):
     code = spinal.SpinalCode(32, 4, 6)
     fine, coarse, short = (
-        spinal.simulate_rateless(code, spinal.AWGN(), 5, 200, rng=1, **options)
+        simulate_link(code, spinal.AWGN(), 5, 200, rng=1, **options)
         for options in ({"every": 1}, {"every": 40}, {"every": 1, "symbols": 34})
     )
     fine.throughput(5, every=[30, 45, 10_000])
     coarse.throughput(5, every=80)
     short.throughput(5, every=[20, 34])
     assert not recwarn
-    with pytest.warns(UserWarning, match="between the run's own attempts"):
+    with pytest.raises(ValueError, match="between the run's own attempts"):
         coarse.throughput(5, every=4)
-    with pytest.warns(UserWarning, match="go on to 90 symbols, and the run gave up"):
+    with pytest.raises(ValueError, match="go on to 90 symbols, and the run gave up"):
         short.throughput(5, every=[34, 90])
 
 
 def test_best_times_warn_when_they_give_up_many_more_frames():
     slow = spinal.Rayleigh(coherence=10**6)
-    result = spinal.simulate_rateless(spinal.SpinalCode(32, 4, 6), slow, 10, 300, every=1, rng=1)
+    result = spinal.simulate_rateless(
+        spinal.SpinalCode(32, 4, 6), slow, 10, 300, every=1, rng=1, genie=True
+    )
     with pytest.warns(UserWarning, match=r"give up \d\d% of the frames, where the run gave up"):
         result.best_times(20)
 
@@ -166,6 +173,4 @@ def test_losses_in_step_with_the_schedule_are_named(stop):
             return spinal.AWGN().transmit(x, sigma, rng=rng)[0] * arrived, 1.0 * arrived
 
     with pytest.warns(UserWarning, match=r"4 of the 8 segments are never heard: \[4, 5, 6, 7\]"):
-        spinal.simulate_rateless(
-            spinal.SpinalCode(32, 4, 6), Periodic(), 20, 20, passes=4, rng=1, **stop
-        )
+        simulate_link(spinal.SpinalCode(32, 4, 6), Periodic(), 20, 20, passes=4, rng=1, **stop)

@@ -16,9 +16,9 @@ from support import (
     case_id,
     cases,
     channels,
-    chunk_of,
     codes,
     link_of,
+    outcomes_of,
     replayed,
     seeds,
 )
@@ -48,7 +48,7 @@ def test_no_point_of_the_paper_lies_above_its_bound(channel):
 
 def check_frame_by_frame(result, with_plain):
     """The simulator's verdicts and bit counts against real decoders on the same frames."""
-    verdicts = chunk_of(result).decode()[0]
+    verdicts = outcomes_of(result)[0]
     decoder, bit_errors = result.experiment.decoder, 0
     first_error = np.zeros(result.code.segments, int)
     for number, (code, bits, y, h) in enumerate(replayed(result)):
@@ -167,9 +167,7 @@ def test_frame_numbers_have_64_bits(first):
         return spinal.simulate(PAPER, RAYLEIGH, 6, 0, frames, rng=1, first_frame=first)
 
     assert (run(first, 1005) + run(first + 1005, 995)).errors == run(first, 2000).errors
-    frames = [
-        chunk_of(run(start, 200)).decode()[0] for start in (first + 1005, (first + 1005) % 2**32)
-    ]
+    frames = [outcomes_of(run(start, 200))[0] for start in (first + 1005, (first + 1005) % 2**32)]
     assert not np.array_equal(*frames)
 
 

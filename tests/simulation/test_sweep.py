@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import PAPER, RAYLEIGH, python
+from support import PAPER, RAYLEIGH, python, simulate_link
 
 import spinal
 from spinal.simulation import chunks
@@ -26,7 +26,7 @@ def fixed(frames=1, code=PAPER, **options):
 
 def rateless(frames=1, code=PAPER, **options):
     options = {"passes": 6, "snr_db": [0, 5], "rng": 1} | options
-    return spinal.simulate_rateless(code, RAYLEIGH, frames=640 * frames, **options)
+    return simulate_link(code, RAYLEIGH, frames=640 * frames, **options)
 
 
 def exact(frames=1, code=PAPER, **options):
@@ -61,7 +61,7 @@ def test_max_errors_stops_at_the_very_frame(run):
     result = run(max_errors=150, snr_db=[0, 30])
     assert result.stopped == ["max_errors", "frames"]
     assert result.errors[0] == 150
-    simulator = spinal.simulate if run is fixed else spinal.simulate_rateless
+    simulator = spinal.simulate if run is fixed else simulate_link
     for fewer in 0, 1:
         frames = result.frames[0] - fewer
         assert (
@@ -202,7 +202,7 @@ def test_another_experiment_is_refused(run, change, named, path):
     ("old", "new", "named"),
     [
         ("\n ]\n}", "", "damaged"),
-        ('"version": 5', '"version": 6', "newer"),
+        ('"version": 6', '"version": 7', "newer"),
         ('"stream_version": 1', '"stream_version": 2', "stream_version"),
     ],
 )

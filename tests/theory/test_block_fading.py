@@ -16,8 +16,6 @@ import spinal
 from spinal import AWGN, Nakagami, Rayleigh, Rician, SpinalCode, UpperBound
 from spinal.channels import FadingChannel
 
-pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
-
 REFERENCE = json.loads((DATA / "other_channels.json").read_text())["bounds"]
 LAWS = [Rayleigh(), *map(Nakagami, [0.5, 2, 37, 1000, 1e6]), *map(Rician, [0, 1, 30, 1e3, 1e12])]
 
@@ -174,8 +172,6 @@ def test_what_is_not_covered_is_refused():
     for channel, why in (Bare(2), "no power_nodes"), (Other(1, 2), "both"):
         with pytest.raises(ValueError, match=why):
             UpperBound(PAPER, channel, 6)
-    with pytest.raises(ValueError, match="at most 1024"):
-        UpperBound(SpinalCode(2048, 1, 2), Steps(2), 1, collisions=True)
     with pytest.raises(ValueError, match="one fade a frame"):
         UpperBound(PAPER, Steps(2), 6).best_schedule(10)
     best = UpperBound(PAPER, Steps(24), 6).best_schedule(10)

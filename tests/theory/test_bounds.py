@@ -1,3 +1,4 @@
+import functools
 import itertools
 import math
 from dataclasses import replace
@@ -13,7 +14,7 @@ from support import ALPHA, PAPER, RAYLEIGH, case_id, cases, codes, link_of
 import spinal
 from spinal import UpperBound, constellations
 
-pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
+Theorem = functools.partial(UpperBound, collisions=False)
 
 
 def rayleigh_factor(code, sigma, theta):
@@ -24,7 +25,7 @@ def rayleigh_factor(code, sigma, theta):
 
 @pytest.mark.parametrize("case", cases("bounds"), ids=case_id)
 def test_reference_values(case):
-    bound = UpperBound(*link_of(case), passes=case["passes"], N=case["N"])
+    bound = Theorem(*link_of(case), passes=case["passes"], N=case["N"])
     assert bound.log10(snr_db=case["snr_db"]) == pytest.approx(case["log10_bound"], abs=1e-9)
     assert bound.log10(sigma=case["sigma"]) == pytest.approx(case["log10_bound"], abs=1e-9)
 
@@ -68,7 +69,7 @@ def test_the_integral_itself(snr_db, passes):
         epsabs=0,
         epsrel=1e-11,
     )[0]
-    assert UpperBound(code, RAYLEIGH, passes, N=None)(snr_db) == pytest.approx(
+    assert Theorem(code, RAYLEIGH, passes, N=None)(snr_db) == pytest.approx(
         area / math.pi, rel=1e-9, abs=0
     )
 
@@ -87,9 +88,9 @@ def test_bsc_bound_is_the_exact_union_bound(p):
         wrong = stats.binom(2 * symbols, 0.5)
         return stats.binom.pmf(bits, 2 * symbols, p) @ (wrong.cdf(bits) - wrong.pmf(bits) / 2)
 
-    exact = UpperBound(code, spinal.BSC(), 5, N=None)(crossover=p)
+    exact = Theorem(code, spinal.BSC(), 5, N=None)(crossover=p)
     assert exact == pytest.approx(plain.bound(code, 15, pairwise), rel=1e-8)
-    assert UpperBound(code, spinal.BSC(), 5)(crossover=p) >= exact * (1 - 1e-12)
+    assert Theorem(code, spinal.BSC(), 5)(crossover=p) >= exact * (1 - 1e-12)
 
 
 def test_large_constellations_are_binned_closely():
@@ -101,22 +102,12 @@ def test_large_constellations_are_binned_closely():
 
 
 def test_floors():
-    plain_bound = UpperBound(PAPER, RAYLEIGH, 6)
+    plain_bound = Theorem(PAPER, RAYLEIGH, 6)
     sharp = replace(plain_bound, collisions=True)
     assert plain_bound.floor == pytest.approx(1.5 * 2.0**-48, rel=1e-9, abs=0)
     assert sharp.floor == pytest.approx(6 * 2.0**-32, rel=1e-4, abs=0)
     for bound in plain_bound, sharp:
         assert bound(300) == pytest.approx(bound.floor, rel=1e-9, abs=0)
-
-
-@pytest.mark.filterwarnings("error")
-def test_warning_below_the_collision_floor():
-    UpperBound(PAPER, RAYLEIGH, 6)(35)
-    UpperBound(PAPER, RAYLEIGH, 6, collisions=True)(40)
-    UpperBound(replace(PAPER, v=64), RAYLEIGH, 6)(40)
-    UpperBound(replace(PAPER, c=1), RAYLEIGH, 6)(300)
-    with pytest.warns(spinal.CollisionFloorWarning, match="1.4e-09"):
-        UpperBound(PAPER, RAYLEIGH, 6)([10, 40])
 
 
 @pytest.mark.parametrize("v", [8, 10, 12])
@@ -127,7 +118,7 @@ def test_collision_bound_holds_and_is_tight(v):
     bound = UpperBound(code, RAYLEIGH, 6, N=None, collisions=True)(result.snr_db)
     assert (low <= bound).all()
     assert (high[1:] > 0.95 * bound[1:]).all()
-    assert (low[1:] > UpperBound(code, RAYLEIGH, 6)(result.snr_db[1:])).all()
+    assert (low[1:] > Theorem(code, RAYLEIGH, 6)(result.snr_db[1:])).all()
     if v == 10:
         assert round(bound[1], 4) == 0.0059
 
@@ -150,10 +141,10 @@ def test_required_snr_and_passes(collisions):
     assert bound(bound.required_snr(1e-8)) == pytest.approx(1e-8, rel=1e-8, abs=0)
     passes = bound.required_passes(1e-6, snr_db=5)
     assert replace(bound, passes=passes)(5) <= 1e-6 < replace(bound, passes=passes - 1)(5)
+    with pytest.raises(ValueError, match=f"floor of {bound.floor:.3g}"):
+        bound.required_snr(bound.floor / 2)
     with pytest.raises(ValueError, match=r"floor of 1\.4e-09"):
-        bound.required_snr(1e-9)
-    with pytest.raises(ValueError, match=r"floor of 1\.4e-09"):
-        bound.required_passes(1e-9, snr_db=5)
+        replace(bound, collisions=True).required_passes(1e-9, snr_db=5)
     with pytest.raises(ValueError, match="limit of"):
         bound.required_passes(1e-3, snr_db=-90)
 

@@ -1,6 +1,7 @@
 """Gallager's bound, and the curves of the paper's journal version."""
 
 import csv
+import functools
 import json
 import math
 from dataclasses import replace
@@ -17,10 +18,10 @@ import spinal
 from spinal import AWGN, BSC, GallagerBound, Nakagami, SpinalCode, UpperBound
 from spinal.cli import journal, main, reproduce
 
-pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
-
 REFERENCE = json.loads((DATA / "limits_computed.json").read_text())["gallager"]
 PSK = np.exp(2j * np.pi * np.arange(8) / 8)
+
+Plain = functools.partial(GallagerBound, collisions=False)
 
 
 def plain_factor(code, snr, rho):
@@ -62,7 +63,7 @@ def test_the_journal_figure_is_written(tmp_path, monkeypatch):
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["law"])
 def test_reference_values(case):
     code = SpinalCode(case["n"], case["k"], case["c"], schedule=spinal.PassByPass(case["tail"]))
-    bound = GallagerBound(code, {"awgn": AWGN(), "rayleigh": RAYLEIGH}[case["law"]], case["passes"])
+    bound = Plain(code, {"awgn": AWGN(), "rayleigh": RAYLEIGH}[case["law"]], case["passes"])
     assert bound(case["snr_db"]) == pytest.approx(case["bound"], rel=2e-3)
 
 
@@ -86,7 +87,7 @@ def test_any_constellation_schedule_and_blocks(c, points, coherence):
                 expected.append(Steps.CHANCE @ np.minimum(1, rivals * g ** blocks[0].sum()))
             else:
                 expected.append(rivals * np.prod([Steps.CHANCE @ g ** b.sum() for b in blocks]))
-        bound = GallagerBound(code, Steps(coherence), symbols=23, rho=rho)
+        bound = Plain(code, Steps(coherence), symbols=23, rho=rho)
         np.testing.assert_allclose(bound.segments(snr_db), np.minimum(expected, 1), rtol=5e-4)
         assert bound.floor == pytest.approx(bound(500), rel=1e-4, abs=0)
 
@@ -94,7 +95,7 @@ def test_any_constellation_schedule_and_blocks(c, points, coherence):
 def test_a_continuous_law_against_quadrature():
     code, rho = SpinalCode(4, 4, 2), 0.6
     factor = integrate.quad(lambda p: plain_factor(code, 30 * p, rho) * math.exp(-p), 0, 30)[0]
-    bound = GallagerBound(code, RAYLEIGH, 9, rho=rho)
+    bound = Plain(code, RAYLEIGH, 9, rho=rho)
     assert bound(10 * math.log10(30)) == pytest.approx(16**rho * factor**9, rel=1e-4)
 
 
@@ -103,7 +104,7 @@ def test_bsc():
     rho = np.linspace(0, 1, 2001)[:, None]
     bit = 2 * ((p ** (1 / (1 + rho)) + (1 - p) ** (1 / (1 + rho))) / 2) ** (1 + rho)
     terms = 16.0 ** (rho * np.arange(10, 0, -1)) * bit**100
-    best = GallagerBound(code, BSC(), 50)
+    best = Plain(code, BSC(), 50)
     np.testing.assert_allclose(best.segments(crossover=p), terms.min(0), rtol=2e-3)
     np.testing.assert_allclose(replace(best, rho=1).segments(crossover=p), terms[-1].clip(0, 1))
     assert best(crossover=0) == pytest.approx(best.floor, rel=1e-9, abs=0)
@@ -127,12 +128,12 @@ def test_every_bound_lies_above_the_true_rate(code, channel, symbols, snr_db):
 
 def test_design_answers_and_long_codes():
     code = SpinalCode(65536, 4, 6, v=64, schedule=spinal.PassByPass(20))
-    bound = GallagerBound(code, RAYLEIGH, 4)
+    bound = Plain(code, RAYLEIGH, 4)
     snr_db = bound.required_snr(1e-6)
     assert bound(snr_db) == pytest.approx(1e-6, rel=1e-6)
     assert bound.required_passes(1e-6, snr_db + 0.01) == 4
     assert UpperBound(code, RAYLEIGH, 4)(snr_db) == 1
-    logs = GallagerBound(replace(code, schedule=[16383]), RAYLEIGH, 65536).log10([0, 10, 20])
+    logs = Plain(replace(code, schedule=[16383]), RAYLEIGH, 65536).log10([0, 10, 20])
     assert 0 == logs[0] > -300 > logs[1] > logs[2] > -1e5
 
 

@@ -17,8 +17,6 @@ from spinal import AWGN, BSC, Limits, Nakagami, Rayleigh, Rician, SpinalCode
 from spinal.theory import fading_averages, geometry, information
 from spinal.theory.limits import rcu
 
-pytestmark = pytest.mark.filterwarnings("ignore::spinal.CollisionFloorWarning")
-
 CAPACITIES = json.loads((DATA / "limits_computed.json").read_text())["capacities"]
 BINARY = json.loads((DATA / "binary_limits.json").read_text())
 RCU_ERROR = 0.01  # what docs/internals/bounds.md states
@@ -76,7 +74,9 @@ def test_reference_rcu_and_true_rate():
     (case,) = BINARY["random_code"]
     limits = binary(case)
     np.testing.assert_allclose(limits.rcu(case["snr_db"]), case["rcu"], rtol=0.02)
-    true = spinal.ensemble_fer(limits.code, AWGN(), 128, case["snr_db"][::3], rtol=0.04, rng=1)
+    true = spinal.ensemble_fer(
+        limits.code, AWGN(), 128, case["snr_db"][::3], rtol=0.04, collisions=False, rng=1
+    )
     assert (abs(true.fer - case["true"][::3]) <= Z * true.stderr + 0.01 * true.fer).all()
 
 
@@ -184,7 +184,9 @@ def test_the_true_rate_lies_between_converse_and_rcu(n, constellation, channel, 
     bsc = isinstance(channel, BSC)
     code = plain_code(n, c, "uniform" if bsc else points)
     noise = {"crossover": level / 4} if bsc else {"snr_db": 20 * level - 6}
-    true = spinal.ensemble_fer(code, channel, symbols, rtol=None, frames=1000, rng=1, **noise)
+    true = spinal.ensemble_fer(
+        code, channel, symbols, rtol=None, frames=1000, collisions=False, rng=1, **noise
+    )
     error, limits = Z * true.stderr[0] + 0.002 * true.fer[0], Limits(code, channel, symbols)
     assert true.fer[0] - error <= limits.rcu(**noise)
     if c == 1 or bsc:

@@ -47,13 +47,12 @@ def test_a_channel_that_starts_good(symbols):
     assert capacity == pytest.approx(good * CLEAR, abs=0.005)
 
 
-def test_with_no_length_a_start_that_differs_is_named():
-    with pytest.warns(UserWarning, match=r"first 64 symbols carry 0\.(75|74).*symbols="):
-        capacity = spinal.Limits(CODE, Warming(16)).capacity(20)
-    assert capacity == pytest.approx((1 - 16 / 4096) * CLEAR, abs=0.005)
-    assert spinal.Limits(CODE, Erasing(0.5)).capacity(20) == pytest.approx(CLEAR / 2, abs=0.005)
+def test_with_no_length_a_start_that_differs_is_refused():
+    with pytest.raises(ValueError, match=r"first 64 symbols carry 0\.(75|74).*symbols="):
+        spinal.Limits(CODE, Warming(16)).capacity(20)
 
 
-def test_a_channel_that_takes_only_short_frames_keeps_its_capacity():
-    with pytest.warns(UserWarning, match="fails on frames of 4096"):
-        assert spinal.Limits(CODE, Short(0)).capacity(20) == pytest.approx(CLEAR, abs=0.005)
+def test_a_channel_that_takes_only_short_frames_needs_a_length():
+    with pytest.raises(ValueError, match="fails on frames of 4096"):
+        spinal.Limits(CODE, Short(0)).capacity(20)
+    assert spinal.Limits(CODE, Short(0), symbols=64).capacity(20) == pytest.approx(CLEAR, abs=0.005)

@@ -99,6 +99,10 @@ class ImperfectCSI(Channel):
         return False
 
     @property
+    def _suits_distance(self) -> bool:
+        return not self.error and super()._suits_distance and self.channel._suits_distance
+
+    @property
     def _approximation(self) -> str:
         source, error = self._source
         if not error or (self.coherence == 1 and not isinstance(source, Clarke)):

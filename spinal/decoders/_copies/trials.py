@@ -15,6 +15,7 @@ from ..._checks import Bits
 from ..._extending import in_turn, overridden
 from ..._extending.snapshots import Path, in_words
 from ..._metrics import METRICS, Noise, Received
+from ..._runtime.nodes import NodeCount
 from ...code import SpinalCode
 from ...encoder import Encoder
 from ..calling import AnyDecoder, Caller, decoded
@@ -53,15 +54,16 @@ def caller_for(decoder: AnyDecoder, symbols: int, noise: Noise) -> Caller:
     if not decoder.is_users:
         return Caller(decoder)
     _, (y, h) = trial_frames(decoder.code, decoder.metric, symbols, 2 + (symbols == 2))
-    try:
-        decoded(decoder, y, h, noise)
-    except Exception as error:
+    batched = True
+    with NodeCount() as nodes:
         try:
-            decoded(decoder, y[0], None if h is None else h[0], noise)
-        except Exception:
-            raise error from None
-        return Caller(decoder, is_users=True, batched=False)
-    return Caller(decoder, is_users=True)
+            decoded(decoder, y, h, noise)
+        except Exception as error:
+            try:
+                batched, _ = False, decoded(decoder, y[0], None if h is None else h[0], noise)
+            except Exception:
+                raise error from None
+    return Caller(decoder, True, batched, nodes.total > 0)
 
 
 def trial_setting(decoder: AnyDecoder) -> tuple[int, Noise]:
@@ -89,8 +91,8 @@ def copying_caller_for(
     """A caller whose copies for other keys, or for the `other` code, are `decoder` as it is now."""
     if not overridden(decoder, "for_code"):
         return default_caller_for(decoder, symbols, noise, other)
-    batched = caller_for(asked_for_code(detached(decoder), decoder.code), symbols, noise).batched
-    return Caller(decoder, True, batched, asked_for_code)
+    caller = caller_for(asked_for_code(detached(decoder), decoder.code), symbols, noise)
+    return replace(caller, decoder=decoder, is_users=True, copier=asked_for_code)
 
 
 def default_caller_for(

@@ -102,7 +102,8 @@ cdef Py_ssize_t search_lane(
     if ending != AT_THE_LEAVES:
         return 0
     if soft.max_undetected and (
-        log_risk(posterior) > log_of(soft.max_undetected) or evidence(posterior) < 0
+        log_risk(posterior) > log_of(soft.max_undetected)
+        or evidence(posterior) < soft.least_evidence
     ):
         return 0
     return job.settings.wanted

@@ -16,6 +16,7 @@ cdef struct Grid:
     double step  # in nats
     double tilt  # per step
     double log_scale
+    double log_merging  # of the chance that a wrong node has the sent spine value, or -INFINITY
     Py_ssize_t low  # the j of values[0]
     Py_ssize_t size
     Py_ssize_t reach  # no j above this can matter any more
@@ -185,6 +186,26 @@ cdef void take_minimum(Grid* grid, int k) noexcept nogil:
         fstore(grid.values + j, value)
 
 
+cdef void add_merging(Grid* grid, double label) noexcept nogil:
+    """A node that has the sent spine value can go on as the sent path does, at no excess cost."""
+    cdef Py_ssize_t j, top = min(grid.reach, <Py_ssize_t>min(40 / grid.tilt, 1e15) + 1)
+    cdef Py_ssize_t low = min(grid.low, 0) if grid.size else 0
+    cdef Py_ssize_t size = max(grid.low + grid.size if grid.size else 0, top + 1) - low
+    cdef float* out = grid.buffers[1 - grid.current]
+    cdef double log_scale = max(grid.log_scale if grid.size else -INFINITY, grid.log_merging)
+    cdef float old = exp(max(grid.log_scale - log_scale, -40))
+    cdef float first = max(grid.log_merging - log_scale, -40), tilt = grid.tilt
+    memset(out, 0, size * sizeof(float))
+    for j from 0 <= j <= top by LANES:
+        fstore(out + j - low, exponential(first - to_float(lane_numbers() + <uint32_t>j) * tilt))
+    fstore(out + top + 1 - low, fsplat(0))
+    out[-low] *= label
+    for j in range(grid.size):
+        out[grid.low - low + j] += old * grid.values[j]
+    grid.values, grid.current = out, 1 - grid.current
+    grid.low, grid.size, grid.log_scale = low, size, log_scale
+
+
 cdef double saddle_point(const Code* code, const Sample* sample) noexcept nogil:
     """The s that minimises the Chernoff bound of the longest wrong paths that matter.
 
@@ -232,6 +253,7 @@ cdef double add_hazards(
     """Go back to level `earliest`, and add the hazard of the paths that leave on each level.
 
     A hazard is -log of the chance that no such path wins. `counted`, unless NULL, picks the levels.
+    It leaves out a path that merges on its very first level, since that depends on no frame.
     """
     cdef Py_ssize_t level, slot
     cdef double log_chance
@@ -240,6 +262,8 @@ cdef double add_hazards(
     start_grid(grid, label)
     for level in range(code.levels - 1, earliest - 1, -1):
         for slot in range(code.first[level], code.first[level] + code.count[level]):
+            if grid.size == 0:
+                break
             if code.mapping == HAMMING:
                 spread_bits(code, grid, sample.index[slot])
             elif code.mapping == LIKELIHOOD:
@@ -249,8 +273,6 @@ cdef double add_hazards(
             if halted(worker, convolve(grid) + (8 << code.c)):
                 return log_hazard
             tidy(grid)
-            if grid.size == 0:
-                return log_hazard
         if (
             (counted == NULL or counted[level])
             and 0 <= -grid.low < grid.size and grid.values[-grid.low] > 0
@@ -262,6 +284,10 @@ cdef double add_hazards(
             log_hazard = log_add(log_hazard, log((1 << bits_on(code, level)) - 1) + log_chance)
             if log_hazard > CERTAIN:
                 break
+        if grid.log_merging > -INFINITY:
+            add_merging(grid, label)
+        elif grid.size == 0:
+            break
         take_minimum(grid, bits_on(code, level))
         tidy(grid)
     return log_hazard
@@ -273,7 +299,7 @@ cdef inline double log_chance_of(double log_hazard) noexcept nogil:
 
 cdef double log_failure(
     Worker* worker, const Code* code, const Proposal* proposal, Sample* sample,
-    double step, double label,
+    double step, double label, double log_merging,
 ) noexcept nogil:
     """log P(ML fails | frame), where a wrong message wins a tie with chance `label`."""
     cdef double slope = saddle_point(code, sample)
@@ -292,5 +318,5 @@ cdef double log_failure(
         grid.step = step * max(1e-18, min(1, sqrt(power)))
         grid.reach = <Py_ssize_t>(sample.slack / grid.step * (1 + 1e-6)) + code.symbols + 2
         grid.span = <Py_ssize_t>min(NEGLIGIBLE_NATS / slope / grid.step, grid.reach) + 3
-    grid.tilt = slope * grid.step
+    grid.tilt, grid.log_merging = slope * grid.step, log_merging
     return log_chance_of(add_hazards(worker, code, &grid, sample, label, 0, NULL, -INFINITY))

@@ -54,7 +54,8 @@ cdef double objective(
 
 
 cdef double find_saddles(
-    Worker* worker, const Code* code, const Sample* sample, Departure* departures
+    Worker* worker, const Code* code, const Sample* sample, double log_merging,
+    Departure* departures,
 ) noexcept nogil:
     """Fill in every level's, and return the highest bound."""
     cdef Sums sums
@@ -89,6 +90,7 @@ cdef double find_saddles(
         leaving.slack, leaving.tilt = slack, ldexp(1 + x, at + LOWEST_OCTAVE)
         leaving.log_mgf = middle + x * (rise + x * bend) + log(leaving.tilt)
         leaving.bound = min(0, leaving.log_mgf + (code.n - code.starts[level]) * M_LN2)
+        leaving.bound = max(leaving.bound, log_merging)
         top = max(top, leaving.bound)
     return top
 
@@ -110,7 +112,7 @@ cdef double lattice_step(const Code* code, const Sample* sample) noexcept nogil:
 
 
 cdef double log_plain_failure(
-    Worker* worker, const Code* code, Sample* sample, double step, double label
+    Worker* worker, const Code* code, Sample* sample, double step, double label, double log_merging
 ) noexcept nogil:
     """log P(the cheapest message is wrong | frame), with ties as in `log_failure`."""
     cdef Py_ssize_t level, earliest, symbols, words = code.levels * sizeof(Departure) // 4
@@ -119,10 +121,11 @@ cdef double log_plain_failure(
         return 0
     cdef Departure* departures = <Departure*>carve(&memory, words)
     cdef uint8_t* counted = <uint8_t*>carve(&memory, code.levels)
-    cdef double least = find_saddles(worker, code, sample, departures) - IGNORED
+    cdef double least = find_saddles(worker, code, sample, log_merging, departures) - IGNORED
     cdef double tilt, log_mgf, lattice = lattice_step(code, sample), log_hazard = -INFINITY
     cdef Departure* leaving
     cdef Grid grid
+    grid.log_merging = log_merging
     for earliest in range(code.levels):
         if log_hazard > CERTAIN or halted(worker, 1):
             break

@@ -103,7 +103,7 @@ cdef int confirm_message(
         allowed = posterior.message + (log_of(limit / (1 - limit)) if limit else 0)
         # No depth removes the other leaves, or what full levels have dropped.
         missing[0] = rough_sum(levels[last].dropped, levels[last - 1].full_dropped) - allowed
-        missing[0] = max(missing[0], -evidence(posterior))
+        missing[0] = max(missing[0], posterior.settings.least_evidence - evidence(posterior))
         if limit and missing[0] <= 0:
             if competing_mass(posterior) <= allowed:
                 if not weigh_merging(worker, posterior):

@@ -91,7 +91,8 @@ cdef inline double odds_of_success(
 ) noexcept nogil:
     """With x nats to spare, the best wrong message typically falls x^2 / 2V below its mean mass."""
     cdef double lead = -log_of(settings.max_undetected or 1)
-    return odds(drift + variance - sqrt(variance * (variance + 2 * lead)), variance)
+    cdef double needed = sqrt(variance * (variance + 2 * lead)) - variance
+    return odds(drift - max(needed, settings.least_evidence), variance)
 
 
 cdef double chance_now(const Posterior* posterior, const Pacing* pacing) noexcept nogil:

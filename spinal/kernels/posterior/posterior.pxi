@@ -12,6 +12,7 @@ cdef struct SoftSearch:
     double doubt  # the dropped share at which widening stops; 0 keeps `width` everywhere
     bint follows  # the message comes from another search
     double max_undetected  # 0 if the receiver has no such rule
+    double least_evidence  # that such a receiver asks of a message
     int axes  # whose marginals multiply
     CoarsePoints[2] coarse
 
@@ -83,6 +84,7 @@ cdef SoftSearch soft_search_from(record) except *:
     if record is not None:
         settings.width, settings.doubt = record.width, record.doubt
         settings.follows, settings.max_undetected = record.follows, record.max_undetected
+        settings.least_evidence = record.least_evidence
         settings.axes = len(record.coarse)
         for axis, coarse in enumerate(record.coarse):
             settings.coarse[axis] = coarse_points_from(coarse)

@@ -74,6 +74,57 @@ static Py_ssize_t claim(shared_count *counter) {
 }
 #endif
 
+/* GNU OpenMP keeps a team of threads for each thread that has begun a parallel loop. It ends the
+ * process if it cannot start one of them, and waits for ever for those that a fork left behind. */
+#if defined(_OPENMP) && !defined(_WIN32)
+#include <pthread.h>
+typedef pthread_t helper_thread;
+static __thread int team_size = 1, team_is_lost;
+static void lose_team(void) { team_is_lost = 1; }
+static int has_lost_team(void) { return team_is_lost; }
+static int start_helper(helper_thread *thread, void *(*body)(void *), void *data) {
+    return !pthread_create(thread, NULL, body, data);
+}
+static void join_helper(helper_thread thread) { pthread_join(thread, NULL); }
+static void *pass_gate(void *gate) {
+    pthread_mutex_lock((pthread_mutex_t *)gate);
+    pthread_mutex_unlock((pthread_mutex_t *)gate);
+    return NULL;
+}
+/* The size of a team that can be started. Half of what a trial could start is left to others. */
+static int team_for(int wanted) {
+    enum { MOST = 2048 };
+    pthread_t trial[MOST];
+    pthread_attr_t like_openmp;
+    pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
+    char *unit, *stack = getenv(getenv("OMP_STACKSIZE") ? "OMP_STACKSIZE" : "GOMP_STACKSIZE");
+    int started = 0, more = 2 * (wanted - team_size);
+    if (more <= 0) return team_size = wanted;
+    pthread_attr_init(&like_openmp);
+    if (stack) {
+        size_t size = strtoull(stack, &unit, 10);
+        int shift = strpbrk(unit, "Gg") ? 30 : strpbrk(unit, "Mm") ? 20 : strpbrk(unit, "Bb") ? 0 : 10;
+        pthread_attr_setstacksize(&like_openmp, size << shift);
+    }
+    pthread_mutex_lock(&gate);
+    while (started < more && started < MOST) {
+        if (pthread_create(trial + started, &like_openmp, pass_gate, &gate)) break;
+        started++;
+    }
+    pthread_mutex_unlock(&gate);
+    for (int i = 0; i < started; i++) pthread_join(trial[i], NULL);
+    pthread_attr_destroy(&like_openmp);
+    return team_size += started / 2;
+}
+#else
+typedef int helper_thread;
+static void lose_team(void) {}
+static int has_lost_team(void) { return 0; }
+static int start_helper(helper_thread *thread, void *(*body)(void *), void *data) { return 0; }
+static void join_helper(helper_thread thread) {}
+static int team_for(int wanted) { return wanted; }
+#endif
+
 /* Runs Python's signal handlers. If one raises, the exception stays set on this thread. */
 static int signal_raised(void) {
     PyGILState_STATE state = PyGILState_Ensure();

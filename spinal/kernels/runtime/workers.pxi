@@ -14,6 +14,12 @@ cdef extern from "kernels/runtime/system.h" nogil:
     void pause_briefly()
     void prefer_large_pages(char* memory, size_t size)
     bint signal_raised()
+    ctypedef int helper_thread
+    int team_for(int wanted)
+    void lose_team()
+    bint has_lost_team()
+    bint start_helper(helper_thread* thread, void* (*body)(void*) noexcept nogil, void* data)
+    void join_helper(helper_thread thread)
 
 cdef enum:
     RUNNING
@@ -33,6 +39,7 @@ cdef enum:
     FOR_SEARCH
     FOR_STACK
     FOR_LEVELS
+    FOR_WINDOWS
     BUFFERS
 
 cdef enum:
@@ -53,6 +60,14 @@ cdef struct Worker:
     char[ALIGNMENT] padding  # keeps neighbouring workers off one cache line
 
 ctypedef void (*Task)(Worker* worker, const void* job, Py_ssize_t item) noexcept nogil
+
+cdef struct Team:
+    Worker* workers
+    int threads
+    Task task
+    const void* job
+    shared_count* claimed
+    Py_ssize_t items
 
 
 class OverBudget(Exception):
@@ -152,29 +167,55 @@ cdef inline bint halted(Worker* worker, int64_t work) noexcept nogil:
     return (worker.status[0] | worker.called_off[0]) != RUNNING
 
 
-cdef void work(
-    Worker* worker, Task task, const void* job, shared_count* claimed, Py_ssize_t items
-) noexcept nogil:
-    cdef Py_ssize_t item = claim(claimed)
-    while item < items:
+cdef void work(Worker* worker, const Team* team) noexcept nogil:
+    cdef Py_ssize_t item = claim(team.claimed)
+    while item < team.items:
         if not halted(worker, 1):
-            task(worker, job, item)
+            team.task(worker, team.job, item)
         worker.finished += 1
-        item = claim(claimed)
+        item = claim(team.claimed)
 
 
-cdef void supervise(Worker* workers, int threads, Py_ssize_t items) noexcept nogil:
+cdef void supervise(const Team* team) noexcept nogil:
     """Only the calling thread sees signals, so it watches until the others finish."""
     cdef Py_ssize_t finished
     cdef int i
-    while True:
+    while team.workers.leader:
         finished = 0
-        for i in range(threads):
-            finished += workers[i].finished
-        if finished == items:
+        for i in range(team.threads):
+            finished += team.workers[i].finished
+        if finished == team.items:
             return
         pause_briefly()
-        halted(workers, POLL_WORK // 128)
+        halted(team.workers, POLL_WORK // 128)
+
+
+cdef void* work_together(void* data) noexcept nogil:
+    """Workers claim their own items, since Ctrl-C would wait at a dynamic schedule's barrier."""
+    cdef const Team* team = <const Team*>data
+    cdef int i, threads = team_for(team.threads)
+    for i in prange(threads, num_threads=threads, schedule="static"):
+        work(team.workers + i, team)
+        if i == 0:
+            supervise(team)
+    return NULL
+
+
+cdef void work_after_fork(const Team* team) noexcept nogil:
+    """This thread's own team stayed in the parent, so a new thread starts another."""
+    cdef Team others = team[0]
+    cdef helper_thread helper
+    others.workers, others.threads = team.workers + 1, team.threads - 1
+    cdef bint helped = start_helper(&helper, work_together, &others)
+    work(team.workers, team)
+    supervise(team)
+    if helped:
+        join_helper(helper)
+
+
+def forget_team():
+    """For the thread that a fork has copied."""
+    lose_team()
 
 
 cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -1:
@@ -195,17 +236,14 @@ cdef int run(Task task, const void* job, Py_ssize_t items, int threads) except -
         workers[0].watch = <void*>watch
         check_deadline(<void*>watch)
 
-    if threads == 1:
-        # Never enters OpenMP, which would hang in a forked child.
-        with nogil:
-            work(workers, task, job, &claimed, items)
-    else:
-        # Workers claim their own items: a dynamic schedule would end in a barrier, at
-        # which the calling thread could not answer Ctrl-C.
-        for i in prange(threads, nogil=True, num_threads=threads, schedule="static"):
-            work(workers + i, task, job, &claimed, items)
-            if i == 0:
-                supervise(workers, threads, items)
+    cdef Team team = Team(workers, threads, task, job, &claimed, items)
+    with nogil:
+        if threads == 1:
+            work(workers, &team)
+        elif has_lost_team():
+            work_after_fork(&team)
+        else:
+            work_together(&team)
 
     for i in range(threads):
         for buffer in range(BUFFERS):
@@ -235,5 +273,6 @@ def crew(function, int threads):
     """Call a Python function on each of so many threads. It must raise nothing."""
     cdef int _
     cdef void* address = <void*>function
+    threads = team_for(threads)
     for _ in prange(threads, nogil=True, num_threads=threads, schedule="static"):
         serve(address)

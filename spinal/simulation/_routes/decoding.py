@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..._records import Search, Source
 from ..._runtime import core
 from ..._runtime.nodes import NodeCount
-from ...decoders import Caller, StoppingRule, attempt_search
+from ...decoders import Caller
 from .sources import Batch, FrameSource
 
 
@@ -48,11 +48,12 @@ class CoreDecoder:
     def searcher(self, frames: FrameSource) -> Callable[[Source, int, int], Outcomes]:
         experiment: Any = frames.experiment
         decoder = experiment.decoder._with_metric(frames.metric)
+        rule = experiment.stopping_rule(decoder)
         options = {
             "search": self.search,
-            "soft": attempt_search(decoder, experiment.max_undetected),
+            "soft": rule.soft_search,
             "attempts": experiment.attempts,
-            "wanted": experiment.candidates,
+            "wanted": rule.candidates,
             "detail": experiment.bit_errors,
             "count_nodes": self.count_nodes,
             "threads": frames.threads,
@@ -78,9 +79,8 @@ class PythonDecoder:
 
     def _decode_batch(self, frames: FrameSource, batch: Batch) -> Outcomes:
         experiment: Any = frames.experiment
-        code, limit, crc = experiment.code, experiment.symbols, frames.source.crc
-        soft_search = attempt_search(experiment.decoder, experiment.max_undetected)
-        rule = StoppingRule(crc, experiment.candidates, soft_search)
+        code, limit = experiment.code, experiment.symbols
+        rule = experiment.stopping_rule(experiment.decoder)
         attempts = [limit] if experiment.attempts is None else experiment.attempts.tolist()
         sent = batch.bits(code)
         outcome = np.full(len(sent), core.GIVEN_UP, np.uint8)
@@ -101,7 +101,7 @@ class PythonDecoder:
                 used[rows], found[rows] = symbols, verdicts.bits[np.arange(len(y)), verdicts.chosen]
                 right = (found[rows] == sent[rows]).all(1)
                 # With no rule of its own, a link stops on the true message.
-                stops = np.array(verdicts.accepted) if crc or soft_search else right
+                stops = np.array(verdicts.accepted) if rule.crc or rule.soft_search else right
                 outcome[rows[stops]] = np.where(right[stops], core.DELIVERED, core.UNDETECTED)
                 rows, y = rows[~stops], y[~stops]
                 if not len(rows):

@@ -11,8 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks, _gpu
+from ..._records import Search
 from ..._runtime import core
 from ...results.experiments import Decoded
+from ...results.tallies import ErrorTally, Tally
+from .base import Route
+from .counting import bit_counts
 from .decoding import CoreDecoder, Outcomes
 from .sources import CoreFrames, FrameSource
 
@@ -24,11 +28,23 @@ MANY = 0.25  # of the frames; if the core must take more, the GPU gains little
 _done: collections.deque[tuple[str, str]] = collections.deque(maxlen=256)
 
 
-def refusal(
-    experiment: Any, source: type[FrameSource], count_nodes: bool, noise_levels: list[float]
+def gpu_route(
+    experiment: Decoded,
+    source: type[FrameSource],
+    count_nodes: bool,
+    noise_levels: list[float],
+    number: int,
+) -> OnGpu:
+    if reason := _refusal(experiment, source, count_nodes, noise_levels):
+        raise ValueError(f'this cannot run on a GPU, since {reason}. Or pass device="cpu".')
+    return OnGpu(source, experiment.decoder.core_search, number)
+
+
+def _refusal(
+    experiment: Decoded, source: type[FrameSource], count_nodes: bool, noise_levels: list[float]
 ) -> str:
     """Why this experiment cannot run on a GPU, if so."""
-    if not isinstance(experiment, Decoded) or experiment.fixed_length is None:
+    if experiment.fixed_length is None:
         return "only simulate has GPU kernels"
     code, channel, decoder = experiment.code, experiment.channel, experiment.decoder
     if decoder.is_users:
@@ -47,18 +63,41 @@ def refusal(
     )
 
 
-@dataclass(frozen=True, kw_only=True)
-class GpuDecoder(CoreDecoder):
+@dataclass(frozen=True)
+class OnGpu(Route):
+    search: Search
     number: int
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def failures(
+    most_frames = 2**28  # a GPU keeps nothing of a frame that is right
+    has_overhead = True
+
+    @property
+    def takes_turns(self) -> bool:
+        return True
+
+    def prepare(self, frames: FrameSource) -> None:
+        self._device(frames)
+
+    def measure(
+        self, frames: FrameSource, start: int, count: int, most_errors: int | None
+    ) -> list[Tally]:
+        done, errors, _, rows = self._count(frames, start, count, most_errors)
+        details = {} if rows is None else bit_counts(rows, done, frames.code.segments)
+        return [ErrorTally(done, errors, **details)]
+
+    def failures(self, frames: FrameSource, start: int, count: int) -> list[tuple[int, int]]:
+        """The number of each frame that failed, and the symbols that it had."""
+        wrong = self._count(frames, start, count, None, listing=True)[2]
+        return [(start + at, frames.experiment.symbols) for at in wrong.tolist()]
+
+    def _count(
         self, frames: FrameSource, start: int, count: int, most: int | None, listing: bool = False
     ) -> tuple[int, int, NDArray[np.int64], Any]:
         """The frames up to the `most`-th error, and their errors. Then the wrong ones' places, if
         they are to be listed, and their details, if the experiment wants any.
         """
-        device, detailed = self.device(frames), getattr(frames.experiment, "bit_errors", False)
+        device, detailed = self._device(frames), getattr(frames.experiment, "bit_errors", False)
         asks_core = detailed or not _gpu.is_within_budget(frames.source, self.search)
         errors, wrong, unsettled = device.verdicts(start, count, listing := listing or asks_core)
         if most and not listing and errors + len(unsettled) >= most:
@@ -80,7 +119,7 @@ class GpuDecoder(CoreDecoder):
         details = found.details[found.outcome > 0][:most] if detailed else None
         return int(wrong[-1]) + 1 if len(wrong) == most else count, len(wrong), wrong, details
 
-    def device(self, frames: FrameSource) -> _gpu.Device:
+    def _device(self, frames: FrameSource) -> _gpu.Device:
         """In each run and process, it first checks a few frames against the core."""
         device = _gpu.Device(self.number, frames.source, self.search)
         if (self.run, "checked") not in _done:
@@ -115,4 +154,6 @@ class GpuDecoder(CoreDecoder):
 
     def _in_core(self, frames: FrameSource, start: int, places: NDArray[np.int64]) -> Outcomes:
         numbers = places.astype(np.uint64) + np.uint64(start)
-        return self.searcher(frames)(replace(frames.source, numbers=numbers), 0, len(numbers))
+        search = CoreDecoder(self.search).searcher(frames)
+        found: Outcomes = search(replace(frames.source, numbers=numbers), 0, len(numbers))
+        return found

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _checks
 from ..._checks import Bits
 from ..._metrics import Metric, Received
 from ..._records import Law, Source, Supplied
@@ -22,9 +21,6 @@ from ..._runtime.crew import once
 from ...code import SpinalCode
 from ...results.experiments import Experiment
 
-# Python draws whole blocks of frames, each from its own generator, so that a frame does not depend
-# on how the work is split. A block's size thus fixes a seed's counts, and must never change.
-BLOCK_SYMBOLS = 2**15
 BATCH_SYMBOLS = 2**22  # at most, when blocks are joined to keep many threads busy
 GAIN_RANGE = 1e12  # about the root of omega, that single precision holds
 
@@ -60,8 +56,7 @@ class FrameSource:
         self.noise = experiment.noise_at(noise_level)
         self.metric: Metric = experiment.distance  # of what the frames hold
         self._name = f"{experiment.kind} {seed} {experiment.distance.noise_name(noise_level)}"
-        # A power of two, so that the last block ends with the last frame.
-        self._block = 1 << (max(1, BLOCK_SYMBOLS // experiment.symbols).bit_length() - 1)
+        self._block = experiment.block
 
     @functools.cached_property
     def source(self) -> Source:
@@ -143,14 +138,7 @@ class FrameSource:
 
     def _transmitted(self, first: int, rng: np.random.Generator) -> Batch:
         keys, segments, x = core.transmitted(self.source, first, self._block)
-        before = not first and self.channel.is_users and repr(rng.bit_generator.state)
         y, h = self.experiment.distance.sent_through(self.code, self.channel, x, self.noise, rng)
-        if before and repr(rng.bit_generator.state) == before:
-            _checks.warn(
-                f"{type(self.channel).__name__}.transmit drew nothing from its rng. "
-                "Unless it has no noise at all, draw from np.random.default_rng(rng), or a seed "
-                "will not repeat the run and frames may share their noise."
-            )
         return Batch(keys, segments, y, h)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from ... import _checks
 from ..._checks import Floats
 from ..._records import Search
-from ..._runtime import blas_threads, thread_count
+from ..._runtime import on_one_blas_thread, thread_count
 from ...channels import Channel, Seed, check_link
 from ...code import SpinalCode, symbols_by_segment
 from ...decoders import AdaptiveDecoder, Caller, Decoder, SearchBudgetError, copying_caller_for
@@ -221,7 +221,7 @@ def design_schedule(
         noise_told = experiment.noise_at(noise_levels.item())
         caller = copying_caller_for(experiment.decoder, symbols, noise_told, other)
 
-    with contextlib.closing(Bar(progress, "design")) as bar, unrecorded(), blas_threads(1):
+    def design() -> Listed:
         proposals, samples = (
             [],
             error_model.densities(code, channel, noise_levels.item(), generator, experiment.scored),
@@ -243,3 +243,6 @@ def design_schedule(
             threads=threads,
             **{axis_name(channel): noise_levels.item()},
         )
+
+    with contextlib.closing(Bar(progress, "design")) as bar:
+        return unrecorded(lambda: on_one_blas_thread(design))

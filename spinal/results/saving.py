@@ -1,4 +1,4 @@
-"""Whether a file that is about to be replaced holds work that would be lost."""
+"""The one rule of every save: it never destroys work that it lacks."""
 
 from __future__ import annotations
 
@@ -7,16 +7,47 @@ import csv
 import io
 import itertools
 import json
+import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..results import files
-from ..results.base import Result
-from ..results.loading import MAX_BYTES, ResultFileError, load
+from .. import _checks
+from . import documents, files
+from .record import Record
 
-_SEPARATORS = {".csv": ",", ".dat": " "}
+Content = Record[Any, Any] | str
+Tell = Callable[[str], None]
+
 _IDENTITY = ("snr_db", "crossover", "seed", "experiment")  # of a table's row
 _COMPUTED = {"log10_bound", "log10_approximation"}  # columns of what takes no time to make again
+
+
+def save(path: files.PathLike, content: Content, tell: Tell = _checks.warn) -> None:
+    """An old file with other work gets a numbered name. If it is in use, the new one gets that."""
+    target = files.resolved(path)
+    text = content if isinstance(content, str) else documents.text_of(content)
+
+    def replace() -> None:
+        if not holds_other_work(target, content):
+            return files.write_atomically(target, text)
+        files.check_writable(target)
+        spare = _set_aside(target)
+        files.write_atomically(target, text)
+        with contextlib.suppress(OSError):
+            shutil.copymode(spare, target)
+        tell(f"{path} held work that this result lacks, and is kept as {spare.name}")
+
+    try:
+        files.while_locked(target, replace)
+    except (BlockingIOError, files.InUseError) as error:
+        save_beside(target, text, error, tell)
+
+
+def save_beside(target: Path, content: str | bytes, error: OSError, tell: Tell) -> None:
+    files.write_atomically(spare := spare_name(target), content)
+    user = "a run's checkpoint" if isinstance(error, BlockingIOError) else "open in another program"
+    tell(f"{target.name} is {user}, so this went to {spare.name}")
 
 
 def spare_name(target: Path) -> Path:
@@ -29,7 +60,7 @@ def spare_name(target: Path) -> Path:
     return spare
 
 
-def set_aside(target: Path) -> Path:
+def _set_aside(target: Path) -> Path:
     """Give a file the next numbered name."""
     spare = spare_name(target)
     try:
@@ -40,29 +71,24 @@ def set_aside(target: Path) -> Path:
     return spare
 
 
-def holds_other_work(target: Path, new: Result[Any, Any] | str) -> bool:
+def holds_other_work(target: Path, new: Content) -> bool:
     """A file that cannot be read is taken to hold work. A bound is none."""
     try:
-        if not (size := target.stat().st_size):
+        if not target.stat().st_size:
             return False
-        if size > MAX_BYTES:
+        if not isinstance(new, str):
+            with contextlib.suppress(documents.ResultFileError):
+                return not new._covers(documents.read(target))
+        if target.stat().st_size > documents.MAX_BYTES:
             return True
-        if (separator := _SEPARATORS.get(target.suffix.lower())) and isinstance(new, str):
-            return _has_other_rows(target.read_text("utf-8-sig"), new, separator)
-        return _has_other_frames(target, new)
+        old = target.read_text("utf-8-sig")
+        if old.startswith("{") or not isinstance(new, str):
+            return not (isinstance(columns := json.loads(old), dict) and columns.keys() & _COMPUTED)
+        return _has_other_rows(old, new, " " if target.suffix.lower() == ".dat" else ",")
     except FileNotFoundError:
         return False
     except (OSError, ValueError, RecursionError, csv.Error):
         return True
-
-
-def _has_other_frames(target: Path, new: Result[Any, Any] | str) -> bool:
-    try:
-        old = load(target)
-    except ResultFileError:
-        columns = json.loads(target.read_bytes())
-        return not (isinstance(columns, dict) and columns.keys() & _COMPUTED)
-    return bool(old.points) and (isinstance(new, str) or not new._covers(old))
 
 
 def _has_other_rows(old: str, new: str, separator: str) -> bool:
