@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .._extending import Saved, overridden
 from .._extending.overrides import ours
-from ..channels import Channel, ImperfectCSI
+from ..channels import Channel
 from ..code import SpinalCode
 
 # A few words on each setting, by name and the most telling first. A name such as "channel/m" is a
@@ -36,7 +36,7 @@ class Curve:
         link: From `link_facts`.
         kind: What is drawn of the link, as a bound or a decoder's errors. It starts with "kind".
         length: None for a capacity, or for a link with its usual limit.
-        named: Whether `name` is the user's own, to which nothing is added.
+        named: Whether `name` is the user's own, to which only a measure such as BER is added.
         ebn0_shift: SNR less Eb/N0, where the curve can be drawn against either.
         insists: Whether the user named `axis`, which otherwise gives way to that of earlier curves.
     """
@@ -89,7 +89,7 @@ def users_facts(role: str, value: Any) -> Facts:
 
 
 def _channel_facts(channel: Channel) -> Facts:
-    channel, error = channel._source if isinstance(channel, ImperfectCSI) else (channel, 0)
+    channel, error = channel._source
     known = {"error": f"CSI error {error:g}" if error else "known gains"}
     if isinstance(channel, Saved):
         return users_facts("channel", channel) | known
@@ -104,7 +104,7 @@ def _channel_facts(channel: Channel) -> Facts:
 
 
 def link_facts(code: SpinalCode, channel: Channel) -> Facts:
-    facts, schedule = dict(code.facts), code.settled_schedule
+    facts, schedule = dict(code._facts), code._settled_schedule
     if isinstance(schedule, Saved):
         facts |= users_facts("schedule", schedule)
     elif "tail" in (given := parameters(schedule)):
@@ -119,7 +119,7 @@ def code_in_words(code: SpinalCode) -> str:
     >>> code_in_words(SpinalCode(8, 2, 8, constellation="qam"))
     'n=8, k=2, c=8, qam points'
     """
-    usual = SpinalCode(code.n, code.k, code.c).facts
+    usual = SpinalCode(code.n, code.k, code.c)._facts
     return ", ".join(
-        text for name, text in code.facts.items() if name in ("n", "k", "c") or text != usual[name]
+        text for name, text in code._facts.items() if name in ("n", "k", "c") or text != usual[name]
     )

@@ -6,19 +6,21 @@ text apart from it. What the caller has set on the axes stays.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib import cbook
+from matplotlib import cbook, rcParams
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._checks import Floats
 from . import grid, legends, wording
 from .curves import Curve
-from .looks import DASHES, Drawn, Look, Style, cycle_held, gives_color, ink_of, look_for
+from .looks import DASHES, Drawn, Look, Style, drawn_in, gives_color, ink_of, look_for
 
 AXIS_LABELS = {
     "snr_db": "SNR (dB)",
@@ -29,11 +31,13 @@ AXIS_LABELS = {
 _MEASURES = {"FER": "Frame error rate", "BER": "Bit error rate", "": "Frames that miss it"}
 _LOOKS = {"fmt", "color", "marker", "linestyle", "dashes", "markerfacecolor", "markeredgecolor"}
 _RATE, _THROUGHPUT = "Rate (bits per symbol)", "Throughput (bits per symbol time)"
-_MARKER_SIZE = 4  # points
+_MARKER_SIZE, _JOIN = 4, 0.7  # points
+_RANKS = {"counted": 0, "true": 1}  # a curve of a higher rank, or of none, guides the eye for these
 
 
 def plain(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics, or as a hidden label."""
+    text = re.sub("([#%&])", r"\\\1", text) if rcParams["text.usetex"] else text
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
@@ -43,16 +47,24 @@ def _drawn(ax: Axes) -> list[tuple[Any, Drawn]]:
 
 
 def _axes(ax: Axes | None, curve: Curve, ylabel: str, yscale: str) -> Axes:
+    """By default the current ones, or a new figure's if those show something else."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.gca()
-    if not _drawn(ax):
+        if getattr(ax, "spinal", None) not in (None, (yscale, curve.axis == "deadline")) and _drawn(
+            ax
+        ):
+            ax = plt.subplots()[1]
+    if not (earlier := _drawn(ax)):
+        ax.spinal = yscale, curve.axis == "deadline"  # type: ignore[attr-defined]
         ax.xaxis.label.set_text(ax.get_xlabel() or AXIS_LABELS[curve.axis])
         ax.yaxis.label.set_text(ax.get_ylabel() or ylabel)
         if ax.get_yscale() == "linear" != yscale:
             ax.set_yscale(yscale)
         ax.grid(True, alpha=0.3)
+    elif ((shown := earlier[0][1].curve.axis) == "deadline") != (curve.axis == "deadline"):
+        raise ValueError(f"ax shows {shown}, so a curve against {curve.axis} needs other axes")
     return ax
 
 
@@ -100,40 +112,42 @@ def _as_drawn(look: Look, style: Style, color: Any, **shown: Any) -> Look:
     return look.showing(**shown) if "fmt" in style else look
 
 
-def _entries(ax: Axes) -> list[tuple[Any, str]]:
-    return list(zip(*ax.get_legend_handles_labels(), strict=True))
-
-
 def _remember(
     ax: Axes, artist: Any, curve: Curve, look: Look | None, style: Style, parts: Sequence[Any] = ()
 ) -> Axes:
     """Word every label anew, since the new curve may differ from the others in a new way."""
-    before = [entry for entry in _entries(ax) if entry[0] is not artist]
     label, is_styled = None if "label" in style else artist.get_label(), bool(style.keys() & _LOOKS)
     everything = sorted((drawn for _, drawn in _drawn(ax)), key=lambda drawn: drawn.order)
     order = everything[-1].order + 1 if everything else 0
     artist.spinal = Drawn(artist, order, curve, look, label, is_styled, list(parts))
+    artist.spinal.may_join = bool(parts) and not style.keys() & {"fmt", "linestyle", "dashes"}
     everything.append(artist.spinal)
+    family = [drawn for drawn in everything if drawn.family == artist.spinal.family]
+    top = max(_RANKS.get(drawn.curve.role, 2) for drawn in family)
+    for drawn in (drawn for drawn in family if drawn.may_join):
+        drawn.artist[0].set_linestyle("-" if _RANKS.get(drawn.curve.role, 2) == top else "none")
     curves = [drawn.curve for drawn in everything]
     worded = [drawn for drawn in everything if drawn.label == drawn.artist.get_label()]
     for drawn, text in zip(everything, wording.labels(curves), strict=True):
-        if drawn in worded:
+        if drawn.label == drawn.artist.get_label():
             drawn.label = plain(text)
             drawn.artist.set_label(drawn.label)
-    if not (entries := _entries(ax)):
+    if not (entries := list(zip(*ax.get_legend_handles_labels(), strict=True))):
         return ax
     alike = [drawn for drawn in worded if drawn.look and not drawn.curve.named]
     if ours := [(handle, plain(text)) for handle, text in grid.entries(alike, ink_of(ax))]:
-        ours += [entry for entry in entries if all(entry[0] is not each.artist for each in alike)]
+        covered = {id(each.artist) for each in alike}
+        ours += [entry for entry in entries if id(entry[0]) not in covered]
     heading = wording.shared(curves) if len(worded) == len(entries) else ""
-    legends.update(ax, before, entries, ours or entries, plain(heading))
+    legends.update(ax, ours or entries, plain(heading))
     return ax
 
 
 def _line(ax: Axes, x: Floats, y: Floats, style: Style) -> Line2D:
-    fmt = [style.pop("fmt")] if "fmt" in style else []
-    with cycle_held(ax):
-        return ax.plot(x, y, *fmt, **style)[0]
+    def draw(fmt: str = "", **style: Any) -> list[Line2D]:
+        return ax.plot(x, y, *[fmt] * bool(fmt), **style)
+
+    return drawn_in(draw, style)[0]  # type: ignore[no-any-return]
 
 
 def _markers(
@@ -150,14 +164,18 @@ def _markers(
     look = _look(ax, curve, style, "marker")
     defaults: Style = {"markersize": _MARKER_SIZE, **look.style, "linestyle": "none", "capsize": 2}
     defaults.pop("markevery", None)
+    if not style.keys() & {"fmt", "linestyle", "dashes", "linewidth"}:
+        width = defaults.get("linewidth", rcParams["lines.linewidth"])
+        defaults |= {"elinewidth": width, "linewidth": min(_JOIN, width)}
     if curve.role == "true":  # it lies on top of the counted rate, so it is an outline around it
         size = defaults["markersize"] * (1.75 if ax.bbox.width > 4 * ax.figure.dpi else 1.4)
         defaults |= {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 0.6}
         defaults |= {"elinewidth": 0.6, "capsize": 0}
     bars = np.maximum([y - interval[0], interval[1] - y], 0)
     order = np.argsort(x)
-    with cycle_held(ax):
-        container: Any = ax.errorbar(x[order], y[order], bars[:, order], **_styled(defaults, style))
+    container = drawn_in(
+        partial(ax.errorbar, x[order], y[order], bars[:, order]), _styled(defaults, style)
+    )
     if container.get_label() is None:  # as older versions of Matplotlib leave it
         container.set_label("_unnamed")
     line, _, (stems, *_) = container.lines
@@ -165,9 +183,9 @@ def _markers(
     marker = "None" if line is None else line.get_marker()
     parts = container.get_children()
     if limits and len(limits[0]):
-        arrow: Style = {"uplims": True, "fmt": "_", "color": color, "elinewidth": 1, "capsize": 2}
-        with cycle_held(ax):
-            parts += ax.errorbar(*limits, 0.5 * limits[1], label="_limits", **arrow).get_children()
+        arrow: Style = {"uplims": True, "marker": "_", "linestyle": "none", "label": "_limits"}
+        arrow |= {"color": color, "elinewidth": 1, "capsize": 2}
+        parts += drawn_in(partial(ax.errorbar, *limits, 0.5 * limits[1]), arrow).get_children()
     look = _as_drawn(look, style, color=color, marker=marker)
     _remember(ax, container, curve, look, style, parts)
 

@@ -20,12 +20,10 @@ def _line_of(drawn: Drawn) -> Any:
 
 
 def _grouped(curves: Sequence[Drawn], rows: Sequence[Facts]) -> list[tuple[str, list[Drawn]]]:
-    keys = [tuple(row.items()) for row in rows]
-    distinct = list(dict.fromkeys(keys))
-    groups = (
-        [each for each, own in zip(curves, keys, strict=True) if own == key] for key in distinct
-    )
-    return list(zip(wording.apart([dict(key) for key in distinct]), groups, strict=True))
+    groups: dict[tuple[tuple[str, str], ...], list[Drawn]] = {}
+    for each, row in zip(curves, rows, strict=True):
+        groups.setdefault(tuple(row.items()), []).append(each)
+    return list(zip(wording.apart([*map(dict, groups)]), groups.values(), strict=True))
 
 
 def _sample(group: list[Drawn], color: Any, *, markers: bool, dashes: bool) -> Any:
@@ -43,15 +41,16 @@ def _sample(group: list[Drawn], color: Any, *, markers: bool, dashes: bool) -> A
     return handle
 
 
-def entries(curves: Sequence[Drawn], ink: Any) -> list[tuple[Line2D, str]]:
+def entries(curves: Sequence[Drawn], ink: Any) -> list[tuple[Any, str]]:
     """Those of the links and then of the kinds, or none if the curves are no grid."""
     if not curves or any(_line_of(each) is None for each in curves):
         return []
+    if len(kinds := _grouped(curves, [each.curve.kind for each in curves])) < 2:
+        return []
     links = _grouped(curves, wording.links_of([each.curve for each in curves]))
-    kinds = _grouped(curves, [each.curve.kind for each in curves])
     pairs = {(each.curve.link_key, *each.curve.kind.items()) for each in curves}
     is_worth = len(pairs) == len(links) * len(kinds) or len(pairs) > len(links) + len(kinds)
-    if min(len(links), len(kinds)) < 2 or len(pairs) < len(curves) or not is_worth:
+    if len(links) < 2 or len(pairs) < len(curves) or not is_worth:
         return []
     shades = [colors.to_rgba(_line_of(group[0]).get_color()) for _, group in links]
     by_role = len({group[0].curve.role for _, group in kinds}) == len(kinds)
@@ -88,6 +87,8 @@ def _restyle(links: list[list[Drawn]], shades: list[Any], kinds: list[list[Drawn
         for each in group:
             for part in [_line_of(each), *each.parts]:
                 part.set_color(shade)
+                if isinstance(part, Line2D) and part is not _line_of(each):  # a cap or an arrow
+                    part.set(markeredgecolor=shade, markerfacecolor=shade)
     lines = [group for group in kinds if isinstance(group[0].artist, Line2D)]
     for at, group in enumerate(lines):
         for each in group:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import copy
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,7 +11,6 @@ import numpy as np
 from matplotlib import colors, rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.rcsetup import cycler
 
 from .curves import Curve
 
@@ -57,6 +54,7 @@ class Drawn:
     label: str | None  # as last set by the library; None if the caller chose it
     is_styled: bool  # by the caller
     parts: list[Any] = field(default_factory=list)  # its bars and arrows
+    may_join: bool = False  # whether the library says if a line joins its markers
 
     def __post_init__(self) -> None:
         self.family = self.look and self.look.family
@@ -123,13 +121,13 @@ def _next_entry(ax: Axes, has_color: bool) -> Style:
     return entry
 
 
-@contextlib.contextmanager
-def cycle_held(ax: Any) -> Iterator[None]:
-    """Draw without the axes' cycle. Matplotlib has no public way to keep it from moving on."""
-    lines = ax._get_lines
-    ax._get_lines = copy.copy(lines)
-    try:
-        ax._get_lines.set_prop_cycle(cycler(color=["black"]))
-        yield
-    finally:
-        ax._get_lines = lines
+def drawn_in(draw: Callable[..., Any], style: Style) -> Any:
+    """Matplotlib's cycle moves on for any property that a call leaves open, so none is."""
+    usual: Any = rcParams
+    closed = {name: usual[f"lines.{name}"] for name in _OTHERS if f"lines.{name}" in usual}
+    if "fmt" not in style:
+        closed |= {"marker": "None", "linestyle": "-", "dashes": (None, None)}
+    made = draw(**closed | style)
+    if made[0] is not None and not style.keys() & {"fmt", "dashes"}:
+        made[0].set_linestyle(style.get("linestyle", "-"))
+    return made

@@ -44,9 +44,13 @@ def links_of(curves: Sequence[Curve]) -> list[Facts]:
 def without_checksums(texts: Sequence[str]) -> list[str]:
     """Texts that differ only in their checksums are numbered instead."""
     bare = {text: _CHECKSUM.sub("", text) for text in texts}
-    twins = {text: [other for other in bare if bare[other] == bare[text]] for text in bare}
+    twins: dict[str, list[str]] = {}
+    for text, words in bare.items():
+        twins.setdefault(words, []).append(text)
     return [
-        f"{bare[text]} #{twins[text].index(text) + 1}" if twins[text][1:] else bare[text]
+        f"{bare[text]} ({alike.index(text) + 1})"
+        if (alike := twins[bare[text]])[1:]
+        else bare[text]
         for text in texts
     ]
 
@@ -54,11 +58,10 @@ def without_checksums(texts: Sequence[str]) -> list[str]:
 def _varied(rows: Sequence[Facts]) -> list[Facts]:
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
-        owners = [at for at, row in enumerate(rows) if name in row]
-        texts = without_checksums([rows[at][name] for at in owners])
+        texts = {at: row[name] for at, row in enumerate(rows) if name in row}
         goes_along = name.endswith("!") and name.partition("/")[0] in columns
-        if len(set(texts)) > 1 or goes_along or name.endswith("*"):
-            columns[name] = dict(zip(owners, texts, strict=True))
+        if len(set(texts.values())) > 1 or goes_along or name.endswith("*"):
+            columns[name] = dict(zip(texts, without_checksums([*texts.values()]), strict=True))
     return [
         {name: columns[name][at] for name in row if name in columns} for at, row in enumerate(rows)
     ]
@@ -123,7 +126,13 @@ def labels(curves: Sequence[Curve]) -> list[str]:
             texts[at] = without_checksums([texts[at]])[0]
         else:
             texts[at] = words or own_words(curves[at].kind, "kind")
-    return [curve.name if curve.named else text for curve, text in zip(curves, texts, strict=True)]
+    is_mixed = len({curve.kind.get("measure") for curve in curves} - {None, ""}) > 1
+    for at, curve in enumerate(curves):
+        if curve.named:
+            texts[at] = ", ".join(
+                filter(None, [curve.name, curve.kind.get("measure", "") * is_mixed])
+            )
+    return texts
 
 
 def shared(curves: Sequence[Curve]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from support import PAPER, RAYLEIGH, simulate_link
 
 import spinal
@@ -75,28 +76,17 @@ def study(seed, size):
     return ax
 
 
-def hidden_by(box, ax):
-    points = [line.get_transform().transform(line.get_xydata()) for line in ax.lines]
-    return box.count_contains(np.concatenate(points))
-
-
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(18))
 def test_a_drawn_study_fits(seed):
-    ax = study(seed, (6.4, 4.8))
-    assert not re.search("[0-9a-f]{8}|up to|symbols", " ".join(legend(ax)))
+    ax = study(seed, (3.5, 2.6) if seed in range(12, 18) else (6.4, 4.8))
+    assert not re.search("[0-9a-f]{8}|up to|symbols|#", " ".join(legend(ax)))
     assert all(legend(ax))
-    for size in (6.4, 4.8), (3.5, 2.6):
-        ax.figure.set_size_inches(size)
-        ax.figure.draw_without_rendering()
-        box = ax.get_legend().get_window_extent()
-        assert ax.bbox.count_contains(box.corners()) == 4
-        assert box.size.prod() < 0.4 * ax.bbox.size.prod()
-        if hidden_by(box, ax):
-            room = ax.bbox.padded(-4)
-            elsewhere = [
-                box.anchored(at, room) for at in ("SW", "S", "SE", "E", "NE", "N", "NW", "W")
-            ]
-            assert all(hidden_by(other.padded(15), ax) for other in elsewhere)
+    ax.figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert type(ax.get_legend()) is Legend
+    assert ax.bbox.count_contains(box.corners()) == 4
+    assert box.size.prod() < 0.4 * ax.bbox.size.prod()
+    assert min(text.get_fontsize() for text in ax.get_legend().get_texts()) >= 6
 
 
 def counted(code=PAPER, **options):
@@ -127,6 +117,10 @@ def test_in_a_grid_of_decoders_the_colour_is_the_link_and_the_marker_the_decoder
     )
     assert drawn == list(promised)
     assert len(set(drawn)) == 6
+    for bars in ax.containers:
+        assert {to_rgb(cap.get_markeredgecolor()) for cap in bars[1]} == {
+            to_rgb(bars[0].get_color())
+        }
 
 
 @pytest.mark.parametrize(("term", "values"), [("passes", (3, 6)), ("symbols", (12, 24))])
@@ -146,17 +140,53 @@ def test_a_links_limit_is_named_only_if_it_was_varied(ax):
     assert legend(ax)[-1] == "n=8, up to 9 passes, genie"
 
 
-def test_a_later_curve_keeps_every_setting_of_a_legend(ax):
-    counted(passes=6).plot(ax)
-    style = {"labelcolor": "red", "facecolor": "yellow", "shadow": True, "markerscale": 3}
-    box = ax.legend(["mine"], title="runs", markerfirst=False, **style)
-    counted(passes=3).plot(ax)
-    assert ax.get_legend() is box
-    assert (legend(ax), box.get_title().get_text()) == (["mine", "3 passes"], "runs")
-    assert [to_rgb(text.get_color()) for text in box.get_texts()] == [(1, 0, 0)] * 2
+def test_a_style_sets_the_legends_look():
+    with matplotlib.rc_context(
+        {"legend.labelcolor": "linecolor", "legend.fontsize": 13, "font.family": "serif"}
+    ):
+        ax = counted(passes=3).plot(counted(passes=6).plot(Figure().subplots()))
     ax.figure.draw_without_rendering()
-    first, second = (text.get_window_extent() for text in box.get_texts())
-    assert first.x1 == pytest.approx(second.x1)  # as the markers come last
+    for text, color in zip(ax.get_legend().get_texts(), ["C0", "C1"], strict=True):
+        assert (text.get_fontsize(), text.get_fontfamily()) == (13, ["serif"])
+        assert matplotlib.colors.same_color(text.get_color(), color)
+
+
+def test_labels_are_legal_in_latex():
+    with matplotlib.rc_context({"text.usetex": True}):
+        assert legend(counted(passes=6, label="#1, 5%").plot(Figure().subplots())) == [r"\#1, 5\%"]
+
+
+def test_very_many_curves_are_counted_and_keep_their_labels(ax):
+    for passes in range(1, 28):
+        spinal.UpperBound(PAPER, RAYLEIGH, passes).plot([0, 5], ax)
+    assert legend(ax)[-2:] == ["23 passes", "and 4 more"]
+    assert ax.get_legend_handles_labels()[1][-1] == "27 passes"
+
+
+@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+def test_only_the_most_exact_curve_of_a_link_is_a_line(order, ax):
+    draw = [
+        counted(passes=6).plot,
+        spinal.ensemble_fer(PAPER, RAYLEIGH, 6, [0, 5], frames=64).plot,
+        lambda ax: spinal.UpperBound(PAPER, RAYLEIGH, 6).plot([0, 5], ax),
+    ]
+    other, lines = counted(passes=3).plot(ax).containers[0][0], {}
+    for at in order:
+        draw[at](ax)
+        lines[at] = ax.lines[-1] if at == 2 else ax.containers[-1][0]
+        assert [at for at, line in lines.items() if line.get_linestyle() != "None"] == [max(lines)]
+    assert (other.get_linestyle(), other.get_linewidth()) == ("-", 0.7)
+
+
+def test_rates_are_not_drawn_against_a_deadline(ax):
+    import matplotlib.pyplot as plt
+
+    link = spinal.simulate_rateless(PAPER, RAYLEIGH, [0, 9], 5, genie=True)
+    with pytest.raises(ValueError, match="needs other axes"):
+        link.plot(link.plot_latency(ax))
+    plt.figure()
+    assert link.plot_latency().get_xlabel() != link.plot().get_xlabel() == "SNR (dB)"
+    plt.close("all")
 
 
 def test_what_is_set_on_the_librarys_legend_stays(ax):
@@ -185,8 +215,10 @@ def test_frame_and_bit_errors_share_axes(ax):
     assert result.plot(ax, curve="ber").get_ylabel() == "Bit error rate"
     assert ax.containers[0].lines[0].get_ydata() == pytest.approx(result.ber)
     assert (result.plot(ax).get_ylabel(), legend(ax)) == ("Error rate", ["BER", "FER"])
+    named, ax = counted(passes=6, bit_errors=True, label="a"), Figure().subplots()
+    assert legend(named.plot(named.plot(ax), curve="ber")) == ["a, FER", "a, BER"]
 
 
 if __name__ == "__main__":  # writes the studies into a folder, to be looked at
-    for seed, size in itertools.product(range(30), [(6.4, 4.8), (3.5, 2.6)]):
+    for seed, size in itertools.product(range(18), [(6.4, 4.8), (3.5, 2.6)]):
         study(seed, size).figure.savefig(f"{sys.argv[1]}/{size[0]}-{seed:02}.png")

@@ -150,7 +150,7 @@ def test_the_callers_labels_and_legend_stay(ax):
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("mine", "FER", "linear")
     box = ax.get_legend()
     assert (box.get_title().get_text(), box.get_frame_on()) == ("runs", False)
-    assert [text.get_fontsize() for text in box.get_texts()] == [6, 6]
+    assert [text.get_fontsize() for text in box.get_texts()] == [6]
 
 
 def test_each_capacity_has_its_own_entry(ax):
