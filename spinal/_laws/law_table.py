@@ -134,7 +134,7 @@ class Table:
         return log_mgf
 
     @functools.cached_property
-    def core_law(self) -> Law:
+    def _core_law(self) -> Law:
         low, width, chance = (np.pad(part, (0, MAX_CELLS - len(part))) for part in self._cells)
         counts = np.diff(np.round(np.cumsum(chance) * 2**32), prepend=0).astype(np.int64)
         return Law("tabulated", 1.0, _alias(counts), low.astype("f4"), width.astype("f4"))

@@ -29,7 +29,7 @@ EMPTY_OCTAVES = 8  # of the amplitude, or 48 dB, over which a density that has e
 Chances = Callable[[Floats, Floats], Floats]
 
 
-def tabulated(law: Any, unit: str | None = None) -> Table:
+def tabulated(law: Any, unit: str | None = None, check: bool = True) -> Table:
     """The table of a law of gains in this unit, scaled to unit mean square."""
     given = None if unit is None else _checks.choice("unit", unit, measurements.UNITS)
     unit = given or "amplitude"
@@ -38,13 +38,14 @@ def tabulated(law: Any, unit: str | None = None) -> Table:
             raise ValueError(f"the law of a Fading holds amplitudes, so unit cannot be {unit!r}")
         return law
     if not (hasattr(law, "cdf") and hasattr(law, "support")):
-        rising = measurements.ordered(law, given)
+        rising = measurements.ordered(law, given, check)
         return _atoms(f"{len(rising)} gains", lambda: measurements.distinct(rising, unit))
     if getattr(law, "numargs", 0):
         raise TypeError(
             f"law must be frozen with its shape, as in scipy.stats.{law.name}({law.shapes})"
         )
-    _warn_if_made_anew(getattr(law, "dist", None))
+    if check:
+        _refuse_if_made_anew(getattr(law, "dist", None))
     # Formulas overflow far out in their tails, which the checks below allow for.
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -65,7 +66,7 @@ def tabulated(law: Any, unit: str | None = None) -> Table:
         return _continuous(law, np.sort(measurements.amplitudes(ends, unit)), unit)
 
 
-def _warn_if_made_anew(family: Any) -> None:
+def _refuse_if_made_anew(family: Any) -> None:
     """SciPy freezes a law by making a new instance, from its own arguments alone."""
     kinds = [kind for kind in type(family).__mro__ if kind.__module__.startswith("scipy.")]
     if not kinds or kinds[0] is type(family):
@@ -73,10 +74,10 @@ def _warn_if_made_anew(family: Any) -> None:
     own, usual = (inspect.signature(kind).parameters for kind in (type(family), kinds[0]))
     passed = [*usual, *getattr(family, "_updated_ctor_param", dict)()]
     if lost := [k for k, v in own.items() if k not in passed and v.default is not v.empty]:
-        _checks.warn(
+        raise ValueError(
             f"SciPy made this frozen {type(family).__name__} anew, with the default of "
             f"{', '.join(lost)}. For another value, pass the law without freezing it, or make "
-            "that a shape parameter."
+            "that a shape parameter. If the default is meant, pass check=False."
         )
 
 
@@ -207,7 +208,7 @@ def _by_density(law: Any, unit: str) -> tuple[Floats, Chances]:
 
 
 def _probed(chances: Chances) -> Floats:
-    """Edges from far below up to where the mass is spent. Beyond, a formula can take for ever."""
+    """Edges from far below up to where the mass is spent. Beyond, a formula may hang."""
     steps, mass, power, empty = 1 + np.arange(17) / 16, 0.0, 0.0, 0
     for octave in range(-120, 100):
         began, edges = time.monotonic(), np.ldexp(steps, octave)

@@ -30,10 +30,11 @@ class Fading(FadingChannel):
         unit: What `law` gives: "amplitude" (the default), "power", "db" for 10 log10 of the
             power, or "loss_db" for minus that, as a path loss is. It must be given for a pandas
             column whose name speaks of dB, power or loss.
+        check: Whether to refuse measured gains that cannot be draws from one law.
 
     Raises:
-        ValueError: If the law allows negative amplitudes, or gains rarer than 1e-12 hold over 1% of
-            its power.
+        ValueError: If the gains fail the check, if the law allows negative amplitudes, or if
+            gains rarer than 1e-12 hold over 1% of its power.
 
     Example:
         >>> from spinal import Fading
@@ -47,9 +48,16 @@ class Fading(FadingChannel):
     coherence: int = 1
 
     def __init__(
-        self, law: Any, omega: float = 1.0, coherence: int = 1, *, unit: str | None = None
+        self,
+        law: Any,
+        omega: float = 1.0,
+        coherence: int = 1,
+        *,
+        unit: str | None = None,
+        check: bool = True,
     ) -> None:
-        _checks.assign(self, law=tabulated(law, unit), omega=omega, coherence=coherence)
+        table = tabulated(law, unit, _checks.flag("check", check))
+        _checks.assign(self, law=table, omega=omega, coherence=coherence)
         self.__post_init__()
 
     def __post_init__(self) -> None:
@@ -61,8 +69,8 @@ class Fading(FadingChannel):
         return self._labelled(f"Fading {self.law.name}")
 
     @property
-    def _core_law(self) -> Law:
-        return self.law.core_law
+    def _law(self) -> Law:
+        return self.law._core_law
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return self.law.draw(rng, shape) ** 2

@@ -55,7 +55,8 @@ def link_from(options: Namespace, passes: int | None = 6) -> dict[str, Any]:
     code = spinal.SpinalCode(**given(options, "n k c v hash key constellation"), schedule=schedule)
     values = given(options, "m K omega coherence doppler")
     if options.law is not None:
-        values["law"] = law_from(options.law, options.law_unit, options.law_column, say)
+        check = options.check is not False
+        values["law"] = law_from(options.law, options.law_unit, options.law_column, say, check)
     elif given(options, "law_unit law_column"):
         raise ValueError("--law-unit and --law-column need --law")
     name = options.channel or (

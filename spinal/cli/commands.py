@@ -182,7 +182,7 @@ def bound(options: Namespace) -> None:
     output_files.check(options)
     log10, code = curve.log10(**noise), curve.code
     length = code.length(passes=curve.passes, symbols=curve.symbols)
-    name = "approximation" if "approximation" in curve.kind else "bound"
+    name = "approximation" if "approximation" in curve._kind else "bound"
     columns = given(options, "ebn0_db") | {
         axis_name(curve.channel): NoiseOptions(**noise)
         .levels(code, curve.channel, length)
@@ -191,7 +191,7 @@ def bound(options: Namespace) -> None:
         f"log10_{name}": log10.tolist(),
     }
     output_files.write(options, lambda ax: curve.plot(ax=ax, **noise), columns)
-    kind = f"upper bound, N={curve.N}" if isinstance(curve, spinal.UpperBound) else curve.kind
+    kind = f"upper bound, N={curve.N}" if isinstance(curve, spinal.UpperBound) else curve._kind
     print(formats.as_text(f"{code_in_words(code)}, {curve.channel.label}, {kind}", columns))
 
 

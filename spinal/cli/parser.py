@@ -94,7 +94,7 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     add(
         "--law-column",
         metavar="NAME",
-        help="the gains' header, number from 1, or variable; re,im joins two; all or 3:58 pools",
+        help="the gains' name or number; all, 3:58, 5:2:35 or 'amp*' pools; re,im joins I and Q",
     )
     add("--doppler", type=float, help="cycles a symbol (0.01); implies clarke")
     add("--csi-error", type=float, help="variance of the receiver's error in h, over omega")

@@ -68,7 +68,7 @@ def test_other_yardsticks(run, tmp_path):
         ("--curve normal", "approximation", spinal.Limits(*link).normal),
     ]:
         line = f"bound -c 1 --channel awgn --passes 9 --ebn0 3 {options} -o b.json"
-        assert curve.kind in run(line).out
+        assert curve._kind in run(line).out
         saved = json.loads((tmp_path / "b.json").read_text())
         assert saved[column] == pytest.approx([curve(ebn0_db=3)])
     assert os.listdir(tmp_path) == ["b.json"]

@@ -62,7 +62,7 @@ def test_units_of_an_array(values, unit):
     ids=range(5),
 )
 def test_a_distribution_equals_its_twin(law, unit, twin):
-    np.testing.assert_allclose(Fading(law, unit=unit).mgf(Z), Fading(twin).mgf(Z), 1e-3, 1e-12)
+    np.testing.assert_allclose(Fading(law, unit=unit)._mgf(Z), Fading(twin)._mgf(Z), 1e-3, 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -87,19 +87,19 @@ def test_a_doubtful_unit_is_refused(law, unit, named):
 @pytest.mark.parametrize(
     ("gains", "named"),
     [
-        (np.c_[np.arange(60), A], "column 0 .*index or a time"),
-        (np.array([A, TIME]), "row 1 .*index or a time"),
+        (np.c_[np.arange(60), A], "column 1 .*an index, a time"),
+        (np.array([A, TIME]), "row 2 "),
         (np.arange(1, 99) / 7, "index or a time"),
-        (np.append(A, 0), "1.6% .*exactly zero"),
+        (np.append(A, [0] * 20), "20 of them are 0"),
     ],
     ids=range(4),
 )
-def test_what_looks_like_no_gains_gets_a_warning(gains, named):
-    with pytest.warns(UserWarning, match=named):
+def test_what_looks_like_no_gains_is_refused(gains, named):
+    with pytest.raises(ValueError, match=named):
         Fading(gains)
 
 
-def test_sorted_gains_and_several_antennas_get_none():
+def test_sorted_gains_and_several_antennas_pass():
     assert Fading(np.sort(A)).law == Fading(A.reshape(-1, 4)).law == CLEAN
 
 
@@ -149,6 +149,13 @@ def test_an_ordinary_file_gives_the_clean_law(text, unit, column):
     assert read(text.replace("\n", "\r\n"), unit, column).matches(CLEAN)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "cp1251"])
+def test_any_usual_encoding(encoding):
+    with open("g.csv", "w", encoding=encoding) as file:
+        file.write(lines("{i};{c}", "n;U (µV), 20 °C\n"))
+    assert law_from("g.csv", None, None) == CLEAN
+
+
 def test_files_of_numpy_and_matlab():
     np.savetxt("h.txt", H)
     np.save("two.npy", np.c_[np.arange(60), A])
@@ -194,7 +201,7 @@ def test_a_doubtful_file_is_refused(text, column, named):
     ("text", "count"),
     [
         (lines("{v}", "gain\n#N/A\n"), 1),
-        (lines("{v}", "#N/A\nnan\n").replace("\n", "\n\n", 3) + "\n\n", 5),
+        (lines("{v}", "#N/A\nnan\n").replace("\n", "\n\n", 3) + "\n\n", 2),
         (lines("{i},{v}", "n,gain\n-2,#DIV/0!\n-1,\n") + "60,NA\n61\n", 4),
     ],
     ids=range(3),

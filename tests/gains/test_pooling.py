@@ -35,12 +35,17 @@ def saved(suffix, table):
 @pytest.mark.parametrize("suffix", ["csv", "txt", "npy", "mat"])
 def test_all_and_ranges_pool_columns(suffix):
     name = saved(suffix, TIMED)
-    for wanted, columns in ("all", range(9)), ("3:4", [1, 2]), ("2:4, 7,9:10", [0, 1, 2, 5, 7, 8]):
+    for wanted, columns in (
+        ("all", range(9)),
+        ("3:4", [1, 2]),
+        ("2:4, 7,9:10", [0, 1, 2, 5, 7, 8]),
+        ("3:3:10", [1, 4, 7]),
+    ):
         assert law_from(name, None, wanted) == Fading(A[:, columns]).law
-    with pytest.warns(UserWarning, match="column 1 .*looks like an index"):
+    with pytest.raises(ValueError, match=r"column 1 .*an index"):
         law_from(name, None, "1:3")
     for wanted in "0:3", "5:11", "4:3":
-        with pytest.raises(ValueError, match="within the 1:10"):
+        with pytest.raises(ValueError, match="within 1:10"):
             law_from(name, None, wanted)
 
 
@@ -61,13 +66,53 @@ def test_a_pool_loses_only_the_missing_cells_and_each_column_has_its_own_mark():
         law_from("g.csv", None, "all")
 
 
-def test_unused_subcarriers_get_a_warning():
+def named(**groups):
+    """A time, and then each group's columns under its name and their numbers."""
+    names = [f"{name}{at}" for name, table in groups.items() for at in range(table.shape[1])]
+    table = np.column_stack([np.arange(60) / 10, *groups.values()])
+    np.savetxt("g.csv", table, delimiter=",", header=",".join(["time", *names]), comments="")
+    return "g.csv"
+
+
+def test_patterns_and_pairs():
+    name = named(re=H.real, im=H.imag, amp_=A, Phase_=np.angle(H))
+    assert law_from(name, None, "amp_*") == law_from(name, None, "AMP_?") == Fading(A).law
+    assert (
+        law_from(name, None, "re*,im*") == law_from(name, None, "2:1:10,11:1:19") == Fading(H).law
+    )
+    for wanted, cause in [
+        ("all", "different quantities.*'amp_0'"),
+        ("amp*,phase*", "no I and Q"),
+        ("re*,im1", "one shape"),
+        ("x*", "no one column"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            law_from(name, None, wanted)
+    with pytest.raises(ValueError, match="never negative"):
+        law_from(named(a=A, b=A[::-1]), None, "a*,b*")
+
+
+def test_slow_fades_that_happen_to_rise_are_kept():
+    slow = abs(H[0] + H[1] * np.c_[:60] / 200)
+    assert (np.diff(slow, axis=0) > 0).all(0).any()
+    assert law_from(named(sc=slow), None, "all") == Fading(slow).law
+    assert law_from(saved("csv", np.c_[np.arange(60), slow]), None, "all") == Fading(slow).law
+
+
+def test_a_row_of_frequencies_is_named():
+    name = saved("csv", np.vstack([2412 + 0.3125 * np.arange(9), A]))
+    with pytest.raises(ValueError, match=r"row 1 .*--no-check"):
+        law_from(name, None, "all")
+    assert law_from(name, None, "all", check=False).name.startswith("549 gains")
+
+
+def test_unused_subcarriers_are_refused():
     csi = np.where(np.isin(np.arange(9), [0, 4]), 2.0, A)
-    for gains in csi, csi.T, csi.reshape(60, 3, 3), csi * 1j:
-        with pytest.warns(UserWarning, match="2 of the 9 .* never vary"):
+    for gains in csi, csi.T, csi * 1j:
+        with pytest.raises(ValueError, match=r"1, 5 .*never falls"):
             Fading(gains)
-    with pytest.warns(UserWarning, match="never vary.*: 1, 5"):
-        law_from(saved("csv", csi), None, "all")
+    with pytest.raises(ValueError, match="column 2 'sc0', 6 'sc4'"):
+        law_from(named(sc=csi), None, "all")
     Fading(np.repeat(A[:, :1], 9, 1))  # one fade a frame
 
 
@@ -79,10 +124,10 @@ def test_a_setting_beside_sorted_gains_is_not_read_as_the_gains(kind):
         np.savetxt("g.csv", table, delimiter=",", header=",".join(columns), comments="")
         return law_from(f"g.{kind}", None, None)
 
-    with pytest.raises(ValueError, match=r"the one value 2412 in .*'freq'.*--law-column"):
+    with pytest.raises(ValueError, match=r"no numbers that look like gains.*--law-column.*'freq'"):
         read(freq=np.full(60, 2412), x=np.sort(A[:, 0]))
     assert read(time=np.arange(60), gain=np.ones(60)) == read(x=np.ones(60))
-    late = np.append(np.ones(2100), A[:, 0])
+    late = np.append(np.ones(2100), A[:, 0] + 0.5)
     assert read(time=np.arange(len(late)), x=late) == Fading(late).law
 
 

@@ -87,7 +87,7 @@ class ByDistribution(stats.rv_continuous):
 @pytest.mark.parametrize("kind", [ByDensity, ByDistribution])
 def test_a_users_own_distribution(kind):
     channel, z = Fading(kind(a=0)), np.logspace(-3, 7, 11)
-    np.testing.assert_allclose(channel.mgf(z), (1 + z / 2) ** -2.0, rtol=1e-3)
+    np.testing.assert_allclose(channel._mgf(z), (1 + z / 2) ** -2.0, rtol=1e-3)
     assert kind.__name__ in channel.label
 
 
@@ -100,7 +100,7 @@ def test_a_law_with_a_gap():
             1.5,
             points=[0.2, 1],
         )[0]
-        assert Fading(law).mgf(np.array(z)) == pytest.approx(expected, rel=1e-3)
+        assert Fading(law)._mgf(np.array(z)) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_many_measured_gains_keep_their_deepest_fades():
     h = stats.rayleigh.rvs(size=300_000, random_state=1)
     z = np.logspace(-2, 7, 10)
     expected = np.exp(-np.outer(z, h**2 / np.mean(h**2))).mean(1)
-    np.testing.assert_allclose(Fading(h).mgf(z), expected, rtol=2e-3, atol=1e-9)
+    np.testing.assert_allclose(Fading(h)._mgf(z), expected, rtol=2e-3, atol=1e-9)
     assert len(Fading(h).law.chances) <= 4096
 
 
@@ -187,3 +187,21 @@ def test_a_density_is_followed_across_a_gap_while_it_lacks_mass():
 
     power, chance = spinal.Fading(Blocked(a=0)).power_nodes()
     assert chance[power > 0.1].sum() == pytest.approx(0.5, rel=1e-4)
+
+
+def test_a_law_keeps_what_its_constructor_was_given():
+    class Mixed(stats.rv_continuous):
+        def __init__(self, share=0.0, **options):
+            super().__init__(**{"a": 0} | options)
+            self._share = share
+
+        def _cdf(self, h):
+            return -np.expm1(-(h**2)) * (1 - self._share) - np.expm1(-99 * h**2) * self._share
+
+    # The power is exponential, with a mean of 1 or of 1 / 99.
+    means = np.array([1, 1 / 99]) / np.mean([1, 1 / 99])
+    assert Fading(Mixed(0.5))._mgf(np.array(9.0)) == pytest.approx(
+        np.mean(1 / (1 + 9 * means)), 1e-3
+    )
+    with pytest.raises(ValueError, match="with the default of share"):
+        Fading(Mixed(0.5)())

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .columns import RANGES, Column, Reading, check_varies, chosen, passed_over, pooled
+from .columns import Column, Reading, listed, selected
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
@@ -34,55 +33,29 @@ except Exception:
 
 def read(path: Path, wanted: str | None) -> Reading:
     leaves = list(_leaves("", _loaded(path)))
-    variables, noun = _variables(leaves), "variable"
-    names = [name.strip() for name in (wanted or "").split(",")]
-    fit = [each for each in variables if not each.unfit]
-    if wanted is None:
-        _refuse_objects(leaves, path.name)
-    matrix, by_number = _matrix(variables, fit, wanted or "")
-    if matrix:
-        others = passed_over(variables, [matrix], noun)
-        columns, noun = _lines(matrix), "column"
-        pool = pooled(columns, by_number, path.name)
-        taken = pool or chosen(columns, by_number, path.name)
-        others = passed_over(columns, taken) + others
-    else:
-        # Parts of variables are too many to list, so they are offered only when they are named.
-        listed = {each.name for each in variables}
-        parts = [leaf for leaf in leaves if leaf.name not in listed]
-        for each in variables:
-            if any(name.startswith(f"{each.name}:") for name in names):
-                parts += [line._replace(name=f"{each.name}:{line.number}") for line in _lines(each)]
-        parts = [each._replace(number=0) for each in parts if each.name in names]
-        pool = pooled(variables, wanted, path.name)
-        taken = pool or chosen(variables + parts, wanted, path.name)
-        others = passed_over(variables, taken, noun)
-    _refuse_objects(taken, path.name)
-    reading = Reading(taken, [each.values for each in taken], others, noun, bool(pool))
-    if wanted is None:
-        check_varies(reading, variables, path.name)
-    return reading
-
-
-def _matrix(variables: list[Column], fit: list[Column], wanted: str) -> tuple[Column | None, str]:
-    """The variable whose columns are meant, if any, and which of them."""
-    name, _, ranges = wanted.partition(":")
-    if any(each.name == wanted for each in variables):
-        return None, wanted
-    if len(fit) == 1 and (wanted.casefold() in ("re,im", "all") or RANGES.fullmatch(wanted)):
-        return fit[0], wanted
-    is_pool = ranges == "all" or (":" in ranges and RANGES.fullmatch(ranges))
-    return next((each for each in fit if is_pool and each.name == name), None), ranges
-
-
-def _refuse_objects(columns: list[Column], file: str) -> None:
-    """The file has only a reference to an object, which may well hold the gains."""
-    if found := [each for each in columns if each.unfit == _OBJECT]:
-        raise ValueError(
-            f"{found[0].name} in {file} is {_OBJECT}, such as a table, which only MATLAB can read. "
-            "Save plain numbers, as from table2array, or use writetable. If the gains are in "
-            "another variable, name that with --law-column."
+    variables = _variables(leaves)
+    fit, words = [each for each in variables if not each.unfit], wanted or ""
+    if objects := [
+        each for each in leaves if each.unfit == _OBJECT and wanted in (None, each.name)
+    ]:
+        raise ValueError(  # the file has only a reference to it, and it may well hold the gains
+            f"{objects[0].name} in {path.name} is {_OBJECT}, such as a table, which only MATLAB "
+            "can read. Save plain numbers, as from table2array, or use writetable. If the gains "
+            "are in another variable, name that with --law-column."
         )
+    names = {each.name for each in variables}
+    matrices = [each for each in fit if words.startswith(f"{each.name}:")]
+    if len(fit) == 1 and words not in names and re.fullmatch(r"(?i)re,im|all|[\d:, ]+", words):
+        matrices = fit
+    if matrices:
+        others = [each for each in variables if each is not matrices[0]]
+        words = re.sub(rf"(^|(?<=,)) *{re.escape(matrices[0].name)}:", "", words)
+        columns, notes = _lines(matrices[0]), [f"variables {listed(others)}"] * bool(others)
+        return Reading(selected(columns, words, path.name), columns, notes)
+    # Elements are too many to list, so they are offered only when they are named.
+    asked = {name.strip() for name in words.split(",")} - names
+    parts = [leaf for leaf in leaves if leaf.name in asked]
+    return Reading(selected(variables + parts, wanted, path.name), variables, [], "variable")
 
 
 def _lines(variable: Column) -> list[Column]:
@@ -99,37 +72,21 @@ def _variables(leaves: list[Column]) -> list[Column]:
     groups: dict[str, list[Column]] = {}
     for leaf in leaves:
         groups.setdefault(_ELEMENT.sub("", leaf.name), []).append(leaf)
-    plain, joint = [], []
-    for name, group in groups.items():
-        if len(group) == 1:
-            plain += group
+    found = []
+    has_arrays = any(each.values.size > 1 for each in leaves)
+    for name, (first, *rest) in groups.items():
+        arrays = [each.values for each in (first, *rest) if each.values.size]
+        if not rest or not arrays:
+            found.append(first)
             continue
-        # An element that is unlike the rest, such as a setting or the times, stays apart.
-        like = [each for each in group if not each.unfit and not each.counts]
-        like = like or [each for each in group if not each.unfit]
-        like = like or [each for each in group if each.values.size] or group
-        names = {each.name for each in like}
-        plain += [each for each in group if each.name not in names and each.values.size]
-        joint.append(Column(0, name, name, _joined(like), like[0].unfit))
-    largest = max((each.values.size for each in plain if not each.counts), default=0)
-    longest = max((each.values.size for each in joint if not each.counts), default=0)
-    for at, each in enumerate(joint):
-        if each.unfit == "a single number" and (each.values != each.values[0]).any():
-            joint[at] = each = each._replace(
-                unfit=("settings" if each.values.size < longest else "")
-            )
-        if not each.unfit and each.values.size < largest:
-            joint[at] = each._replace(unfit="settings")
-    ranked = sorted(plain + joint, key=lambda each: bool(each.unfit))
+        if (
+            len({array.shape[1:] for array in arrays}) > 1
+        ):  # matrices keep their columns if they can
+            arrays = [array.ravel() for array in arrays]
+        is_setting = has_arrays and all(array.size == 1 for array in arrays)
+        found.append(Column(0, name, name, np.concatenate(arrays), "single numbers" * is_setting))
+    ranked = sorted(found, key=lambda each: bool(each.unfit))
     return [each._replace(number=at) for at, each in enumerate(ranked, 1)]
-
-
-def _joined(elements: list[Column]) -> NDArray[Any]:
-    """Matrices keep their columns if they can."""
-    arrays = [each.values for each in elements]
-    if len({array.shape[1:] for array in arrays}) > 1:
-        arrays = [array.ravel() for array in arrays]
-    return np.concatenate(arrays)
 
 
 def _leaves(name: str, value: Any) -> Iterator[Column]:

@@ -1,32 +1,28 @@
-"""Choosing the column, or the variable, of a file that holds the gains."""
+"""Choosing the columns, or the variables, of a file that hold the gains."""
 
 from __future__ import annotations
 
+import fnmatch
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import show, warn
-from ..._laws import suspicions
+from ..._checks import show
+from ..._laws.one_law import is_even
 
 MAX_LISTED = 40  # columns in one message
-RANGES = re.compile(r" *\d{1,9}( *: *\d{1,9})? *(, *\d{1,9}( *: *\d{1,9})? *)*")  # as in 3:28,30:55
+RANGE = re.compile(r"(\d{1,9}) *:(?: *([1-9]\d{0,8}) *:)? *(\d{1,9})")  # as in 3:58 or 5:2:35
 
-_COUNTER = re.compile(r"(t|n|no|id|idx|index|time\w*|sample|seq|row|unnamed)(?![a-z])|#$", re.I)
-_ONLY_A_COUNTER = re.compile(r"(id|idx|index|time|timestamp|seq|row)(?![a-z])", re.I)
-# The whole name of a column of gains. A setting, such as antenna_gain or tx_power, has more words.
-_GAINS = re.compile(
-    r"((channel|path|fading|rx|abs)[\W_]?)?"
-    r"(gain|h|ampl?|amplitude|mag|magnitude|envelope|fading|rssi?|loss)s?"
-    r"([\W_]?(db|dbm|lin|linear))?"
-)
+COUNTER = re.compile(r"(t|n|no|id|idx|index|time\w*|sample|seq|row|unnamed)(?![a-z]|_?\d)|#$", re.I)
+GAINS = re.compile(r"gain|(?<!st)(?<!s)amp|mag|envelope|level|rss|snr|power|loss|\bh\b", re.I)
 
 
 class Column(NamedTuple):
-    """`number` counts from 1, and `heading` includes any unit. `values` may be a sample.
+    """`number` counts from 1, and `heading` includes any unit.
 
-    `unfit` says why it is not taken for the gains unless it is asked for, such as "empty".
+    `unfit` says why it holds no gains, such as "text". `fault` is the error for taking it.
     """
 
     number: int
@@ -34,49 +30,21 @@ class Column(NamedTuple):
     heading: str
     values: NDArray[Any]
     unfit: str = ""
+    fault: str = ""
 
     @property
-    def _is_named_counter(self) -> bool:
-        return bool(_COUNTER.match(self.name)) and suspicions.is_ordered(self.values)
-
-    @property
-    def _names(self) -> list[str]:
-        """There are several where the rows end before the header does."""
-        return re.split(r"[,;|\t]", self.name)
-
-    @property
-    def _is_named_gains(self) -> bool:
-        return suspicions.names_gains(self._names[0]) and not self._is_named_counter
+    def present(self) -> NDArray[Any]:
+        some = self.values.ravel()[: 2**16].real.astype(float)
+        return np.asarray(some[np.isfinite(some)])
 
     @property
     def counts(self) -> bool:
         """Whether it looks like an index or a time."""
-        if self.values.ndim != 1:
+        steps = np.diff(self.present)
+        if self.unfit or self.values.ndim > 1 or (steps < 0).any():
             return False
-        return suspicions.is_rising(self.values) or self._is_named_counter
-
-    @property
-    def is_blank(self) -> bool:
-        """Whether it is empty, or starts below the rows of the sample."""
-        return not self.values.size and self.unfit in ("", "empty")
-
-    @property
-    def lacks_its_gains(self) -> bool:
-        return self.is_blank and bool(_GAINS.fullmatch(_bare(self.name)))
-
-    def is_left_over(self, others: list[Column]) -> bool:
-        """Whether the file shows that this, its only column of numbers, does not hold its gains.
-
-        That it rises does not show it, since gains may be sorted.
-        """
-        if self._is_named_gains:
-            return False
-        if any(each.lacks_its_gains for each in others):
-            return True
-        named, beside = self._is_named_counter, bool(others or self._names[1:])
-        if self.values.ndim == 1 and suspicions.is_even(self.values):
-            return named or beside
-        return bool(named and beside and _ONLY_A_COUNTER.match(self.name))
+        rises = np.count_nonzero(steps) >= 7 or (len(steps) > 1 and (steps == 1).all())
+        return bool(COUNTER.match(self.name) or (rises and not GAINS.search(self.name)))
 
     @property
     def title(self) -> str:
@@ -84,151 +52,116 @@ class Column(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """The columns that were taken, all their values, and what was passed over.
+    """`taken` has one pool of columns, or those of I and of Q. `notes` say what is left."""
 
-    Two columns are a real and an imaginary one, unless they are `pooled`.
-    """
-
+    taken: list[list[Column]]
     columns: list[Column]
-    parts: list[NDArray[Any]]
-    passed_over: list[str]
+    notes: list[str]
     noun: str = "column"
-    pooled: bool = False
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _listed(columns: list[Column]) -> list[str]:
+def listed(columns: list[Column]) -> str:
     """Each with the reason, if there is one, not to take it."""
-    reasons = (
-        each.unfit or ("an index or a time" if each.counts else "") for each in columns[:MAX_LISTED]
-    )
-    titles = [
-        f"{each.title} ({reason})" if reason else each.title
-        for each, reason in zip(columns, reasons, strict=False)
-    ]
-    return titles + [f"{len(columns) - MAX_LISTED} more"] * (len(columns) > MAX_LISTED)
+    reasons = ((each, each.unfit or "an index or a time" * each.counts) for each in columns)
+    titles = [f"{each.title} ({why})" if why else each.title for each, why in reasons]
+    more = [f"{len(titles) - MAX_LISTED} more"] * (len(titles) > MAX_LISTED)
+    return ", ".join(titles[:MAX_LISTED] + more)
 
 
-def passed_over(columns: list[Column], taken: list[Column], noun: str = "column") -> list[str]:
-    others = [each for each in columns if all(each is not one for one in taken)]
-    return [f"{noun}{'s' * (len(others) > 1)} {', '.join(_listed(others))}"] * bool(others)
-
-
-def _bare(name: str) -> str:
-    """A name without its unit. What follows a comma stays, since it may be a second name."""
-    return re.sub(r"\s*[(\[][^,]*(,[^(\[]*[)\]])?", "", name).strip().casefold()
-
-
-def _called(columns: list[Column], wanted: str) -> list[Column]:
-    """The closest matches. Where several are as close, those that can hold gains."""
-    found = (
-        [each for each in columns if wanted in (each.name, each.heading)]
-        or [each for each in columns if str(each.number) == wanted]
-        or [each for each in columns if each.name.casefold() == wanted.casefold()]
-        or [each for each in columns if each.name and _bare(each.name) == _bare(wanted)]
-        or [each for each in columns if wanted in each.heading.split()]
-    )
-    return [each for each in found if not each.unfit] or found
-
-
-def _pair(columns: list[Column], wanted: str) -> list[Column]:
-    """The real and the imaginary part, if `wanted` names two. Two without names are re,im."""
-    if wanted.count(",") != 1 or any(each.name == wanted for each in columns):
-        return []
-    if wanted == "re,im" and len(columns) == 2 and not any(each.name for each in columns):
-        return columns
-    real, imaginary = (_called(columns, name.strip()) for name in wanted.split(","))
-    return real + imaginary if len(real) == len(imaginary) == 1 else []
-
-
-def _warn_of_doubts(taken: Column, columns: list[Column], file: str) -> None:
-    blank = [each for each in columns if each.is_blank]
-    named = [each for each in blank if suspicions.names_gains(each.name)]
-    rising = [each for each in columns if each._is_named_gains and not each.unfit and each.counts]
-    hinted = blank or taken._names[1:] or taken._is_named_counter
-    if late := [each for each in blank if not each.unfit]:
-        warn(f"column {late[0].title} of {file} starts late, and is not read as the gains")
-    elif taken._is_named_gains:
-        return
-    elif named:
-        warn(f"column {named[0].title} of {file} is empty, so {taken.title} is read as the gains")
-    elif rising:
-        warn(
-            f"column {rising[0].title} of {file} only rises, so {taken.title} is read as the "
-            "gains; if they are sorted, name them with --law-column"
-        )
-    elif hinted and suspicions.is_ordered(taken.values):
-        warn(f"column {taken.title} only rises, as a time would, but is read as sorted gains")
-
-
-def _unasked(columns: list[Column], file: str) -> list[Column]:
-    """Those that may hold the gains. One that starts late does so only if it is named for them."""
-    early = [each for each in columns if not each.unfit and not each.is_blank]
-    others = [each for each in columns if each.unfit or each.is_blank]
-    late = [each for each in others if each.lacks_its_gains and not each.unfit]
-    found = early if len(early) == 1 else [each for each in early if not each.counts]
-    if len(found) > 1:  # a title may have been taken for the names, and those for units
-        below = [c._replace(name=c.heading.removeprefix(c.name).strip()) for c in found]
-        found = [c for c, b in zip(found, below, strict=True) if not (c.name and b.counts)] or found
-    if len(found) == 1 and found[0].is_left_over(others):
-        return late if found[0].counts or not late else found + late
-    if len(found) == 1:
-        _warn_of_doubts(found[0], columns, file)
-    return found or late
-
-
-def pooled(columns: list[Column], wanted: str | None, file: str) -> list[Column]:
-    """Those that "all" or a list with a range stands for, unless a column has that very name."""
-    if wanted is None or any(wanted in (each.name, each.heading) for each in columns):
-        return []
-    if wanted.strip().casefold() == "all":
-        found = [each for each in columns if not (each.unfit or each.counts)]
-        if columns and not found:
-            raise _refusal(columns, "no numbers that look like gains", file)
-        return found
-    if ":" not in wanted or not RANGES.fullmatch(wanted):
-        return []
-    ranges = [(int(ends[0]), int(ends[-1])) for ends in (r.split(":") for r in wanted.split(","))]
-    if not all(1 <= first <= last <= len(columns) for first, last in ranges):
-        raise ValueError(
-            f"a range in --law-column must rise within the 1:{len(columns)} that {file} has, "
-            f"unlike {show(wanted)}"
-        )
-    return [each for each in columns if any(a <= each.number <= b for a, b in ranges)]
-
-
-def check_varies(reading: Reading, columns: list[Column], file: str) -> None:
-    """For a column that was not asked for: one value throughout is a setting, and no fade."""
-    (taken,), (values,) = reading.columns, reading.parts
-    beside = any(each is not taken and not each.unfit for each in columns)
-    if beside and suspicions.is_constant(values) and not _GAINS.fullmatch(_bare(taken.name)):
-        problem = (
-            f"the one value {values.flat[0]:g} in {reading.noun} {taken.title}, which is no fade"
-        )
-        raise _refusal(columns, problem, file)
-
-
-def _refusal(columns: list[Column], problem: str, file: str) -> ValueError:
-    several = sum(not each.unfit for each in columns) > 1
-    ways = ". Real and imaginary parts are joined as in --law-column re,im, and all or 3:58 pools"
-    choices = ", ".join(_listed(columns)) + (f"{ways} columns" if several else "")
-    return ValueError(f"{file} has {problem}; give --law-column with one of: {choices}")
-
-
-def chosen(columns: list[Column], wanted: str | None, file: str) -> list[Column]:
-    """The `wanted` one or two by name or number, or else the only one that can hold gains."""
+def selected(columns: list[Column], wanted: str | None, file: str) -> list[list[Column]]:
+    """What `wanted` names, or else the only column that can hold gains."""
     if not columns:
         raise ValueError(f"{file} must hold gains, such as 0.83 or 0.2+1.1j, but has no numbers")
-    if wanted is None:
-        found = _unasked(columns, file)
-        problem = "several columns of numbers" if found else "no numbers that look like gains"
-    elif (pair := _pair(columns, wanted)) and pair[0] is not pair[1]:
-        return pair
-    else:
-        problem, found = f"no one column {show(wanted)}", _called(columns, wanted)
-    if len(found) == 1:
-        return found
-    raise _refusal(columns, problem, file)
+    try:
+        if wanted is None:
+            return [_only(columns)]
+        is_name = any(wanted in (each.name, each.heading) for each in columns)
+        if not is_name and wanted.strip().casefold() == "all":
+            return [_all(columns)]
+        if wanted == "re,im" and [each.name for each in columns] == ["", ""]:
+            return [columns[:1], columns[1:]]
+        items = [wanted] if is_name else [item.strip() for item in wanted.split(",")]
+        groups = [_named(columns, item) for item in items]
+    except LookupError as problem:
+        raise ValueError(
+            f"{file} has {problem}; give --law-column with one of: {listed(columns)}. Several are "
+            "pooled as in 3:58, 5:2:35 or 'amp*', and I and Q are joined as in re,im or 're*,im*'."
+        ) from None
+    is_pool = len(groups) != 2 or any((span := RANGE.fullmatch(i)) and not span[2] for i in items)
+    pool = {id(each): each for group in groups for each in group}
+    return [list(pool.values())] if is_pool or len(pool) < sum(map(len, groups)) else groups
+
+
+def _only(columns: list[Column]) -> list[Column]:
+    numbers = [each for each in columns if not each.unfit]
+    empty = [each for each in columns if each.unfit == "empty"]
+    found = [each for each in numbers if not each.counts]
+    if len(numbers) == 1 and not (
+        empty or COUNTER.match(numbers[0].name) or is_even(numbers[0].present)
+    ):
+        return numbers  # which may be sorted gains
+    if len(found) > 1:
+        raise LookupError("several columns of numbers")
+    if found and not GAINS.search(found[0].name):
+        is_setting = len(numbers) > 1 and len(np.unique(found[0].present)) == 1
+        found *= not (is_setting or any(GAINS.search(each.name) for each in empty))
+    if not found:
+        raise LookupError("no numbers that look like gains")
+    return found
+
+
+def _all(columns: list[Column]) -> list[Column]:
+    """A slow fade may rise throughout, so that alone drops a column only where the others jump."""
+    numbers = [each for each in columns if not each.unfit]
+    lines = (each.present for each in numbers if len(each.present) > 1)
+    jump = 2 * sum(np.var(np.diff(line)) > np.var(line) / 5 for line in lines) >= len(numbers)
+    found = [
+        each
+        for at, each in enumerate(numbers)
+        if not (
+            each.counts and (jump or COUNTER.match(each.name) or (not at and is_even(each.present)))
+        )
+    ]
+    if not found:
+        raise LookupError("no numbers that look like gains")
+    if found[0] is numbers[0] and found[0].counts and not found[0].name:
+        raise LookupError("a first column that may be a time or a slow fade")
+    families = [re.sub(r"[-+.\d]", "", each.name) for each in found]
+    if 1 < len(set(families)) < len(families):
+        raise LookupError("columns whose names show different quantities")
+    return found
+
+
+def _named(columns: list[Column], item: str) -> list[Column]:
+    """By a name, a number, a range or a pattern."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"\s*[(\[].*", "", name).casefold()
+
+    found = (
+        [each for each in columns if item in (each.name, each.heading)]
+        or [each for each in columns if str(each.number) == item]
+        or [each for each in columns if each.name.casefold() == item.casefold()]
+    )
+    if not found and (span := RANGE.fullmatch(item)):
+        first, step, last = (int(part or 1) for part in span.groups())
+        if not 1 <= first <= last <= len(columns):
+            raise LookupError(f"no columns {item}, since a range must rise within 1:{len(columns)}")
+        return columns[first - 1 : last : step]
+    if not found and re.search(r"[*?]", item):
+        pattern = item.casefold().replace("[", "[[]")
+        if found := [c for c in columns if fnmatch.fnmatchcase(c.name.casefold(), pattern)]:
+            return found
+    found = (
+        found
+        or [each for each in columns if each.name and bare(each.name) == bare(item)]
+        or [each for each in columns if item in each.heading.split()]
+    )
+    found = [each for each in found if not each.unfit] or found
+    if len(found) != 1:
+        raise LookupError(f"no one column {show(item)}")
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import show, warn
-from ..._laws import suspicions
 from ..._laws.law_table import Table
-from ..._laws.measurements import UNITS
+from ..._laws.measurements import UNITS, Cells
+from ..._laws.one_law import phases
 from ..._laws.tabulating import tabulated
 from ...results import files
 from . import array_files, text_table
-from .columns import Reading, counted
+from .columns import Column, Reading, counted, listed
 
 
 def law_from(
-    text: str, unit: str | None, column: str | None, say: Callable[[str], None] | None = None
+    text: str,
+    unit: str | None,
+    column: str | None,
+    say: Callable[[str], None] | None = None,
+    check: bool = True,
 ) -> Table:
     """`weibull_min:1.5` is scipy.stats.weibull_min(1.5). Anything else is a file's name.
 
@@ -39,9 +44,14 @@ def law_from(
             )
         reader = array_files if path.suffix.lower() in array_files.SUFFIXES else text_table
         reading = reader.read(path, column)
-        law = tabulated(gains := _gains(reading, unit, path.name), unit)
+        law = tabulated(gains := _gains(reading, path.name, check), unit, check)
+        if missing := sum(int(np.isnan(c.values).sum()) for c in itertools.chain(*reading.taken)):
+            warn(
+                f"left out {counted(missing, 'empty or missing cell')} of {path.name}, and read "
+                f"{np.sum(~np.isnan(gains.values))} gains"
+            )
         if say:
-            say(_summary(reading, gains, unit, path.name))
+            say(_summary(reading, gains.values, unit, path.name))
         return law
     if column is not None:
         raise ValueError(f"--law-column is for a file of gains, not for {family.name}")
@@ -57,62 +67,67 @@ def law_from(
 
 def _source(reading: Reading, file: str) -> str:
     """An array that a file holds alone has no name but the file's."""
-    titles = [each.title for each in reading.columns]
-    if reading.noun == "variable" and not reading.columns[0].name:
+    titles = [each.title for group in reading.taken for each in group]
+    if reading.noun == "variable" and not reading.taken[0][0].name:
         return file
-    if len(titles) == 1:
-        return f"{reading.noun} {titles[0]} of {file}"
     if len(titles) > 2:
         return f"{len(titles)} {reading.noun}s from {titles[0]} to {titles[-1]} of {file}"
-    return f"{reading.noun}s {titles[0]} and {titles[1]} of {file}"
+    return f"{reading.noun}{'s' * (len(titles) > 1)} {' and '.join(titles)} of {file}"
 
 
-def _gains(reading: Reading, unit: str | None, file: str) -> NDArray[Any]:
-    """The one part, the pool of all, or the two as complex numbers."""
-    for column, part in zip(reading.columns, reading.parts, strict=True):
-        if not part.size:
-            source = _source(
-                reading._replace(columns=[column]) if reading.pooled else reading, file
+def _side_by_side(group: list[Column]) -> NDArray[Any]:
+    if len(group) == 1:
+        return group[0].values
+    is_complex = any(np.iscomplexobj(each.values) for each in group)
+    shape = max(each.values.size for each in group), len(group)
+    table = np.full(shape, np.nan, complex if is_complex else float)
+    for column, each in zip(table.T, group, strict=True):
+        column[: each.values.size] = each.values.ravel()
+    return table
+
+
+def _gains(reading: Reading, file: str, check: bool) -> Cells:
+    """The one pool, or the two as complex numbers."""
+    for each in itertools.chain(*reading.taken):
+        if each.fault or not each.values.size:
+            where = f"{reading.noun} {each.title} of {file}"
+            raise ValueError(
+                each.fault or f"there are no gains in {where} ({each.unfit or 'empty'})"
             )
-            why = max(each.unfit for each in reading.columns) or "empty"
-            raise ValueError(f"there are no gains in {source} ({why})")
-        suspicions.check_heading(column.heading, unit, part)
-    if len(reading.parts) == 1:
-        return reading.parts[0]
-    if reading.pooled:
-        return _pool(reading)
-    real, imaginary = reading.parts
-    if real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):
-        raise ValueError(
-            f"{_source(reading, file)} must be real and of one shape to be joined, but are "
-            f"{real.dtype} {real.shape} and {imaginary.dtype} {imaginary.shape}"
-        )
-    suspicions.warn_of_a_phase([real, imaginary], "the two are joined as I and Q")
-    gains = real.astype(complex)
-    gains.imag = imaginary
-    return gains
-
-
-def _pool(reading: Reading) -> NDArray[Any]:
-    titles = [each.title for each in reading.columns]
-    constant = [suspicions.is_constant(part) for part in reading.parts]
-    suspicions.warn_of_constants(constant, f"{reading.noun}s", titles)
-    if rising := [each.title for each in reading.columns if each.counts]:
-        warn(f"{reading.noun} {rising[0]} looks like an index or a time, yet is pooled as gains")
-    if len(reading.parts) == 2 and not any(map(np.iscomplexobj, reading.parts)):
-        suspicions.warn_of_a_phase(reading.parts, "both are pooled as gains")
-    return np.concatenate([part.ravel() for part in reading.parts])
+    gains, *rest = map(_side_by_side, reading.taken)
+    for imaginary in rest:
+        real, source = gains, _source(reading, file)
+        if real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):
+            raise ValueError(
+                f"{source} must be real and of one shape to be joined, but are "
+                f"{real.dtype} {real.shape} and {imaginary.dtype} {imaginary.shape}"
+            )
+        parts = np.array([real.ravel()[:4096], imaginary.ravel()[:4096]], float)
+        signed = (parts < 0).any(1)
+        if check and real.size > 20 and not signed.all() and (phases(parts) or not signed.any()):
+            raise ValueError(
+                f"{source} are no I and Q, since they are never negative or one is a phase. Pool "
+                "amplitudes by a range or by one pattern, or give --no-check."
+            )
+        gains = real + 1j * imaginary
+    if np.isnan(gains).all():
+        raise ValueError(f"there are no gains in {_source(reading, file)} (empty)")
+    group = reading.taken[0]
+    return Cells(gains, [c.heading for c in group], [c.title for c in group] * (len(group) > 1))
 
 
 def _summary(reading: Reading, gains: NDArray[Any], unit: str | None, file: str) -> str:
     """The figures are in the file's own unit, so that its owner can check them."""
     is_complex = np.iscomplexobj(gains)
-    values = np.abs(gains) if is_complex else gains.astype(float)
+    values = (np.abs(gains) if is_complex else gains.astype(float))[~np.isnan(gains)]
     low, high, median = values.min(), values.max(), np.median(values, overwrite_input=True)
     kind = "magnitudes of complex amplitudes" if is_complex else UNITS[unit or "amplitude"]
     pooled = f" in shape {gains.shape}" if gains.squeeze().ndim > 1 else ""
+    taken = {id(each) for group in reading.taken for each in group}
+    others = [each for each in reading.columns if id(each) not in taken]
+    left = [f"{reading.noun}{'s' * (len(others) > 1)} {listed(others)}"] * bool(others)
     return (
-        f"read {counted(gains.size, 'gain')}{pooled} from {_source(reading, file)}, as {kind}: "
+        f"read {counted(values.size, 'gain')}{pooled} from {_source(reading, file)}, as {kind}: "
         f"median {median:.4g}, from {low:.4g} to {high:.4g}; "
-        f"passed over {'; '.join(reading.passed_over) or 'nothing'}"
+        f"passed over {'; '.join(reading.notes + left) or 'nothing'}"
     )

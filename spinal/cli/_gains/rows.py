@@ -1,181 +1,85 @@
-"""From a text file to rows of cells: encodings, quotes, comments and the separator."""
+"""From the text of a file to rows of cells: quotes, comments and the separator."""
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import csv
-import itertools
 import re
-import statistics
-import unicodedata
-from collections import deque
-from collections.abc import Iterator
-from pathlib import Path
 
-import numpy as np
+from .cells import kind, number
 
-from ..._checks import show, warn
-from .cells import MISSING, form, is_number, number
+SEPARATORS = ("\t", ";", "|", ",", " ")  # the first that divides most rows is taken
+SAMPLE = 1000  # lines
 
-SEPARATORS = ("\t", ";", "|", ",", " ")  # the first that divides the rows evenly is taken
-SAMPLE = 2000  # lines from the top of a file, and at least as many from all over the rest
-MAX_BREAKS = 100  # within one row's quotes; a quote that stays open longer is a stray one
-
-Line = tuple[int, str]  # with its number
-
-_HASH = re.compile(r"#(?!N/A|[A-Z][A-Z/\d]*[!?])")  # but not a spreadsheet's error
-_COMMENT = re.compile(rf"\s*(%|{_HASH.pattern})")
-_OPEN_QUOTE = re.compile(r'(?<![^,;|\s])"[^"]*(""[^"]*)*$')
-_DITTO = re.compile(r'[,;|\s]"([,;|\s]|$)')  # a cell that is one quote: "as above"
+_HASH = r"#(?!N/A|[A-Z][A-Z/\d]*[!?])"  # but not a spreadsheet's error
+COMMENT = re.compile(rf"\s*(%|```|{_HASH})")
+_REMARK = re.compile(rf'(?:(?<=[\d"])\s+{_HASH}|\s#(?= \D|$))[^"]*$')  # but not AP #2
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.][\d.,]*(?:[eE][+-]?\d+)?[ij]\b)")
 # A word keeps its unit, as in "level (dBm)". A number in brackets, as Python prints it, is no unit.
-_WORD = re.compile(r'"(?:[^"]|"")*"|\S+(?: (?:\((?![-+\u2212]?\.?\d)[^)]+\)|\[[^]]*]|dBm?\b))?')
+_WORD = re.compile(r'"(?:[^"]|"")*"|\S+(?: (?:\((?![-+]?\.?\d)[^)]+\)|\[[^]]*]|dBm?\b))?')
 
 
-def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
-
-
-def lines(path: Path) -> Iterator[Line]:
-    """The lines of a file. Those that a quoted line break parts come as one."""
-    with open(path, "rb") as file:
-        head = file.read(4)
-    encoding = "utf-8-sig"
-    if head in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
-        encoding = "utf-32"
-    elif head[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        encoding = "utf-16"
-    with open(path, encoding=encoding, errors="replace") as text:
-        ahead: deque[str] = deque()
-        at = 0
-        while line := ahead.popleft() if ahead else text.readline():
-            at, breaks = at + 1, 0
-            if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not is_comment(line):
-                ahead.extend(itertools.islice(text, MAX_BREAKS - len(ahead)))
-                breaks = _quoted_breaks([line, *ahead])
-                line = "".join([line, *(ahead.popleft() for _ in range(breaks))])
-                line = line.rstrip("\n").replace("\n", " ")
-            if not line.isascii():
-                line = unicodedata.normalize("NFKC", line.replace("²", "^2"))
-            yield at, line.rstrip("\n\x1a")
-            at += breaks
-
-
-def _quoted_breaks(following: list[str]) -> int:
-    """The line breaks within the first row, if it is well quoted under some separator."""
-    bare = [re.sub(r'" +#[^"]*$', '"', line) for line in following]
-    # A space comes before many a stray quote, so it counts only if nothing else parts cells.
-    parted = re.search("[,;|\t]", re.sub(r'"[^"]*("|$)|#.*', "", "".join(bare)))
-    for separator in SEPARATORS[:-1] if parted else SEPARATORS:
-        reader = csv.reader(bare, delimiter=separator, skipinitialspace=True, strict=True)
-        with contextlib.suppress(csv.Error):
-            next(reader)
-            ends = bare[0], bare[reader.line_num - 1]
-            if reader.line_num > 1 and not all(map(_DITTO.search, ends)):
-                return reader.line_num - 1
-    return 0
-
-
-def sample(path: Path) -> list[Line]:
-    """The first lines, and others at even steps down to the end."""
-    source = lines(path)
-    top, rest, step = list(itertools.islice(source, SAMPLE)), [], 1
-    if any("\0" in line for _, line in top):
-        raise ValueError(f"{path.name} is not text; save the gains as .csv, .npy or .mat")
-    while line := next(itertools.islice(source, step - 1, None), None):
-        rest.append(line)
-        if len(rest) == 2 * SAMPLE:
-            rest, step = rest[1::2], 2 * step
-    return top + rest
+def lines(text: str, separator: str) -> list[str]:
+    """A line break in quotes moves to the end of its row, so that later lines keep their places."""
+    edge = f"[^{separator}\n]"
+    quoted = rf'(?<!{edge})"(?={edge})(?:[^"]|""){{0,2000}}"(?!{edge})'
+    text = re.sub(quoted, lambda found: found[0].replace("\n", "\0"), text) if '"' in text else text
+    text = re.sub(r"\0.*", lambda end: end[0].replace("\0", " ") + "\n" * end[0].count("\0"), text)
+    return text.split("\n")
 
 
 def split(line: str, separator: str) -> list[str]:
-    """An empty `separator` stands for a single column."""
+    """A line's cells, or none if it is blank or a comment. No `separator` means one column."""
+    if COMMENT.match(line):
+        return []
+    line = _REMARK.sub("", line) if "#" in line else line
     if separator == " ":
         cells = _WORD.findall(_SPACED_COMPLEX.sub(r"\1", line))
-    elif not separator:
-        cells = [line.strip().rstrip(",;\t ")]
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:  # a cell too long for a number
-            cells = [line]
     else:
-        cells = line.split(separator)
-    return [cell.strip().strip("\"'").strip() for cell in cells]
+        cells = line.split(separator) if separator else [line.rstrip(",;\t ")]
+        with contextlib.suppress(csv.Error):
+            if separator and '"' in line:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    cells = [cell.strip(" \t\"'") for cell in cells]
+    return cells if any(cells) else []
 
 
-def row(line: str, separator: str, width: int = 0) -> list[str]:
-    """A line's cells, without a comment at its end. A blank line or a comment has none.
-
-    A # outside quotes is part of a cell, as in AP #2, if the row needs that to have its `width`.
-    Until the width is known, it starts a comment after a number, or before a space and a word.
-    """
-    if not line.strip() or is_comment(line):
-        return []
-    cells = split(line, separator)
-    for found in itertools.islice(_HASH.finditer(line), 20) if "#" in line else ():
-        before, after = line[: found.start()], line[found.end() :]
-        if not (before.count('"') % 2 and '"' in after):
-            kept, worded = split(before, separator), re.match(r" \D|$", after)
-            if width:
-                ends = len(kept) >= width or len(cells) < width or any(cells[width:])
-            else:
-                ends = separator in " " or is_number(kept[-1]) or bool(worded)
-            if ends:
-                return kept
-    return cells
+def later_rows(text: list[str], separator: str) -> list[list[str]]:
+    """Some rows with digits, from the half of a file that is past its titles."""
+    some = [line for line in text[:: 1 + len(text) // SAMPLE] if re.search(r"\d", line)]
+    found = [row for line in some if (row := split(line, separator))]
+    return found[len(found) // 2 :]
 
 
-def separator_of(some: list[Line], file: str, several: bool) -> str:
+def separator_of(text: str, file: str, several: bool) -> str:
     """`several` says that the user takes the file to have more than one column."""
-    some = [(at, line) for at, line in some if line.strip() and not is_comment(line)]
-    later = [line for _, line in some[len(some) // 2 :] if re.search(r"\d", line)]
-    for separator in SEPARATORS:
-        rows = [row(line, separator) for line in later]
-        if 2 * sum(len(cells) > 1 and any(map(is_number, cells)) for cells in rows) > len(rows):
-            whole = separator == "," and _has_decimal_commas(some, file, several)
-            return "" if whole else separator
+    for separator in filter(text.__contains__, SEPARATORS):
+        rows = later_rows(some := lines(text, separator), separator)
+        if 2 * sum(len(row) > 1 and "number" in map(kind, row) for row in rows) > len(rows):
+            return (
+                "" if separator == "," and _has_decimal_commas(some, file, several) else separator
+            )
     return ""
 
 
-def width_of(some: list[Line], separator: str) -> int:
-    """The usual number of cells. Rows without a # tell best, unless they are only titles."""
-    found = [(line, row(line, separator)) for _, line in some[::-1]]
-    widths = [(len(cells), "#" in line) for line, cells in found if any(map(is_number, cells))]
-    plain = [width for width, has_hash in widths if not has_hash]
-    if all(has_hash for _, has_hash in widths[: len(widths) // 2 + 1]):
-        plain = [width for width, _ in widths]
-    return statistics.mode(plain or [1])
-
-
-def _has_decimal_commas(some: list[Line], file: str, several: bool) -> bool:
+def _has_decimal_commas(text: list[str], file: str, several: bool) -> bool:
     """Lines such as 1,25 are one number or two."""
-    some = [(at, _HASH.split(line)[0]) for at, line in some]
-    rows = [(at, line.strip()) for at, line in some if re.match(r"\s*\(?[-+\u2212]?\d", line)]
-    # A title may start with a number too.
-    rows = list(itertools.dropwhile(lambda row: not ("," in row[1] or is_number(row[1])), rows))
-    if not rows or not all(number(text, ",") is not None and "." not in text for _, text in rows):
+    later = [",".join(row) for row in later_rows(text, ",")]
+    if any('"' in line for line in text[-9:]) or not all(
+        line[-1] != "," and "." not in line and number(line, ",") is not None for line in later
+    ):
         return False
-    if 2 * len(rows) < sum(at >= rows[0][0] and "1" in form(line) for at, line in some):
-        return False  # they are titles, above rows that start with text
     # Decimals show in one line of ten, as 1,05 or 2. A rare such line may be a broken row.
-    signs = sum(bool(re.search(r",0\d|^[^,]*$|[ij]\)?$", text)) for _, text in rows)
-    if signs > len(rows) / 50:
+    if sum(bool(re.search(r",0\d|^[^,]*$|[ij]\)?$", line)) for line in later) > 1 + len(later) / 50:
         return True
-    whole = [float(re.sub(r"\D", "", text.partition(",")[0])[:300]) for _, text in rows[:1000]]
-    counts = len(whole) > 1 and bool((np.diff(whole) == 1).all())
-    above = [line for at, line in some if at < rows[0][0] and not MISSING.fullmatch(line)]
-    # A line with no comma may be a title, which says less than a long run of row numbers does.
-    if above and ("," in above[-1] or not counts or len(whole) < 8):
-        return "," not in above[-1]
-    if several:
+    first = next((at for at, line in enumerate(text) if re.match(r"\s*[-+]?\d+,\d", line)), 0)
+    above = [line for line in text[:first] if line.strip() and kind(line.strip()) == "text"]
+    if several or (above and re.search(r",\s*\S", above[-1])):
         return False
-    at, text = rows[0]
-    doubt = f"line {at} of {file}, {show(text)}, may be one number or two"
-    if counts:
-        raise ValueError(f"{doubt}; give --law-column 2, or put a header on the file")
-    if not signs:
-        warn(f"{doubt}; it is read with a decimal comma, unless you give --law-column 2")
-    return True
+    whole = [line.partition(",")[0] for line in later]
+    if len(set(whole)) < len(whole) and above:
+        return True  # there is one name, and the first numbers are no index
+    raise ValueError(
+        f"line {first + 1} of {file}, {text[first]!r:.60}, may be one number or two; give "
+        "--law-column 2, or put a header on the file"
+    )
