@@ -139,7 +139,7 @@ def drawing(s: Setting) -> Job:
     from spinal._runtime import core
     from spinal.code import plan
 
-    source = Source(plan=plan(PAPER, 24), law=RAYLEIGH.core_law, noise=7.39, stream=(1, 2, 3, 4))
+    source = Source(plan=plan(PAPER, 24), law=RAYLEIGH._core_law, noise=7.39, stream=(1, 2, 3, 4))
     frames = s.sized(5e6)
     return Job(
         lambda: core.replay(source, 0, frames, keep=False),

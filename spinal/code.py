@@ -175,7 +175,7 @@ class SpinalCode:
         return self._one_pass[index % self.symbols_per_pass]
 
     @property
-    def settled_schedule(self) -> Schedule:
+    def _settled_schedule(self) -> Schedule:
         """`schedule`, or for a user's own a record of what it gave when the code was made."""
         schedule: Schedule = vars(self).get("_settled", self.schedule)
         return schedule
@@ -191,13 +191,13 @@ class SpinalCode:
         """
         code = object.__new__(type(self))
         kept = {
-            name: value for name, value in vars(self).items() if name not in ("facts", "_identity")
+            name: value for name, value in vars(self).items() if name not in ("_facts", "_identity")
         }
         _checks.assign(code, **kept | {"key": _checks.integer("key", key, 0, 2**64 - 1)})
         return code
 
     @functools.cached_property
-    def facts(self) -> dict[str, str]:
+    def _facts(self) -> dict[str, str]:
         """A few words on each parameter, which tell this code from any other."""
         points = self.constellation
         if not isinstance(points, str):
@@ -206,12 +206,12 @@ class SpinalCode:
             "k": f"k={sizes_in_words(self.k)}",
             "hash": f"{self.hash} hash",
             "constellation": f"{points} points",
-            "schedule": self.settled_schedule.label,
+            "schedule": self._settled_schedule.label,
         }
 
     @functools.cached_property
     def _one_pass(self) -> NDArray[np.int64]:
-        return np.concatenate(self.settled_schedule.subpasses(self.segments))
+        return np.concatenate(self._settled_schedule.subpasses(self.segments))
 
     @functools.cached_property
     def _keyless(self) -> SpinalCode:
@@ -221,7 +221,7 @@ class SpinalCode:
     def _identity(self) -> tuple[object, ...]:
         # Python takes 1 and 1 + 0j for equal, but they make different codes.
         values = [getattr(self, field.name) for field in fields(self) if field.name != "schedule"]
-        return (*values, self.settled_schedule, self.is_complex)
+        return (*values, self._settled_schedule, self.is_complex)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SpinalCode) and self._identity == other._identity
@@ -231,7 +231,7 @@ class SpinalCode:
 
     def __getstate__(self) -> dict[str, object]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return state | {"_settled": self.settled_schedule}
+        return state | {"_settled": self._settled_schedule}
 
 
 def _checked_sizes(n: int, k: Any) -> int | tuple[int, ...]:

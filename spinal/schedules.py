@@ -1,6 +1,6 @@
 """Schedules: which segment each transmitted symbol comes from.
 
-A schedule describes one pass, which then repeats for ever.
+A schedule describes one pass, which then repeats endlessly.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ GOLDEN = 0x9E3779B9  # 2^32 over the golden ratio
 class Schedule(Extensible, ABC):
     """The base of all schedules, which say from which segment each transmitted symbol comes.
 
-    A schedule describes one pass, which repeats for ever. Your own needs only `subpasses`. A code
+    A schedule describes one pass, which repeats endlessly. Your own needs only `subpasses`. A code
     asks it once, when the code is made.
 
     Example:

@@ -31,6 +31,9 @@ class Wrapper(spinal.Decoder):
 
     max_candidates = property(lambda self: self.inner.max_candidates)
 
+    def for_code(self, code):
+        return Wrapper(self.inner.for_code(code))
+
     def decode(self, y, h=None, sigma=None, crossover=None):
         return self.inner.decode(y, h, sigma=sigma, crossover=crossover)
 
@@ -151,7 +154,7 @@ class Drawn:
             "true rate": lambda: spinal.ensemble_fer(*link, passes, frames=64, rng=1, **level).fer,
             "bound": lambda: spinal.UpperBound(*link, passes)(**level),
         }
-        if not self.channel.beyond_theory:
+        if not self.channel._beyond_theory:
             limits = spinal.Limits(*link, passes)
             questions["gallager"] = lambda: spinal.GallagerBound(*link, passes)(**level)
             for name in "capacity", "normal", "outage", "rcu":

@@ -73,7 +73,7 @@ for number, options in enumerate(
         show(simulate(**link, passes=9, frames=1003))
         show(simulate(**link, passes=2, frames=21, count_nodes=True))
         show(simulate(**link, passes=3, frames=99, decoder=BeamDecoder(code, 3, 2)))
-        show(simulate_rateless(**link, frames=21, decoder=BeamDecoder(code, 21)))
+        show(simulate_rateless(**link, frames=21, decoder=BeamDecoder(code, 21), genie=True))
         show(ensemble_fer(**link, passes=2, frames=70))
         narrow = AdaptiveDecoder(code, 0.1, 5)
         show(simulate(**link, passes=2, frames=45, decoder=narrow, bit_errors=True))
@@ -157,6 +157,6 @@ digest.update(
     repr(core.describe(source)["constants"]).encode() + core.sent_costs(source, 3, 20).tobytes()
 )
 print(receiver.decode().data, digest.hexdigest())
-# The codebook's maker is bound on import, and a crew starts only for work that lasts.
+# Two are bound on import, and a crew starts only for work that lasts.
 described = {"build_info", "compiler", "instruction_sets", "openmp_cores"}
-print("not called:", sorted(uncalled - described - {"codebook", "crew"}))
+print("not called:", sorted(uncalled - described - {"codebook", "crew", "forget_team"}))

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 import spinal
-from spinal.channels import FadingChannel
 
 
 @dataclass(frozen=True)
@@ -76,20 +75,10 @@ def reference_link(case):
     return code, channel, case.get("snr_db", 0)
 
 
-@dataclass(frozen=True)
-class Steps(FadingChannel):
+class Steps(spinal.Fading):
     """A law with a few atoms, one of them at zero."""
 
-    coherence: int = 1
-    omega = 1.0
-    label = "steps"
     POWER, CHANCE = np.array([0, 0.2, 1.6]), np.array([0.025, 0.4, 0.575])
 
-    def _unit_power(self, rng, shape):
-        return rng.choice(self.POWER, shape, p=self.CHANCE)
-
-    def _log_mgf(self, z):
-        return np.log(np.exp(-z[..., None] * self.POWER) @ self.CHANCE)
-
-    def power_nodes(self):
-        return self.POWER, self.CHANCE
+    def __init__(self, coherence=1):
+        super().__init__(np.repeat(self.POWER, [1, 16, 23]), 1, coherence, unit="power")

@@ -4,7 +4,6 @@ python tests/released.py tests/data/release_0.4.0.json
 """
 
 import base64
-import inspect
 import json
 import pickle
 import sys
@@ -48,6 +47,10 @@ class Narrow(spinal.Decoder):
 
     def decode(self, y, h=None):
         return self._beam.decode(y, h)
+
+
+if spinal.__version__ > "0.5.0":  # which copied such a decoder by itself
+    Narrow.for_code = lambda self, code: Narrow(code, self.width)
 
 
 class Asked(Narrow):
@@ -199,10 +202,6 @@ def runs():
     }
 
 
-def members(value):
-    return sorted(name for name in dir(value) if name[0] != "_") if inspect.isclass(value) else []
-
-
 def record(folder):
     results = {}
     for name, run in runs().items():
@@ -214,9 +213,7 @@ def record(folder):
             "pickle": base64.b64encode(pickle.dumps(result)).decode(),
             "checkpoint": json.loads(path.read_text()),
         }
-    values = {name: getattr(spinal, name) for name in spinal.__all__ if name[0] != "_"}
-    names = {name: [value.__module__, *members(value)] for name, value in values.items()}
-    return {"version": spinal.__version__, "names": names, "results": results}
+    return {"version": spinal.__version__, "results": results}
 
 
 if __name__ == "__main__":

@@ -161,7 +161,8 @@ def simulate_link(*args, **options):
 def assert_holds(new, old):
     """A file that is saved again has every value of the old one."""
     if isinstance(old, dict):
-        for key in old.keys() - {"version", "written_by"}:
+        moved = {"(state)", "(fingerprint)", "(fades)"}  # what told a user's objects apart
+        for key in old.keys() - {"version", "written_by", *moved}:
             assert_holds(new[key], old[key])
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):

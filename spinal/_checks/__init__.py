@@ -16,7 +16,6 @@ from .arrays import (
 )
 from .members import cached_property
 from .messages import (
-    IdentityWarning,
     InputWarning,
     LikelihoodWarning,
     ScheduleWarning,
@@ -29,7 +28,6 @@ from .scalars import assign, choice, exactly_one, flag, generator, instance, int
 __all__ = [
     "Bits",
     "Floats",
-    "IdentityWarning",
     "InputWarning",
     "LikelihoodWarning",
     "ScheduleWarning",

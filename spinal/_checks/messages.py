@@ -5,7 +5,6 @@ from __future__ import annotations
 import reprlib
 import sys
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ def show(value: object) -> str:
 
 
 class SpinalWarning(UserWarning):
-    """The base of all the library's warnings. One call gives each of them only once.
+    """The base of all the library's warnings. The answer beside one is right.
 
     Example:
         >>> import warnings
@@ -30,15 +29,9 @@ class SpinalWarning(UserWarning):
         32
     """
 
-    _is_one_matter = False  # whether two with different figures say the same
-
 
 class ScheduleWarning(SpinalWarning):
     """A schedule of symbols or of attempts loses rate or frames."""
-
-
-class IdentityWarning(SpinalWarning):
-    """A decoder or a channel may not be the one that it is taken for, in a copy or a file."""
 
 
 class InputWarning(SpinalWarning):
@@ -46,19 +39,12 @@ class InputWarning(SpinalWarning):
 
 
 class LikelihoodWarning(SpinalWarning):
-    """A likelihood does not fit its channel, or plain frames cannot tell the error rate."""
+    """A likelihood does not fit its channel."""
 
 
 def warn(message: str, category: type[SpinalWarning] = SpinalWarning) -> None:
     """Warn at the caller's own line, however deep in the library the cause was found."""
-    frames: list[Any] = [sys._getframe()]
-    while frames[-1].f_back:
-        frames.append(frames[-1].f_back)
-    ours = [frame.f_globals.get("__name__", "").split(".")[0] == "spinal" for frame in frames]
-    # The outermost call keeps what has been said, and so forgets it as it returns.
-    call = frames[len(ours) - 1 - ours[::-1].index(True)]
-    said = call.f_locals.setdefault("(warnings)", set())
-    matter = category if category._is_one_matter else message, *warnings.filters
-    if matter not in said:
-        warnings.warn(message, category, stacklevel=[*ours[:-1], False].index(False) + 1)
-        said.add(matter)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "spinal":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,13 +1,12 @@
 """Users' own channels, decoders and schedules. docs/extending.md states the rules.
 
 - `overrides` notices which methods a user wrote, and `calling` runs them.
-- `snapshots` reads what an object holds.
 - `description` and `identity` say what a result keeps of it, and compare two.
 """
 
 from .calling import blamed, called, in_turn, is_thread_safe, owned, transmitted
-from .description import Description, Saved, describe
-from .overrides import Extensible, accepts, overridden
+from .description import Description, Saved, describe, identify
+from .overrides import Extensible, accepts, detached, overridden
 
 __all__ = [
     "Description",
@@ -17,6 +16,8 @@ __all__ = [
     "blamed",
     "called",
     "describe",
+    "detached",
+    "identify",
     "in_turn",
     "is_thread_safe",
     "overridden",

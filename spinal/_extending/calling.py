@@ -72,7 +72,7 @@ def in_turn(value: Any, method: str, call: Callable[[], T]) -> T:
 
 def called(value: Any, method: str, *args: Any, **options: Any) -> Any:
     """The answer of a method that may be a user's. It must be free to overwrite `args`."""
-    if not value.is_users:
+    if not value._is_users:
         with _checks.rows_are_frames():
             return getattr(value, method)(*args, **options)
     return in_turn(value, method, lambda: owned(getattr(value, method)(*args, **options)))

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 import hashlib
 import inspect
 import json
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .identity import State, is_within, state_of
-from .overrides import attributes, ours, overridden
+from .identity import Probe, declared_state, differing
+from .overrides import ours, overridden, state_of
 
 MAX_DEPTH = 6  # of lists within lists that a description follows
 MAX_LISTED = 64  # items or characters that it spells out; of more it keeps a digest
@@ -31,63 +29,43 @@ class Description:
     name: str
     label: str
     parameters: Mapping[str, Any] = dataclasses.field(compare=False)
-    fingerprint: State | None = dataclasses.field(default=None, compare=False)  # of release 0.3.0
-    state: State | None = dataclasses.field(default=None, compare=False)
-    fades: Mapping[str, float] | None = dataclasses.field(default=None, compare=False)  # on a link
+    state: Mapping[str, str] | None = dataclasses.field(default=None, compare=False)  # if declared
+    probe: Probe | None = dataclasses.field(default=None, compare=False)
+    fade_length: int | None = dataclasses.field(default=None, compare=False)  # measured on a link
 
-    def compared(self, other: Description) -> tuple[list[str], list[str]]:
-        """How the two objects are known to differ, and why they may differ all the same."""
-        (ours, kind), (theirs, other_kind) = self._recorded, other._recorded
-        a, b = self.parameters, other.parameters
-        common = [] if kind == other_kind == "declared" else [name for name in a if name in b]
-        known = [
-            f"{name:.100} is {_checks.show(a[name])} against {_checks.show(b[name])}"
-            for name in common
-            if a[name] != b[name]
-        ]
-        doubts, written = [], [*ours["written"], *theirs["written"]]
-        for name in (a := ours["parts"]) | (b := theirs["parts"]):
-            is_text = name.endswith("()") and not name.endswith("checkpoint_state()")
-            if None in (a.get(name, ""), b.get(name, "")):
-                doubts.append(f"{name} cannot be read")
-            elif a.get(name) == b.get(name):
-                continue
-            elif kind != other_kind:
-                top = re.split(r"[.[]", name)[0]
-                if top and not (is_text or is_within(name, [*written, *common])):
-                    doubts.append(f"{top} was recorded in another way, and cannot be compared")
-            elif is_text:
-                doubts += [f"{name} has been edited"] * (name in a and name in b)
-            elif is_within(name, written):
-                doubts.append(f"{name} differs, but its own methods write to it")
-            else:
-                known.append(f"{name} has other content")
-        return [f"{self.name}.{each}" for each in known], [
-            f"{self.name}.{each}" for each in dict.fromkeys(doubts)
+    def differences(self, other: Description) -> list[str]:
+        """By all that both have."""
+        if self.state and other.state:
+            a, b = self.state, other.state
+            return [f"{self.name}.{name} has other content" for name in a if a[name] != b.get(name)]
+        ours, theirs = self.parameters, other.parameters
+        return [
+            f"{self.name}.{name:.100} is {_checks.show(value)} against {_checks.show(theirs[name])}"
+            for name, value in ours.items()
+            if theirs.get(name, value) != value
+        ] or [
+            f"{self.name} gives another {name} for the same input and seed"
+            for name in differing(self.probe or {}, other.probe or {})[:1]
         ]
 
-    @property
-    def _recorded(self) -> tuple[State, str]:
-        """The state, and the way in which it was taken. Only those of one way can be compared."""
-        if self.state:
-            return self.state, "declared" if self.state["declared"] else "default"
-        content = self.fingerprint["content"] if self.fingerprint else {}
-        parts = {name: each for name, each in content.items() if each}
-        written = [name for name in content if name not in parts]
-        return {"parts": parts, "written": written}, "0.3.0" if self.fingerprint else "none"
 
-
-def describe(
-    value: Any, skipped: tuple[str, ...] = (), use: Callable[[Any], object] | None = None
-) -> Description:
-    """Given a way to `use` such an object, the description includes its state."""
+def describe(value: Any, skipped: tuple[str, ...] = ()) -> Description:
     parameters = {}
     for name, item in _parameters(value).items():
         if name not in (*skipped, "thread_safe"):  # which, like `threads`, changes no count
             with contextlib.suppress(TypeError):
-                parameters[name] = _plain(item, MAX_DEPTH)
-    label = " ".join(_label(value, parameters).split())
-    return Description(type(value).__name__, label, parameters, state=use and state_of(value, use))
+                parameters[name] = plain(item)
+    return Description(
+        type(value).__name__, " ".join(_label(value, parameters).split()), parameters
+    )
+
+
+def identify(value: Any, probe: Callable[[], Probe], skipped: tuple[str, ...] = ()) -> Description:
+    """With the object's `checkpoint_state` if it has one, and otherwise with its probe."""
+    found = describe(value, skipped)
+    if overridden(value, "checkpoint_state"):
+        return dataclasses.replace(found, state=declared_state(value))
+    return dataclasses.replace(found, probe=probe())
 
 
 def _label(value: Any, parameters: dict[str, Any]) -> str:
@@ -120,18 +98,15 @@ def _parameters(value: Any) -> dict[str, Any]:
         if dataclasses.is_dataclass(value)
         else []
     )
-    for name in [*names, *attributes(value)]:
-        cached = isinstance(getattr(type(value), name, None), functools.cached_property)
-        if not (cached or name.startswith("_") or name == "made_with"):
-            found[name] = getattr(value, name, None)
-    return found
+    public = (name for name in (*names, *state_of(value)) if not name.startswith("_"))
+    return found | {name: getattr(value, name, None) for name in public}
 
 
 def _digest(content: bytes) -> str:
     return "sha256:" + hashlib.sha256(content).hexdigest()[:16]
 
 
-def _plain(value: Any, depth: int) -> Any:
+def plain(value: Any, depth: int = MAX_DEPTH) -> Any:
     """A short JSON value for numbers, text, arrays, and lists or dicts of them. Else TypeError."""
     value = value.item() if isinstance(value, np.generic) else value
     if value is None or isinstance(value, bool):
@@ -149,14 +124,14 @@ def _plain(value: Any, depth: int) -> Any:
     if type(value) is np.ndarray and not value.dtype.hasobject:
         if value.size > MAX_LISTED:
             return _digest(f"{value.shape}{value.dtype}".encode() + value.tobytes())
-        return _plain(value.tolist(), depth)
+        return plain(value.tolist(), depth)
     if depth and type(value) is dict and all(isinstance(key, str | int) for key in value):
-        plain: Any = {str(key): _plain(item, depth - 1) for key, item in value.items()}
+        items: Any = {str(key): plain(item, depth - 1) for key, item in value.items()}
     elif depth and type(value) in (list, tuple):
-        plain = [_plain(item, depth - 1) for item in value]
+        items = [plain(item, depth - 1) for item in value]
     else:
         raise TypeError
-    return _digest(json.dumps(plain).encode()) if len(plain) > MAX_LISTED else plain
+    return _digest(json.dumps(items).encode()) if len(items) > MAX_LISTED else items
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,16 +149,16 @@ class Saved:
 
     def __eq__(self, other: Any) -> bool:
         """It equals the object that it stands for."""
-        if not hasattr(other, "stand_in"):
+        if not hasattr(other, "_stand_in"):
             return NotImplemented
-        other = other.stand_in()
+        other = other._stand_in()
         same = type(other) is type(self) and vars(other) == vars(self)
-        return same and not self.description.compared(other.description)[0]
+        return same and not self.description.differences(other.description)
 
     def __hash__(self) -> int:
         return hash(self.description)
 
-    def stand_in(self) -> Any:
+    def _stand_in(self, *_: object) -> Any:
         return self
 
     def refusal(self) -> ValueError:

@@ -1,139 +1,78 @@
-"""What tells one of a user's objects from another: its `checkpoint_state`, or all that it holds."""
+"""What tells one of a user's objects from another: a probe, or its own `checkpoint_state`."""
 
 from __future__ import annotations
 
-import contextlib
-import copy
-import inspect
-import weakref
-from collections.abc import Callable, Iterator, Mapping
+import hashlib
+import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .calling import blamed
-from .overrides import Extensible, ours, overridden
-from .snapshots import (
-    UNREADABLE,
-    Parts,
-    Path,
-    Snapshot,
-    digest,
-    in_words,
-    is_scalar,
-    outermost,
-    own_parts,
-    source_of,
-)
 
-MAX_ENTRIES = 4096  # further parts share one digest
-SAVED_APART = ("code", "metric", "threads", "exact")  # of a decoder, or no part of a result
+SUMS = 16  # that a probe keeps of each output
+ROUNDING = 2e-6  # of an output's norm; more than single precision loses
 
-# As a result file has it. "parts" maps the words of each path to its digest, or to None if it
-# cannot be read. "written" lists those that the object's own methods write to. "declared" says
-# that the parts are those of a `checkpoint_state`.
-State = Mapping[str, Any]
-
-_written: weakref.WeakKeyDictionary[type, set[Path]] = weakref.WeakKeyDictionary()
+Probe = dict[str, list[float]]
 
 
-def _declared(value: Any) -> Any:
-    if isinstance(value, dict) and all(map(is_scalar, value)):
-        return {key: _declared(value[key]) for key in sorted(value, key=str)}
-    if isinstance(value, list | tuple):
-        return list(map(_declared, value))
-    if is_scalar(value) or (isinstance(value, np.ndarray) and not value.dtype.hasobject):
-        return value
-    raise TypeError(
-        f"it must return numbers, text, bytes, arrays, or lists or dicts of them, not "
-        f"{type(value).__name__} {_checks.show(value)}"
-    )
+def summary(values: NDArray[Any]) -> list[float]:
+    """The norm of an output, and then sums of its parts with fixed random signs."""
+    flat = np.ascontiguousarray(values, np.result_type(values, float)).view(float).ravel()
+    flat = flat.clip(-1e150, 1e150)
+    signs = np.frombuffer(hashlib.shake_128().digest(len(flat)), np.uint8) - 127.5
+    parts = np.array_split(flat * (signs / 128), SUMS)
+    return [float(np.linalg.norm(flat)), *(float(part.sum()) for part in parts)]
 
 
-def _with_its_class(value: Any) -> Parts:
-    """The attributes of the object and of its class, and the text of its methods."""
-    parts: Parts = {}
-    for kind in reversed([kind for kind in type(value).__mro__ if not ours(kind)]):
-        for name, member in vars(kind).items():
-            inner = [getattr(member, each, None) for each in ("fget", "func", "__func__")]
-            function = next(filter(inspect.isfunction, [*inner, member]), None)
-            if function and function.__module__ == kind.__module__:
-                if (text := source_of(function)) is not UNREADABLE:
-                    parts["source", name] = text
-            elif not (name.startswith(("__", "_abc_")) or hasattr(member, "__get__")):
-                parts["attribute", name] = member
-    return parts | own_parts(value)
+def differing(ours: Probe, theirs: Probe) -> list[str]:
+    """The outputs that both have, and that differ by more than another machine's rounding."""
+    return [
+        name
+        for name, sums in ours.items()
+        if len(other := theirs.get(name, sums)) != len(sums)
+        or not np.allclose(sums, other, 0, ROUNDING * abs(sums[0]))
+    ]
 
 
-def _snapshot(root: Any, *, asking: bool = True) -> Snapshot:
-    """Without `asking`, the root's own `checkpoint_state` is passed over."""
-
-    def instead(value: Any) -> Parts | None:
-        if isinstance(value, np.random.RandomState):
-            return {}  # most often NumPy's global one, which any code may move on
-        if not isinstance(value, Extensible) or ours(type(value)):
-            return None
-        if overridden(value, "checkpoint_state") and (asking or value is not root):
-            with blamed(value, "checkpoint_state"):
-                return {("source", "checkpoint_state"): _declared(value.checkpoint_state())}  # type: ignore[attr-defined]
-        apart: tuple[str, ...] = SAVED_APART if value is root and hasattr(value, "decode") else ()
-        apart = (*apart, "thread_safe")
-        return {step: part for step, part in _with_its_class(value).items() if step[1] not in apart}
-
-    return Snapshot(root, instead)
+def declared_state(value: Any) -> dict[str, str]:
+    """A digest of each part of what `checkpoint_state` returns."""
+    with blamed(value, "checkpoint_state"):
+        return dict(_digests("checkpoint_state()", value.checkpoint_state()))
 
 
-def _grouped(taken: Snapshot, group: Callable[[Path], Path]) -> dict[str, str | None]:
-    """One digest for the parts of each group."""
-    groups: dict[Path, list[tuple[Path, str | None]]] = {}
-    for path, each in taken.digests.items():
-        groups.setdefault(group(path), []).append((path, each))
-    return {
-        in_words(path): parts[0][1] if len(parts) == 1 else digest(*sorted(map(str, parts)))
-        for path, parts in groups.items()
-        if path
-    }
+def _digests(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    parts: dict[Any, Any] = {}
+    if _is_scalar(value):
+        yield name, _digest(_text(value))
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield name, _digest(f"{value.shape} {value.dtype}", content=value.tobytes())
+    elif isinstance(value, dict) and all(map(_is_scalar, value)):
+        yield name, _digest("dict", *sorted(map(str, parts := value)))
+    elif isinstance(value, list | tuple) and all(map(_is_scalar, value)):
+        yield name, _digest("list", *map(_text, value))
+    elif isinstance(value, list | tuple):
+        yield name, f"list of {len(parts := dict(enumerate(value)))}"
+    else:
+        raise TypeError(
+            f"it must return numbers, text, bytes, arrays, or lists or dicts of them, not "
+            f"{type(value).__name__} {_checks.show(value)}"
+        )
+    for key, part in parts.items():
+        yield from _digests(f"{name}[{key!r}]", part)
 
 
-def digests_of(value: Any) -> dict[str, str | None]:
-    """The default `checkpoint_state`."""
-    return _grouped(_snapshot(value, asking=False), lambda path: path[:1])
+def _is_scalar(value: object) -> bool:
+    return isinstance(value, type(None) | numbers.Number | np.generic | str | bytes)
 
 
-@contextlib.contextmanager
-def watched(value: Any) -> Iterator[set[Path]]:
-    """Gives the parts that the block writes to, and remembers them for the object's class."""
-    changed: set[Path] = set()
-    if not hasattr(value, "made_with") or overridden(value, "checkpoint_state"):
-        yield changed
-        return
-    before = _snapshot(value)
-    try:
-        yield changed
-    finally:
-        # No run writes to a function's text, though an executor may rebuild the function.
-        paths = before.differences(_snapshot(value))
-        changed |= outermost({path for path in paths if "source" not in dict(path)})
-        _written.setdefault(type(value), set()).update(changed)
+def _text(scalar: Any) -> str:
+    scalar = scalar.item() if isinstance(scalar, np.generic) else scalar
+    return hex(scalar) if type(scalar) is int else repr(scalar)
 
 
-def state_of(value: Any, use: Callable[[Any], object]) -> State:
-    """`use` calls the main method. It is tried on a copy, to find counters and caches."""
-    declared = overridden(value, "checkpoint_state")
-    if not declared:
-        with contextlib.suppress(Exception), watched(trial := copy.deepcopy(value)):
-            use(trial)
-    written = outermost(_written.get(type(value), set()))
-
-    def group(path: Path) -> Path:
-        return next((path[:end] for end in range(len(path)) if path[:end] in written), path)
-
-    parts, words = _grouped(_snapshot(value), group), sorted(map(in_words, written))
-    if rest := [name for name in list(parts)[MAX_ENTRIES:] if name not in words]:
-        parts["the rest"] = digest(*(f"{name} {parts.pop(name)}" for name in rest))
-    return {"parts": parts, "written": words, "declared": declared}
-
-
-def is_within(name: str, roots: list[str]) -> bool:
-    return name in roots or name.startswith(tuple(root + mark for root in roots for mark in ".["))
+def _digest(*texts: str, content: bytes = b"") -> str:
+    return hashlib.sha256("".join(map(ascii, texts)).encode() + content).hexdigest()[:16]

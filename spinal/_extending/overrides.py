@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
+import functools
 import inspect
 from typing import Any
 
@@ -41,6 +43,21 @@ def attributes(value: object) -> dict[str, Any]:
                 with contextlib.suppress(AttributeError):
                     found[name] = slot.__get__(value)
     return found
+
+
+def state_of(value: object) -> dict[str, Any]:
+    """The attributes, less the library's own bookkeeping and any cached properties."""
+    members = (item for kind in type(value).__mro__ for item in vars(kind).items())
+    skipped = {name for name, member in members if isinstance(member, functools.cached_property)}
+    return {k: item for k, item in attributes(value).items() if k not in (*skipped, "made_with")}
+
+
+def detached(value: Any) -> Any:
+    """A deep copy to try things on, or `value` itself where it cannot be copied."""
+    try:
+        return copy.deepcopy(value)
+    except Exception:
+        return value
 
 
 def _restored(kind: type, state: dict[str, Any]) -> Any:

@@ -84,6 +84,6 @@ class Metric(ABC):
     ) -> Floats:
         """Of each frame's codewords, whose indices have the shape (..., count, symbols)."""
 
-    def trial(self, code: SpinalCode, y: NDArray[Any], sigma: float) -> Received:
-        """Frames for trying a decoder, from points with Gaussian noise and no fading."""
-        return y, np.ones_like(y)
+    def trial(self, code: SpinalCode, y: NDArray[Any], h: NDArray[Any], sigma: float) -> Received:
+        """Frames for trying a decoder, from points with Gaussian noise."""
+        return y, h

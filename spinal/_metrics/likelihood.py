@@ -112,8 +112,9 @@ class Likelihood(Metric):
     ) -> Floats:
         return np.asarray(0 - np.take_along_axis(y, np.swapaxes(sent, -1, -2), -1).sum(-2, float))
 
-    def trial(self, code: SpinalCode, y: NDArray[Any], sigma: float) -> Received:
-        misses = np.abs(y[..., None] - code.points) / (sigma or 0.01 * math.sqrt(code.variance))
+    def trial(self, code: SpinalCode, y: NDArray[Any], h: NDArray[Any], sigma: float) -> Received:
+        scale = sigma or 0.01 * math.sqrt(code.variance)
+        misses = np.abs(y[..., None] - h[..., None] * code.points) / scale
         return -(misses**2) / (1 if code.is_complex else 2), None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .. import _checks
+from .._extending import overridden
 from ..code import SpinalCode
 from .awgn import AWGN
 from .base import Channel
@@ -54,10 +55,12 @@ def check_link(code: object, channel: object) -> None:
         raise TypeError(
             f"channel must be a channel instance such as Rayleigh(), not {_checks.show(channel)}"
         )
-    if type(channel).transmit is Channel.transmit and not channel.is_users:
+    if type(channel).transmit is Channel.transmit and not channel._is_users:
         raise TypeError(
             f"{type(channel).__name__} must define transmit(self, x, sigma, *, rng=None)"
         )
+    if overridden(channel, "_unit_power", "_log_mgf"):
+        raise TypeError(f"{type(channel).__name__} overrides a private law; give it to Fading")
     _checks.real(f"{type(channel).__name__}.omega", channel.omega, 1e-50, 1e50)
     if isinstance(channel, BSC) and constellation != "uniform":
         raise ValueError("the BSC carries bits, so its code needs constellation='uniform'")
@@ -65,7 +68,7 @@ def check_link(code: object, channel: object) -> None:
 
 def check_theory(name: str, channel: Channel) -> None:
     """Refuse a channel that the formulas behind `name` do not describe."""
-    if reason := channel.beyond_theory:
+    if reason := channel._beyond_theory:
         raise ValueError(
             f"{name} does not apply: {reason}. Count errors with simulate or simulate_rateless, "
             "or use ensemble_fer; those take any channel. For a law of your own with theory, use "

@@ -41,7 +41,7 @@ class AWGN(FadingChannel):
         return self._labelled("AWGN")
 
     @property
-    def _core_law(self) -> Law:
+    def _law(self) -> Law:
         return Law("none")
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import inspect
 from abc import ABC
+from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from .._extending import Description, Extensible, Saved, describe, overridden
-from .._extending.identity import digests_of
+from .._extending import Description, Extensible, Saved, describe, identify, overridden
+from .._extending.identity import Probe
 from .._extending.overrides import ours
 from .._likelihoods import scoring
 from .._metrics import EUCLIDEAN, Distance
@@ -175,25 +174,25 @@ class Channel(Extensible, ABC):
         return memory_in(rng, type(self))
 
     @property
-    def is_users(self) -> bool:
+    def _is_users(self) -> bool:
         """Whether a user's code decides what is received."""
-        return overridden(self, "transmit", "_unit_power")
+        return overridden(self, "transmit")
 
     @property
-    def core_law(self) -> Law | None:
+    def _core_law(self) -> Law | None:
         """The fading law as the compiled core draws it, or None if `transmit` must be called."""
         return None
 
     @property
-    def beyond_theory(self) -> str:
+    def _beyond_theory(self) -> str:
         """Why no bound describes this channel, or nothing if they do."""
         name = type(self).__name__
         return f"{name} has its own transmit, whose law spinal cannot know"
 
     @property
-    def has_capacity(self) -> bool:
+    def _has_capacity(self) -> bool:
         """Whether there is a `capacity` that holds for this channel."""
-        return overridden(self, "capacity") or not self.beyond_theory
+        return overridden(self, "capacity") or not self._beyond_theory
 
     @property
     def _no_likelihood(self) -> str:
@@ -217,9 +216,14 @@ class Channel(Extensible, ABC):
         return not (overridden(self, "log_likelihood") or self._no_likelihood)
 
     @property
+    def _source(self) -> tuple[Channel, float]:
+        """The channel under any `ImperfectCSI`, and the error that those add to its gains."""
+        return self, 0.0
+
+    @property
     def _suits_distance(self) -> bool:
         """Whether the nearest message is known to be the most likely one."""
-        return not overridden(self, "transmit") and not isinstance(self, Saved)
+        return not (self._is_users or isinstance(self, Saved))
 
     @property
     def _sets_omega(self) -> bool:
@@ -235,54 +239,33 @@ class Channel(Extensible, ABC):
         return ""
 
     def _labelled(self, name: str) -> str:
-        if self.is_users and not overridden(self, "label"):
+        if self._is_users and not overridden(self, "label"):
             return describe(self).label
         omega = [f"omega={self.omega:g}"] * (self.omega != 1)
         return ", ".join([name, *omega, *[f"coherence={self.coherence}"] * (self.coherence > 1)])
 
     def _need_capacity(self) -> None:
-        if not self.has_capacity:
-            raise ValueError(f"the capacity is not known: {self.beyond_theory}")
+        if not self._has_capacity:
+            raise ValueError(f"the capacity is not known: {self._beyond_theory}")
 
     def checkpoint_state(self) -> Any:
         """What tells this channel from another of its class, in a checkpoint or a merge.
 
-        If your class defines it, nothing else that the channel holds is compared.
+        If your class defines it, it replaces both the public values and the probe.
 
         Returns:
-            Numbers, text, bytes, arrays, or lists or dicts of them. By default, a digest of each
-            attribute and method, by name.
+            Numbers, text, bytes, arrays, or lists or dicts of them. By default, the plain public
+            values by name.
         """
-        return digests_of(self)
+        return describe(self).parameters
 
-    def stand_in(self) -> Channel:
+    def _stand_in(self, probe: Callable[[], Probe] = dict, scored: bool = False) -> Channel:
         """This channel as it is now, in a form that a result file can hold."""
-        described = self.is_users or overridden(self, "checkpoint_state")
-        return self._saved(description_of(self)) if described else self
-
-    def _scored_stand_in(self) -> Channel:
-        """The same where the likelihood plays a part."""
-        if overridden(self, "log_likelihood"):
-            return self._saved(description_of(self, scored=True))
-        return self.stand_in()
+        own = self._is_users or overridden(self, "checkpoint_state", *["log_likelihood"] * scored)
+        return self._saved(identify(self, probe)) if own else self
 
     def _saved(self, description: Description) -> Channel:
         return SavedChannel(description, float(self.omega))
-
-
-def description_of(channel: Channel, scored: bool = False) -> Description:
-    """With its state, for which a copy is tried. The odd length and noise miss any cache."""
-
-    def use(fresh: Channel) -> None:
-        for dtype in float, complex, int:
-            with contextlib.suppress(Exception):
-                y, h = fresh.transmit(np.ones((3, 23), dtype), 0.123, rng=np.random.default_rng(0))
-                if scored:
-                    gains = 1.0 if h is None else np.asarray(h)[..., None]
-                    fresh.log_likelihood(y[..., None], gains, np.arange(2).astype(dtype), 0.123)
-                return
-
-    return describe(channel, use=use)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -302,9 +285,9 @@ class SavedChannel(Saved, Channel):
         return str(self.refusal())
 
     @property
-    def core_law(self) -> None:
+    def _core_law(self) -> None:
         return None
 
     @property
-    def beyond_theory(self) -> str:
+    def _beyond_theory(self) -> str:
         return f"{self.description.name} is a user's channel, whose law spinal cannot know"

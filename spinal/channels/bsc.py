@@ -40,12 +40,12 @@ class BSC(Channel):
         return self._labelled("BSC")
 
     @property
-    def core_law(self) -> Law | None:
-        return None if self.is_users else Law("none")
+    def _core_law(self) -> Law | None:
+        return None if self._is_users else Law("none")
 
     @property
-    def beyond_theory(self) -> str:
-        return super().beyond_theory if self.is_users else ""
+    def _beyond_theory(self) -> str:
+        return super()._beyond_theory if self._is_users else ""
 
     def _saved(self, description: Description) -> Channel:
         return SavedBSC(description)

@@ -57,12 +57,12 @@ class Clarke(Channel):
         return self._labelled(f"Clarke doppler={self.doppler:g}{direct}")
 
     @property
-    def beyond_theory(self) -> str:
+    def _beyond_theory(self) -> str:
         return "under Doppler fading the gains are correlated, neither independent nor constant"
 
     @property
-    def has_capacity(self) -> bool:
-        return not self.is_users or overridden(self, "capacity")
+    def _has_capacity(self) -> bool:
+        return not self._is_users or overridden(self, "capacity")
 
     def capacity(self, snr_db: ArrayLike, *, is_complex: bool = False) -> Floats:
         """Ergodic capacity in bits a symbol, which is that of `Rician(K)`.

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
-from .._extending import overridden
 from .._likelihoods import scoring
 from .._records import Law
 from .base import Channel
@@ -56,46 +55,34 @@ class FadingChannel(Channel):
     def _log_mgf(self, z: Floats) -> Floats:
         """log E[exp(-z |h|^2 / omega)]."""
 
-    def log_mgf(self, z: Floats) -> Floats:
-        """log E[exp(-z |h|^2 / omega)], from which the bounds follow."""
-        return self._log_mgf(z)
-
-    def mgf(self, z: Floats) -> Floats:
-        """E[exp(-z |h|^2 / omega)]."""
+    def _mgf(self, z: Floats) -> Floats:
         return np.exp(self._log_mgf(z))
 
+    @abstractmethod
     def power_nodes(self) -> tuple[Floats, Floats]:
-        """A fine discrete law of |h|^2 / omega: rising powers, and their chances.
+        """A fine discrete law of |h|^2 / omega, over which a function of the fade is averaged.
 
-        What the moment generating function cannot give is averaged over these. The built-in
-        laws reach down to a chance of 1e-280 or a power of 1e-130.
+        Returns:
+            Rising powers, and their chances. The built-in laws reach down to a chance of 1e-280 or
+            a power of 1e-130.
         """
-        raise ValueError(
-            f"{type(self).__name__} has no power_nodes(), the discrete law of |h|^2 / omega that "
-            "this needs. Define it, or use simulate."
-        )
+
+    @property
+    @abstractmethod
+    def _law(self) -> Law: ...
 
     @property
     def _turns(self) -> bool:
-        """Whether a complex h has a uniform phase. A subclass may name its law in `_law`."""
-        law = self._core_law
-        return bool(getattr(self, "_law", [law.name if law else "own"])[0] != "none")
+        """Whether a complex h has a uniform phase."""
+        return self._law.name != "none"
 
     @property
     def _core_law(self) -> Law | None:
-        return None
+        return None if self._is_users else self._law
 
     @property
-    def core_law(self) -> Law | None:
-        return None if self.is_users else self._core_law
-
-    @property
-    def beyond_theory(self) -> str:
-        if overridden(self, "transmit"):
-            return super().beyond_theory
-        if overridden(self, "_unit_power") and not overridden(self, "_log_mgf"):
-            return f"{type(self).__name__} draws gains of its own, whose law spinal cannot know"
-        return ""
+    def _beyond_theory(self) -> str:
+        return super()._beyond_theory if self._is_users else ""
 
     def transmit(
         self, x: ArrayLike, sigma: float, *, rng: Seed = None

@@ -86,7 +86,7 @@ class Link:
         if "rng" in kwargs:
             raise TypeError("a link draws from the rng that was given to open")
         self._rng.asked.clear()
-        guard = owned if self.channel.is_users else lambda value: value
+        guard = owned if self.channel._is_users else lambda value: value
         return guard(self.channel.transmit(guard(x), *args, **kwargs, rng=self._rng))
 
 

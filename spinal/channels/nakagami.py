@@ -48,7 +48,7 @@ class Nakagami(FadingChannel):
         return self._labelled(f"Nakagami m={self.m:g}")
 
     @property
-    def _core_law(self) -> Law:
+    def _law(self) -> Law:
         return Law("nakagami", self.m)
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

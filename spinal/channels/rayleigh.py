@@ -41,7 +41,7 @@ class Rayleigh(FadingChannel):
         return self._labelled("Rayleigh")
 
     @property
-    def _core_law(self) -> Law:
+    def _law(self) -> Law:
         return Law("rayleigh")
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
@@ -50,7 +50,7 @@ class Rayleigh(FadingChannel):
     def _log_mgf(self, z: Floats) -> Floats:
         return -np.log1p(z)
 
-    def mgf(self, z: Floats) -> Floats:
+    def _mgf(self, z: Floats) -> Floats:
         return 1 / (1 + z)
 
     def power_nodes(self) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ class Rician(FadingChannel):
         return self._labelled(f"Rician K={self.K:g}")
 
     @property
-    def _core_law(self) -> Law:
+    def _law(self) -> Law:
         return Law("rician", self.K)
 
     def _unit_power(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

@@ -1,6 +1,5 @@
 """Decoders, one class in each file."""
 
-from ._copies.trials import caller_for, copying_caller_for
 from .adaptive import AdaptiveDecoder
 from .base import Candidates, Decoder, SearchBudgetError, decoder_for
 from .beam import BeamDecoder
@@ -10,6 +9,7 @@ from .posterior import completed
 from .soft import SoftDecision
 from .stopping import StoppingRule, max_undetected_for
 from .tables import llr_table
+from .trials import caller_for, copying_caller_for
 
 __all__ = [
     "BUILT_IN",

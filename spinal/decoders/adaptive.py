@@ -62,16 +62,16 @@ class AdaptiveDecoder(Decoder):
                 widest(self.code),
             ),
         )
-        self._warn_if_narrow(self.core_search.width)
+        self._warn_if_narrow(self._core_search.width)
 
     @property
-    def core_search(self) -> Search:
+    def _core_search(self) -> Search:
         assert self.max_width is not None
         return Search(kind="adaptive", width=self.max_width)
 
     @property
-    def core_weighing(self) -> SoftSearch:
-        return SoftSearch(width=self.core_search.width, doubt=self.doubt)
+    def _core_weighing(self) -> SoftSearch:
+        return SoftSearch(width=self._core_search.width, doubt=self.doubt)
 
     @property
     def max_candidates(self) -> int:
@@ -82,4 +82,4 @@ class AdaptiveDecoder(Decoder):
         return f"adaptive to doubt {self.doubt:g} or width {self.max_width} (approximate)"
 
     def _run(self, y: NDArray[Any], h: NDArray[Any] | None, count: int, noise: Any = None) -> Bits:
-        return weigh(self, self.core_weighing, y, h, noise, count=count).bits
+        return weigh(self, self._core_weighing, y, h, noise, count=count).bits

@@ -102,7 +102,7 @@ def attempt_from(
         accepted,
         bits,
         bits[: len(bits) - rule.crc],
-        float(heard.decoder.costed(bits[None], heard.y, heard.h).cost[0]),
+        float(heard.decoder._costed(bits[None], heard.y, heard.h).cost[0]),
         symbols,
         None if posterior is None or chosen else float(posterior.confidence[0]),
         None if posterior is None else float(posterior.evidence[0]),

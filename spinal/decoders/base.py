@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, cast, overload
 
 import numpy as np
@@ -13,18 +14,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Bits, Floats
-from .._extending import Description, Extensible, Saved, describe, overridden
-from .._extending.identity import SAVED_APART, digests_of
+from .._extending import Description, Extensible, Saved, describe, identify, overridden
+from .._extending.identity import Probe
 from .._metrics import METRICS, Metric, Noise
 from .._records import Search, SoftSearch
 from .._runtime import core, thread_count
 from .._runtime.nodes import open_count
 from ..code import SpinalCode, check_searchable, plan
 from ..schedules import Spread
-from ._copies.trials import caller_for, default_caller_for, trial_setting
 from .calling import Caller, decoded
 from .posterior import fine_soft_search, weigh
 from .soft import SoftDecision
+from .trials import rebuilt
+
+SAVED_APART = ("code", "metric", "threads", "exact")  # or no part of a result
 
 
 class SearchBudgetError(RuntimeError):
@@ -127,32 +130,32 @@ class Decoder(Extensible, ABC):
             which = f"the first {bits} bits" if end == bits else f"{bits} bits from {end - bits} on"
             cure = "give Spread a lower skip" if isinstance(code.schedule, Spread) else "send some"
             _checks.warn(
-                f"{code.settled_schedule.label} sends nothing for {which}, so a search must keep "
+                f"{code._settled_schedule.label} sends nothing for {which}, so a search must keep "
                 f"2^{bits} paths, and this one keeps {width}. It will lose frames at any SNR. "
                 f"Widen it, or {cure}.",
                 _checks.ScheduleWarning,
             )
 
     @property
-    def core_search(self) -> Search:
+    def _core_search(self) -> Search:
         """The search's settings as the core takes them."""
         raise TypeError(f"{type(self).__name__} must define decode(self, y, h=None)")
 
     @property
-    def core_weighing(self) -> SoftSearch:
+    def _core_weighing(self) -> SoftSearch:
         """How the core sums the posterior of this decoder's message."""
         return fine_soft_search(self.code)
 
     @property
-    def is_users(self) -> bool:
+    def _is_users(self) -> bool:
         """Whether a user's code decides what is decoded."""
         return overridden(self, "decode", "candidates", "for_code")
 
     def for_code(self, code: SpinalCode) -> Decoder:
         """This decoder, in its present state, for a code with another key or schedule.
 
-        A simulation calls your own for every frame, and infers nothing about the decoder. By
-        default the constructor runs again, and what has changed since is carried over.
+        A simulation calls it for every frame. The default serves a decoder with no state of its
+        own, or a dataclass of plain values. Any other must define it.
 
         Args:
             code: A `SpinalCode`.
@@ -161,7 +164,7 @@ class Decoder(Extensible, ABC):
             A decoder whose `code` is that one.
 
         Raises:
-            ValueError: If the default cannot carry a change over.
+            ValueError: If the decoder has other state, and no `for_code` of its own.
 
         Example:
             >>> from spinal import BeamDecoder, SpinalCode
@@ -169,31 +172,25 @@ class Decoder(Extensible, ABC):
             >>> BeamDecoder(code, width=4).for_code(code.with_key(7)).code.key
             7
         """
-        _checks.instance("code", code, SpinalCode)
-        if not hasattr(self, "made_with"):
-            return replace(self, code=code)
-        other = None if code.with_key(self.code.key) == self.code else code
-        caller = default_caller_for(self, *trial_setting(self), other)
-        return cast(Decoder, caller.for_code(code).decoder)
+        return cast(Decoder, rebuilt(self, _checks.instance("code", code, SpinalCode)))
 
     def checkpoint_state(self) -> Any:
         """What tells this decoder from another of its class, in a checkpoint or a merge.
 
-        If your class defines it, nothing else that the decoder holds is compared.
+        If your class defines it, it replaces both the public values and the probe.
 
         Returns:
-            Numbers, text, bytes, arrays, or lists or dicts of them. By default, a digest of each
-            attribute and method, by name.
+            Numbers, text, bytes, arrays, or lists or dicts of them. By default, the plain public
+            values by name.
         """
-        return digests_of(self)
+        return describe(self, SAVED_APART).parameters
 
-    def stand_in(self) -> Decoder:
+    def _stand_in(self, probe: Callable[[], Probe] = dict) -> Decoder:
         """This decoder as it is now, in a form that a result file can hold."""
-        if not (self.is_users or overridden(self, "checkpoint_state")):
+        if not (self._is_users or overridden(self, "checkpoint_state")):
             return self
-        exact = bool(self.exact) and (overridden(self, "exact") or not self.is_users)
-        description = describe(self, SAVED_APART, lambda it: caller_for(it, *trial_setting(it)))
-        return SavedDecoder(description, self.code, exact, self.metric)
+        exact = bool(self.exact) and (overridden(self, "exact") or not self._is_users)
+        return SavedDecoder(identify(self, probe, SAVED_APART), self.code, exact, self.metric)
 
     @property
     def label(self) -> str:
@@ -310,9 +307,9 @@ class Decoder(Extensible, ABC):
             y, h = METRICS[self.metric].received(self.code, y, h)
         else:
             decoder, y, h, noise = self._heard(y, h, sigma, crossover)
-        searches = type(self).core_search is not Decoder.core_search
+        searches = type(self)._core_search is not Decoder._core_search
         bits = decoder._run(y, h, count, noise) if searches else decoded(self, y, h, noise)
-        return decoder.costed(bits, y, h)
+        return decoder._costed(bits, y, h)
 
     def soft_decode(
         self,
@@ -342,10 +339,10 @@ class Decoder(Extensible, ABC):
             array([1.    , 0.0039])
         """
         decoder, y, h, noise = self._heard(y, h, sigma, crossover)
-        soft_search = fine_soft_search(self.code) if self.is_users else self.core_weighing
+        soft_search = fine_soft_search(self.code) if self._is_users else self._core_weighing
         bits, nodes = None, np.zeros((), np.int64)
         if soft_search.follows:
-            bits, nodes = Caller(decoder, self.is_users).counted_messages(y, h, noise)
+            bits, nodes = Caller(decoder, self._is_users).counted_messages(y, h, noise)
         llr = np.empty((*METRICS[decoder.metric].frame_shape(y)[:-1], self.code.n))
         found = weigh(decoder, soft_search, y, h, noise, bits=bits, llr=llr)
         return SoftDecision(
@@ -379,7 +376,7 @@ class Decoder(Extensible, ABC):
         """Bits that count unequally need tables, since no Hamming distance can express that."""
         if metric.name == self.metric:
             return self
-        if self.is_users:
+        if self._is_users:
             raise ValueError(
                 f"{type(self).__name__} has metric='hamming', so it cannot take a crossover for "
                 "each symbol or a second look at one; use metric='likelihood' and tables"
@@ -389,7 +386,7 @@ class Decoder(Extensible, ABC):
         _checks.assign(twin, metric=metric.name)
         return twin
 
-    def costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
+    def _costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
         """Messages of shape (..., count, n) with their costs, given validated y and h."""
         code, metric = self.code, METRICS[self.metric]
         rows, symbols = (
@@ -412,10 +409,10 @@ class Decoder(Extensible, ABC):
             counting.add(nodes := np.zeros(len(rows), np.int64))
         try:
             bits = core.decode(
-                layout, rows, h, self.core_search, count, self._threads_for(len(rows)), nodes
+                layout, rows, h, self._core_search, count, self._threads_for(len(rows)), nodes
             )
         except core.OverBudget:
-            raise self.over_budget() from None
+            raise self._over_budget() from None
         except core.BadTable:
             metric.received(self.code, y, h)  # names the place
             raise
@@ -424,11 +421,11 @@ class Decoder(Extensible, ABC):
     def _threads_for(self, frames: int) -> int:
         return thread_count(self.threads) if frames > 1 else 1  # asking the system takes a while
 
-    def over_budget(self) -> SearchBudgetError:
+    def _over_budget(self) -> SearchBudgetError:
         """The error for a search that the core gave up."""
         return SearchBudgetError(
             f"exact ML decoding of a frame with n={self.code.n} did not finish within "
-            f"max_nodes={self.core_search.max_nodes} nodes and its memory limit. Use the beam "
+            f"max_nodes={self._core_search.max_nodes} nodes and its memory limit. Use the beam "
             "decoder, spinal.BeamDecoder(code), or spinal.AdaptiveDecoder(code), or raise "
             "max_nodes. For the ML error rate at any length, use spinal.ensemble_fer."
         )
@@ -457,7 +454,7 @@ class SavedDecoder(Saved, Decoder):
         return 2**62
 
     @property
-    def core_search(self) -> Search:
+    def _core_search(self) -> Search:
         raise self.refusal()
 
 

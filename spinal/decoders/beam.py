@@ -90,11 +90,11 @@ class BeamDecoder(Decoder):
         return min(int(self._nodes(self.depth)[-1]), MAX_BEAM_HISTORY // self.code.n)
 
     @property
-    def core_search(self) -> Search:
+    def _core_search(self) -> Search:
         return _search(self.width, self.depth)
 
     @property
-    def core_weighing(self) -> SoftSearch:
+    def _core_weighing(self) -> SoftSearch:
         # With look-ahead, a plain beam of as many leaves weighs the answer.
         return SoftSearch(width=self._held, follows=self.depth > 1)
 

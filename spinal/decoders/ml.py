@@ -71,7 +71,7 @@ class MLDecoder(Decoder):
             )
 
     @property
-    def core_search(self) -> Search:
+    def _core_search(self) -> Search:
         return _search(self.method, self.max_nodes)
 
     @property

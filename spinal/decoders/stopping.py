@@ -70,9 +70,9 @@ class StoppingRule:
         max_undetected: float | None = None,
         assume_sent: bool = True,
     ) -> StoppingRule:
-        if not max_undetected and (decoder.is_users or not decoder.core_search.weighs):
+        if not max_undetected and (decoder._is_users or not decoder._core_search.weighs):
             return cls(crc, candidates, None)
-        search = fine_soft_search(decoder.code) if decoder.is_users else decoder.core_weighing
+        search = fine_soft_search(decoder.code) if decoder._is_users else decoder._core_weighing
         search = completed(search, decoder.code, METRICS[decoder.metric], max_undetected)
         if max_undetected and not assume_sent:
             # Under unrelated symbols the evidence is the log of a martingale, which ever reaches

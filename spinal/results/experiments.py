@@ -14,13 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._extending import Saved
+from .._extending import Saved, called, detached, overridden
+from .._extending.identity import Probe, summary
 from .._metrics import EUCLIDEAN, HAMMING, LIKELIHOOD, Distance, Noise
-from ..channels import Channel, ImperfectCSI, check_link
+from ..channels import Channel, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
 from ..decoders import Decoder, StoppingRule, check_candidates, decoder_for, max_undetected_for
-from ..decoders._copies.copying import detached
+from ..decoders.trials import probe_of
 from ..schedules import MAX_SYMBOLS
 
 # Python draws whole blocks of frames, each from its own generator, so that a frame does not depend
@@ -43,8 +44,25 @@ class Experiment:
     @functools.cached_property
     def stand_ins(self) -> dict[str, Any]:
         """The channel and any decoder as first seen, since a user's own may change later."""
-        channel = self.channel._scored_stand_in() if self.scored else self.channel.stand_in()
-        return {"channel": channel}
+        return {"channel": self.channel._stand_in(self._probe, self.scored)}
+
+    def _probe(self) -> Probe:
+        """What a user's channel gives for one block of frames, in much noise and in little."""
+        found: Probe = {}
+        inputs = self.distance.inputs
+        points = self.code.points[np.linspace(0, 2**self.code.c - 1, 4).astype(int)]
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the run reports faults
+            for level in (0.2, 0.01) if self.hamming else (0, 30):
+                _, y, h = next(self.samples(level, np.random.default_rng(0)))
+                where = f"at {self.distance.axis}={level}"
+                found |= {f"y {where}": summary(y), f"h {where}": summary(h)}
+                if self.scored and overridden(self.channel, "log_likelihood"):
+                    given = inputs(y)[..., None], h[..., None], inputs(points)
+                    noise = self.noise_at(level).value
+                    logs = called(detached(self.channel), "log_likelihood", *given, noise)
+                    ratios = np.diff(np.nan_to_num(logs).clip(-1e9))
+                    found[f"likelihood {where}"] = summary(np.arcsinh(ratios))
+        return found
 
     @property
     def scored(self) -> bool:
@@ -90,8 +108,7 @@ class Experiment:
 
     @property
     def source(self) -> Channel:
-        """The channel, less any `ImperfectCSI` around it."""
-        return self.channel._source[0] if isinstance(self.channel, ImperfectCSI) else self.channel
+        return self.channel._source[0]
 
     @property
     def details(self) -> dict[str, str]:
@@ -111,14 +128,16 @@ class Decoded(Experiment):
         if decoder.metric == HAMMING.name and not self.hamming:
             raise ValueError(f"decoder has metric='hamming', but {self.channel.label} is no BSC")
         metric = LIKELIHOOD.name if self.scored else self.distance.name
-        if decoder.metric != metric or not decoder.is_users:
+        if decoder.metric != metric or not decoder._is_users:
             decoder = copy.copy(decoder)
             _checks.assign(decoder, metric=metric, threads=None)
         _checks.assign(self, decoder=decoder, ensemble=_checks.flag("ensemble", self.ensemble))
 
     @functools.cached_property
     def stand_ins(self) -> dict[str, Any]:
-        return super().stand_ins | {"decoder": self.decoder.stand_in()}
+        symbols = self.fixed_length or min(self.symbols, 3 * self.code.symbols_per_pass)
+        tried = self.decoder, symbols, getattr(self, "candidates", 1), self.ensemble
+        return super().stand_ins | {"decoder": self.decoder._stand_in(lambda: probe_of(*tried))}
 
     @property
     def scored(self) -> bool:
@@ -177,7 +196,7 @@ def decoding_times(code: SpinalCode, every: Every, limit: int) -> NDArray[np.int
     else:
         steps = [every if isinstance(every, int) else code.symbols_per_pass]
         if every == "subpass":
-            steps = [len(subpass) for subpass in code.settled_schedule.subpasses(code.segments)]
+            steps = [len(subpass) for subpass in code._settled_schedule.subpasses(code.segments)]
         counts = np.cumsum(np.tile(np.array(steps, np.int64), limit // sum(steps) + 1))
     times = np.append(counts[counts < limit], limit).astype(np.int32)
     times.flags.writeable = False  # every later call gets this very array
@@ -225,12 +244,11 @@ class RatelessExperiment(Decoded):
     def stand_ins(self) -> dict[str, Any]:
         """A rate's interval must know how long a user's fades last, also in a loaded result."""
         found = super().stand_ins
-        saved = found["channel"]
-        saved = saved._source[0] if isinstance(saved, ImperfectCSI) else saved
+        saved = found["channel"]._source[0]
         if isinstance(saved, Saved) and not isinstance(self.source, Saved):
             with contextlib.suppress(Exception):  # any fault is for the run itself to report
-                fades = {"coherence": self._measured_coherence()}
-                _checks.assign(saved, description=replace(saved.description, fades=fades))
+                measured = replace(saved.description, fade_length=self._measured_coherence())
+                _checks.assign(saved, description=measured)
         return found
 
     def _measured_coherence(self) -> int:

@@ -37,7 +37,7 @@ Figure = tuple[str, Callable[[Outcomes], float]]  # with its name
 
 
 def _stops(tally: RatelessTally) -> Outcomes:
-    """With the symbols used as the time. A frame that was given up takes for ever."""
+    """With the symbols used as the time. A frame that was given up never arrives."""
     rows = [(np.inf, False, tally.given_up)]
     for delivered, counts in (False, tally.undetected), (True, tally.delivered):
         rows += [(used, delivered, frames) for used, frames in sorted(counts.items())]

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from .. import _checks
 from .._metrics import Distance
 from . import migrations
+from .comparison import descriptions
 from .points import Point
 from .record import Record
 
@@ -32,7 +33,12 @@ def flattened(groups: Iterable[R | Iterable[R]]) -> list[R]:
 
 
 def merged(results: list[R]) -> R:
-    first, *others = migrations.in_step(results)
+    first, *others = results = migrations.in_step(results)
+    # An older file has no probes, so the others must agree with one that has.
+    best = max(
+        results, key=lambda x: [bool(d.probe or d.state) for d in descriptions(x.experiment)]
+    )
+    first = replace(first, experiment=best.experiment) if not first._differences(best) else first
     points = sorted(first.points, key=_LEVEL)
     for other in others:
         if difference := first._differences(other):

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from .. import _checks
 from ..theory.gallager import most_from_collisions
+from .comparison import descriptions
 from .record import Record
 from .tallies import ErrorTally
 
@@ -57,10 +58,35 @@ def lift(document: dict[str, Any]) -> None:
     for part, absent in [*parts, *((point, counts) for point in points)]:
         if isinstance(part, dict):
             part |= absent | part
+    _lift_users(document.get("experiment"))
+
+
+def _lift_users(value: Any) -> None:
+    """What is known of a user's object stood among its parameters."""
+    if not isinstance(value, dict):
+        return
+    if value.get("type") == "user" and isinstance(known := value.get("parameters"), dict):
+        known.pop("(fingerprint)", None)
+        value |= _identity(known.pop("(state)", None), known.pop("(fades)", None))
+    for part in value.values():
+        _lift_users(part)
+
+
+def _identity(state: Any, fades: Any) -> dict[str, Any]:
+    """Checksums of an object's insides have no like today, unless it declared them."""
+    is_declared = isinstance(state, dict) and state.get("declared")
+    length = fades.get("coherence") if isinstance(fades, dict) else None
+    return {
+        "state": state.get("parts") if is_declared else None,
+        "probe": None,
+        "fade_length": length,
+    }
 
 
 def lift_pickled(record: Record[Any, Any]) -> None:
     """Releases up to 0.5.0 pickled a result's attributes. A class's defaults fill most gaps."""
+    for old in map(vars, descriptions(record.experiment)):
+        old |= _identity(old.get("state"), old.get("fades"))
     for point in record.points:
         if isinstance(point.tally, ErrorTally):
             vars(point.tally).setdefault("segment_errors", Counter())

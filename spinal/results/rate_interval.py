@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._extending import Saved
-from ..channels import Clarke, ImperfectCSI, Rayleigh, Rician
+from ..channels import Clarke, Rayleigh, Rician
 from ..channels.flat import FadingChannel
 from .experiments import RatelessExperiment
 from .feedback import Outcomes
@@ -21,11 +21,10 @@ OVERHEAD = 2  # a decoder in a deep fade is taken to need this many times what c
 
 def fading_of(channel: Any) -> tuple[float, FadingChannel]:
     """The symbols that a fade lasts, and its law. That of a user's is taken to be Rayleigh's."""
-    if isinstance(channel, ImperfectCSI):
-        channel = channel._source[0]
+    channel = channel._source[0]
     if isinstance(channel, Saved):
         stated = channel.description.parameters.get("coherence")
-        measured = (channel.description.fades or {}).get("coherence", 1)
+        measured = channel.description.fade_length or 1
         return max(measured, stated if type(stated) is int else 1), Rayleigh()
     if isinstance(channel, Clarke):
         return 0.5 / max(channel.doppler, 1e-9), Rician(channel.K)
@@ -35,7 +34,7 @@ def fading_of(channel: Any) -> tuple[float, FadingChannel]:
 def time_in_a_rare_fade(experiment: RatelessExperiment, noise_level: float, frames: int) -> float:
     """The symbols that a frame loses, on average, in the deepest 1 / `frames` of all fades."""
     code, channel = experiment.code, experiment.stand_ins["channel"]
-    error = channel._source[1] if isinstance(channel, ImperfectCSI) else 0.0
+    error = channel._source[1]
     coherence, law = fading_of(channel)
     if (longest := min(coherence - 1, experiment.symbols)) <= 0:
         return 0.0

@@ -371,7 +371,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         values = self.levels, self.throughput(wait, every=every), interval
         ceilings = list(self._ceilings(shown.axis, constellation_capacity, stop_feedback))
         ax = drawing.rate_axes(ax, shown, timed=round_trip is not None)
-        if self.channel.has_capacity:
+        if self.channel._has_capacity:
             drawing.capacity(ax, *ceilings.pop(0))
         drawing.rates(ax, shown, *values, style)
         for ceiling in ceilings:
@@ -403,15 +403,15 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     ) -> Iterator[tuple[Curve, Floats, Floats]]:
         """The lines that are drawn above the rates. Costly ones have fewer points."""
         code, channel, hamming = self.code, self.channel, self.experiment.hamming
-        label, points = self._as_run("channel").label, f"{code.facts['constellation']}, c={code.c}"
+        label, points = self._as_run("channel").label, f"{code._facts['constellation']}, c={code.c}"
 
         def noise_levels(count: int) -> Floats:
             if not len(self):
                 return self.levels
             return np.unique(np.linspace(self.levels.min(), self.levels.max(), count))
 
-        if channel.has_capacity:
-            kind = code.facts["c"] if hamming else "complex" if code.is_complex else "real"
+        if channel._has_capacity:
+            kind = code._facts["c"] if hamming else "complex" if code.is_complex else "real"
             curve = Curve(f"{label} capacity", "capacity", axis, kind={"symbol": kind})
             yield curve, noise_levels(100), self._capacity_at(noise_levels(100))
         sampled = information.is_sampled(channel)
@@ -441,7 +441,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
                 return -math.inf
             return snr_db - float(brentq(lambda x: self._capacity_at(x) - rate, *SNR_RANGE))
 
-        if self.experiment.hamming or self.experiment.genie or not self.channel.has_capacity:
+        if self.experiment.hamming or self.experiment.genie or not self.channel._has_capacity:
             return np.full(len(self), np.nan)
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
@@ -512,7 +512,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
 
     def _capacity_at(self, noise_levels: Floats | float) -> Floats:
         channel: Any = self.channel
-        if not channel.has_capacity:
+        if not channel._has_capacity:
             return np.full(np.shape(noise_levels), np.nan)
         known = {"c": self.code.c, "is_complex": self.code.is_complex}
         options = {name: value for name, value in known.items() if accepts(channel.capacity, name)}

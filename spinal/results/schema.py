@@ -38,13 +38,6 @@ _USERS: dict[str, dict[str, Callable[[Any], object]]] = {
     "decoder": {"exact": attrgetter("exact"), "metric": attrgetter("metric")},
     "schedule": {"subpasses": attrgetter("listed")},
 }
-_DESCRIBED = ("name", "label", "parameters")
-# These stand among the parameters, where older releases take any key.
-_RECORDS: dict[str, dict[str, type]] = {
-    "fingerprint": {"content": dict, "methods": str, "python": str},
-    "state": {"parts": dict, "written": list, "declared": bool},
-    "fades": {"coherence": int},
-}
 _UNSAVED = ("code", "threads")  # of a decoder
 
 
@@ -67,11 +60,8 @@ def _typed_to_json(role: str, value: Any) -> Json:
     """A subclass that changes nothing which matters is saved as its built-in base."""
     if isinstance(value, Saved):
         own = {key: read(value) for key, read in _USERS[role].items()}
-        name, label, parameters = (getattr(value.description, key) for key in _DESCRIBED)
-        for key in _RECORDS:
-            if record := getattr(value.description, key):
-                parameters = {**parameters, f"({key})": record}
-        return {"type": "user", "name": name, "label": label, "parameters": parameters, **own}
+        described = {name: getattr(value.description, name) for name in _saved_fields(Description)}
+        return {"type": "user", **described, **own}
     kind = next(kind for kind in type(value).__mro__ if kind in _TYPES[role])
     saved = {name: getattr(value, name) for name in _saved_fields(kind)}
     if "law" in saved:
@@ -96,22 +86,23 @@ def _typed_from_json(role: str, value: object, **extra: Any) -> Any:
     return kind(**arguments, **extra)
 
 
-def _is_text(items: Any) -> bool:
-    return all(isinstance(item, str) for item in items)
-
-
 def _users_from_json(role: str, value: object, code: Any = None) -> Any:
     """Nothing of the user's is imported or run: the result gets a stand-in."""
-    saved = members(role, value, ["type", *_DESCRIBED, *_USERS[role]])
+    saved = members(role, value, ["type", *_saved_fields(Description), *_USERS[role]])
     name, label = (" ".join(_checks.instance(k, saved[k], str).split()) for k in ("name", "label"))
-    parameters = dict(_checks.instance("parameters", saved["parameters"], dict))
-    records = {key: parameters.pop(f"({key})", None) for key in _RECORDS}
-    for key, record in records.items():
-        for member, kind in _RECORDS[key].items() if record is not None else ():
-            item: Any = members(f"the {key} of {name}", record, _RECORDS[key])[member]
-            if type(item) is not kind or (kind is list and not _is_text(item)):
-                raise ValueError(f"{name} has a damaged {key}: {_checks.show(item)}")
-    description = Description(name, label, parameters, **records)
+    state, probe, length = saved["state"], saved["probe"], saved["fade_length"]
+    for sums in _checks.instance("probe", probe or {}, dict).values():
+        _checks.integer("the length of a probe", _checks.finite_array("probe", sums).size, 1, 999)
+    for digest in _checks.instance("state", state or {}, dict).values():
+        _checks.instance("a part of the state", digest, str)
+    description = Description(
+        name,
+        label,
+        _checks.instance("parameters", saved["parameters"], dict),
+        state,
+        probe,
+        length and _checks.integer("fade_length", length, 1, 2**62),
+    )
     if role == "schedule":
         return SavedSchedule(description, _checks.instance("subpasses", saved["subpasses"], list))  # type: ignore[arg-type]
     if role == "decoder":
@@ -123,7 +114,7 @@ def _users_from_json(role: str, value: object, code: Any = None) -> Any:
 
 def _code_to_json(code: SpinalCode) -> Json:
     out = {name: getattr(code, name) for name in _saved_fields(SpinalCode)}
-    out["schedule"] = _typed_to_json("schedule", code.settled_schedule)
+    out["schedule"] = _typed_to_json("schedule", code._settled_schedule)
     if not isinstance(code.constellation, str):
         imag = code.points.imag.tolist() if code.is_complex else None
         out["constellation"] = {"real": code.points.real.tolist(), "imag": imag}

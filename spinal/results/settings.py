@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 from .._extending import Saved
-from .._extending.identity import SAVED_APART
 from .._plotting.curves import Facts, class_name, in_words, parameters, users_facts
 from ..channels import ImperfectCSI
 from ..decoders import AdaptiveDecoder, BeamDecoder
+from ..decoders.base import SAVED_APART
 from ..schedules import Spread
 from .experiments import Experiment, RatelessExperiment
 
@@ -19,10 +19,10 @@ _APART = ("code", "channel", "decoder", "bit_errors", "collisions_stated")  # wh
 
 def _of_code(experiment: Experiment) -> dict[str, Any]:
     code, passes = experiment.code, experiment.symbols / experiment.code.symbols_per_pass
-    schedule, is_listed = code.settled_schedule, "order" in parameters(code.settled_schedule)
+    schedule, is_listed = code._settled_schedule, "order" in parameters(code._settled_schedule)
     return {
         **{name: getattr(code, name) for name in ("n", "k", "c", "v", "hash", "key")},
-        "constellation": code.facts["constellation"].removesuffix(" points"),
+        "constellation": code._facts["constellation"].removesuffix(" points"),
         "schedule": schedule.label.removesuffix(" schedule") if is_listed else class_name(schedule),
         "passes": int(passes) if passes % 1 == 0 else passes,
     }
@@ -31,7 +31,7 @@ def _of_code(experiment: Experiment) -> dict[str, Any]:
 def _of_parts(experiment: Experiment) -> list[tuple[str, Any, dict[str, Any]]]:
     """The role, the object and the settings of the schedule, the channel and any decoder."""
     code, channel = experiment.code, experiment.stand_ins["channel"]
-    schedule, unsure = code.settled_schedule, {}
+    schedule, unsure = code._settled_schedule, {}
     own = parameters(schedule)
     if isinstance(schedule, Spread):  # whose defaults depend on the code
         order = code.order(passes=1)

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._extending import overridden
-from .._extending.identity import watched
-from .._extending.snapshots import in_words
-from ..channels import ImperfectCSI
-from ..decoders._copies.copying import ADVICE
 from ..results.experiments import Experiment
 from ..results.rateless import RatelessResult
 from ._routes.sources import FrameSource
@@ -26,7 +20,7 @@ SAMPLED_FRAMES = 16
 def warn_of_imperfect_gains(experiment: Experiment, snr_db: Iterable[float]) -> None:
     """An error in h acts as more noise, in proportion to the sent point's power."""
     channel, code = experiment.channel, experiment.code
-    error = channel._source[1] if isinstance(channel, ImperfectCSI) else 0
+    error = channel._source[1]
     if not error or experiment.scored or (highest := max(snr_db, default=None)) is None:
         return
     offset = abs(code.points.mean()) ** 2 / code.variance
@@ -56,7 +50,7 @@ def _unheard_segments(result: RatelessResult, point: int) -> NDArray[np.intp]:
 def warn_of_unheard_segments(result: RatelessResult) -> None:
     """A user's channel may lose whole segments."""
     share = result.given_up / np.maximum(result.frames, 1)
-    if not (result.channel.is_users and (share > MANY).any()):
+    if not (result.channel._is_users and (share > MANY).any()):
         return
     if len(unheard := _unheard_segments(result, int(share.argmax()))):
         _checks.warn(
@@ -65,19 +59,4 @@ def warn_of_unheard_segments(result: RatelessResult) -> None:
             f"{result.code.segments} segments are never heard: {_checks.show(unheard.tolist())}. "
             f"Change the length of a pass, now {result.code.symbols_per_pass} symbols, so that it "
             "shares no factor with the period of the losses."
-        )
-
-
-@contextlib.contextmanager
-def watching_users_objects(experiment: Experiment) -> Iterator[None]:
-    """Note what a run writes to them. Copies of a decoder should write nothing to the original."""
-    channel, decoder = experiment.channel, getattr(experiment, "decoder", None)
-    inner = None if experiment.source is channel else experiment.source
-    with watched(channel), watched(inner), watched(decoder) as written:
-        yield
-    if written and getattr(experiment, "ensemble", False) and not overridden(decoder, "for_code"):
-        _checks.warn(
-            f"decoding wrote to {type(decoder).__name__}.{min(map(in_words, written))}, which the "
-            f"copies for all frames share. If it changes any answer, so does the order of frames. "
-            f"{ADVICE}."
         )

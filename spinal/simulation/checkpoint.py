@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .. import _checks
-from ..results import comparison, documents, files, migrations, saving
+from ..results import documents, files, migrations, saving
 from ..results.base import Result
 from ..results.documents import ResultFileError
 
@@ -49,8 +49,6 @@ class Checkpoint:
                 f"from the file to this call, {difference}"
             )
         self._written = self.path.read_bytes()
-        if saved.points:
-            comparison.warn_of_caveats(saved.experiment, fresh.experiment)
         label = saved.label if fresh.label is None else fresh.label
         mismatch = fresh.mismatch or saved.mismatch * bool(saved.points)
         return replace(fresh, points=saved.points, seed=saved.seed, label=label, mismatch=mismatch)

@@ -38,7 +38,7 @@ class Pacer:
         self._backend, self._advice = backend, advice
         self._segments = template.experiment.code.segments
         # Python draws whole blocks of frames, which the tasks of an executor cannot share.
-        redraws = template.experiment.channel.core_law is None and not backend.is_local
+        redraws = template.experiment.channel._core_law is None and not backend.is_local
         self._has_overhead = redraws or template.route.has_overhead
         self._latest: Speed | None = None  # of the point that last finished a chunk
         self._quickest, self._chunks = math.inf, 0

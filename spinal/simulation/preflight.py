@@ -30,7 +30,7 @@ def run(experiment: Experiment, noise_levels: list[float], frames: int, check: b
     picks = np.linspace(0, len(ordered) - 1, min(len(ordered), TESTED_LEVELS)).round()
     levels = [ordered[int(at)] for at in picks]
     mismatch = _likelihood_mismatch(experiment, levels)
-    if experiment.source.is_users and levels:
+    if experiment.source._is_users and levels:
         _check_randomness(experiment)
         _check_omega(experiment, levels[0], frames * len(noise_levels))
     limit, crc = getattr(experiment, "max_undetected", None), getattr(experiment, "crc", None)
@@ -92,7 +92,10 @@ def _check_omega(experiment: Experiment, noise_level: float, frames: int) -> Non
     precision = max(0.3 / math.sqrt(frames), 0.003)
     while True:
         for *_, h in itertools.islice(blocks, -(-max(len(powers), 4) // experiment.block)):
-            powers, heard = np.append(powers, np.mean(abs(h) ** 2, 1)), heard + np.count_nonzero(h)
+            powers, heard = (
+                np.append(powers, np.mean(abs(h) ** 2, 1)),
+                heard + int(h.astype(bool).sum()),
+            )
         if not heard:
             return
         found = min(max(source.omega, powers.mean()), powers.sum() * symbols / heard)

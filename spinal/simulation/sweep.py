@@ -17,7 +17,7 @@ from ..results.points import MAX_FRAMES, MAX_POINTS
 from . import checkpoint as checkpoints
 from . import preflight, signals
 from ._routes import Route
-from .cautions import warn_of_imperfect_gains, watching_users_objects
+from .cautions import warn_of_imperfect_gains
 from .chunks import Chunk
 from .options import Options, backend_for, named_noise_levels, seed_from
 from .progress import Progress
@@ -134,8 +134,7 @@ def _finished(run: Run, names: list[str], on_point: OnPoint | None) -> Any:
         checkpoint.save(run.start)  # a path that cannot be written fails before the work
     try:
         try:
-            with watching_users_objects(run.start.experiment):
-                run.sweep(on_point)
+            run.sweep(on_point)
         finally:
             result = run.result(names)
             if _recorded.get():

@@ -63,7 +63,7 @@ class UpperBound(SegmentBound):
             _checks.assign(self, N=_checks.integer("N", self.N, 1, angles.MAX_ANGLES))
 
     @property
-    def kind(self) -> str:
+    def _kind(self) -> str:
         return "bound"
 
     @property

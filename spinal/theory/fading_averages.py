@@ -36,13 +36,6 @@ def fades(channel: Channel) -> Nodes:
     if not isinstance(channel, FadingChannel):
         return Nodes(np.zeros(1), np.ones(1))
     power, chance = channel.power_nodes()
-    # A subclass with a law of its own would otherwise inherit the nodes of another.
-    z = np.array([0.1, 1, 10])
-    if not np.allclose(np.exp(-np.outer(z, power)) @ chance, np.exp(channel.log_mgf(z)), 1e-3, 0):
-        raise ValueError(
-            f"power_nodes() and log_mgf() of {type(channel).__name__} describe different laws; "
-            "a subclass that changes one must change both"
-        )
     with np.errstate(divide="ignore"):
         return Nodes(np.log(power[chance > 0]), chance[chance > 0])
 
@@ -52,7 +45,7 @@ def chance_of_zero(channel: Channel) -> float:
     if not isinstance(channel, FadingChannel):
         return 0.0
     with np.errstate(all="ignore"):
-        limit = float(channel.mgf(np.array([1e250]))[0])
+        limit = float(channel._mgf(np.array([1e250]))[0])
     return limit if limit > 0 else 0.0  # a formula that overflows out here gives NaN
 
 

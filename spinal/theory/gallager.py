@@ -62,7 +62,7 @@ class GallagerBound(SegmentBound):
             geometry.check_size("GallagerBound with rho below 1", self.code)
 
     @property
-    def kind(self) -> str:
+    def _kind(self) -> str:
         return "Gallager bound"
 
     @property

@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 
 from .. import constellations
 from .._checks import Floats
-from ..channels import BSC, Channel, Clarke, FadingChannel, Rician
+from ..channels import BSC, Channel, Clarke, Rician
 from ..code import SpinalCode
 from . import fading_averages, geometry, listed_capacity, sampled_capacity
 
@@ -161,9 +161,8 @@ def bsc_moments(c: int, crossover: float) -> tuple[float, float]:
 def is_sampled(channel: Channel) -> bool:
     """Whether no quadrature gives the channel's capacity with a constellation."""
     if isinstance(channel, Clarke):
-        return channel.is_users
-    lawless = getattr(type(channel), "power_nodes", None) is FadingChannel.power_nodes
-    return bool(channel.beyond_theory) or lawless
+        return channel._is_users
+    return bool(channel._beyond_theory)
 
 
 def constellation_capacity(

@@ -36,7 +36,7 @@ def log_g(code: SpinalCode, channel: Channel, noise_levels: Floats, theta: Float
     g = np.empty_like(scales)
     rows = max(1, BLOCK // len(squared))
     for at in range(0, len(g), rows):
-        g[at : at + rows] = channel.mgf(scales[at : at + rows, None] * squared) @ chance
+        g[at : at + rows] = channel._mgf(scales[at : at + rows, None] * squared) @ chance
     return np.asarray(np.log(np.minimum(g, 1))).reshape(len(noise_levels), len(theta))
 
 

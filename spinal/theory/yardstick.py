@@ -82,7 +82,7 @@ class Yardstick(Frame, ABC):
 
     @property
     @abstractmethod
-    def kind(self) -> str:
+    def _kind(self) -> str:
         """What this is in a few words, which say whether it is a bound or an approximation."""
 
     @property
@@ -172,14 +172,14 @@ class Yardstick(Frame, ABC):
 
         noise = NoiseOptions(snr_db, sigma, crossover, ebn0_db)
         noise_levels = np.sort(self._noise_levels(noise), axis=None)
-        kind = {f"kind/{self.kind}/{name}": text for name, text in self._details.items()}
+        kind = {f"kind/{self._kind}/{name}": text for name, text in self._details.items()}
         passes = self._length / self.code.symbols_per_pass
         curve = Curve(
-            f"{self.channel.label}, {self.kind}",
+            f"{self.channel.label}, {self._kind}",
             "bound",
             noise.axis(self.channel),
-            link_facts(self.code, self.channel.stand_in()),
-            {"kind": self.kind, **kind, "measure": "FER"},
+            link_facts(self.code, self.channel._stand_in()),
+            {"kind": self._kind, **kind, "measure": "FER"},
             Length(self._length, passes, self.passes is not None),
             ebn0_shift=None if crossover is not None else ebn0_shift(self.code, self._length),
         )

@@ -180,7 +180,7 @@ def test_predicted_errors_are_counted_errors(link, make):
         decoder = make(keyed, metric="hamming" if h is None else "euclidean")
         soft = decoder.soft_decode(y, h, **noise)
         assert np.array_equal(
-            soft.bits, decoder.decode(y, h, **noise if decoder.core_search.weighs else {})
+            soft.bits, decoder.decode(y, h, **noise if decoder._core_search.weighs else {})
         )
         risks.append(soft.risk)
         errors.append((soft.bits != bits).any(1))

@@ -1,11 +1,10 @@
-"""Each frame's decoder: from `for_code`, or by the default that stands under it."""
+"""Each frame's decoder: from `for_code`, or rebuilt from plain fields."""
 
 import copy
 import pickle
 import random
-import warnings
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from unittest import mock
 
 import numpy as np
@@ -35,113 +34,81 @@ def nearest(y, h, points):
     return (abs(y - h * points) ** 2).sum(1).argmin()
 
 
-class Tracking(spinal.Decoder):
-    """It takes an offset off, and nudges that towards what each frame leaves."""
-
-    def __init__(self, code, wrap=lambda dc: dc):
-        self.code, self.dc = code, wrap(0.0)
-
-    def decode(self, y, h=None):
-        (symbols,) = y.shape
-        dc = self.dc["now"] if isinstance(self.dc, dict) else self.dc
-        best = nearest(y - dc, h, points := self._points(symbols))
-        dc += 0.1 * np.mean(y - dc - points[best])
-        self.dc = {"now": dc} if isinstance(self.dc, dict) else dc
-        return MESSAGES[best]
-
-    def _points(self, symbols):
-        return book(self.code, symbols)
-
-
-class WithTables(Tracking):
-    _length = None
-
-    def _points(self, symbols):
-        if symbols != self._length:
-            self._length, self._table = symbols, book(self.code, symbols)
-        return self._table
-
-
-class WithFlag(Tracking):
-    def __init__(self, code, wrap):
-        super().__init__(code, wrap)
-        self.ready, self._table = False, np.zeros((256, 64))
-
-    def _points(self, symbols):
-        if not self.ready:
-            self.ready, self._table[:] = True, book(self.code, 64)
-        return self._table[:, :symbols]
-
-
 class Told(spinal.Decoder):
     def decode(self, y, h=None):
         return spinal.MLDecoder(self.code).decode(y - 25, h)
 
 
-@pytest.mark.parametrize("wrap", [float, np.atleast_1d, lambda dc: {"now": dc}])
-@pytest.mark.parametrize("kind", [Tracking, WithTables, WithFlag])
-@pytest.mark.parametrize("used", [False, True])
-def test_a_setting_that_decode_also_writes_is_no_cache(kind, wrap, used):
-    decoder = kind(PAPER, wrap)
-    if used:
-        decoder.decode(np.ones(9), np.ones(9))
-    decoder.dc = wrap(25.0)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        ours = run(decoder, Offset(), 1)
-    assert ours.points == run(Told(PAPER), Offset(), 1).points != run(None, Offset(), 1).points
-    assert decoder.dc == wrap(25.0)
-    assert len(caught) == (used and kind is not Tracking)
-    assert all("._table" in str(w.message) and "for_code" in str(w.message) for w in caught)
+@dataclass(frozen=True)
+class Fields(spinal.Decoder):
+    offsets: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    more: tuple = (1, "a", {"b": None})
+
+    def decode(self, y, h=None):
+        return spinal.MLDecoder(self.code).decode(y - self.offsets.sum(), h)
 
 
-def test_a_cache_that_fills_as_frames_need_it_is_left_out():
-    class Sparse(spinal.Decoder):
-        def __init__(self, code):
-            self.code, self._rows = code, np.full((256, 24), np.nan)
+@dataclass(frozen=True)
+class Derived(spinal.Decoder):
+    def __post_init__(self):
+        super().__post_init__()
+        object.__setattr__(self, "_inner", spinal.MLDecoder(self.code))
+
+    def decode(self, y, h=None):
+        return self._inner.decode(y, h)
+
+
+class Setting(Told):
+    def __init__(self, code):
+        super().__init__(code)
+        self.offset = 25
+
+
+def test_plain_fields_are_carried_to_every_key():
+    told = run(Told(PAPER), Offset(), 1).points
+    assert run(Fields(PAPER, np.array([20, 5])), Offset(), 1).points == told
+    assert run(Fields(PAPER), Offset(), 1).points == run(None, Offset(), 1).points != told
+
+
+@pytest.mark.parametrize(
+    ("decoder", "held"),
+    [
+        (Setting(PAPER), "offset"),
+        (Derived(PAPER), "_inner"),
+        (Fields(PAPER, more=RAYLEIGH), "more"),
+    ],
+)
+def test_any_other_state_needs_for_code(decoder, held):
+    name = type(decoder).__name__
+    cure = rf"(?s)holds {held},.*ensemble=False.*def for_code\(self, code\):\n +return {name}\(code"
+    with pytest.raises(ValueError, match=cure):
+        run(decoder)
+    assert run(decoder, ensemble=False).frames == 150
+
+
+def test_a_decoder_that_is_bound_to_one_key_is_refused():
+    class Bound(spinal.Decoder):
+        def decode(self, y, h=None):
+            return spinal.MLDecoder(PAPER).decode(y, h)
+
+    with pytest.raises(ValueError, match="one fixed key"):
+        run(Bound(PAPER))
+
+
+def test_state_that_is_kept_outside_the_decoder_is_not_lost_in_silence():
+    trained = []
+
+    @dataclass(frozen=True)
+    class Outside(spinal.Decoder):
+        def __deepcopy__(self, memo):
+            return self
 
         def decode(self, y, h=None):
-            (symbols,) = y.shape
-            best = spinal.MLDecoder(self.code).decode(y, h) @ (1 << np.arange(8))
-            for row in {best, best ^ 128, *range(0, 256, 2)}:
-                if np.isnan(self._rows[row, 0]):
-                    self._rows[row] = book(self.code, 24)[row] if row == best else self._row(row)
-            return MESSAGES[nearest(y, h, np.nan_to_num(self._rows[:, :symbols], nan=1e9))]
+            return spinal.MLDecoder(self.code).decode(y - 25 * (id(self) in trained), h)
 
-        def _row(self, row):
-            return spinal.Encoder(self.code).encode(MESSAGES[row], 6)
-
-    decoder = Sparse(PAPER)
-    decoder._rows[:] = book(PAPER, 24)
-    with pytest.warns(UserWarning, match=r"Sparse\._rows from the constructor"):
-        assert run(decoder, frames=40).points == run(None, frames=40).points
-
-
-def test_a_built_in_decoder_that_was_put_in_later_follows_the_key():
-    class Holder(spinal.Decoder):
-        def __init__(self, code):
-            self.code, self.stages = code, [spinal.MLDecoder(code)]
-
-        def decode(self, y, h=None):
-            return self.stages[-1].decode(y, h)
-
-    appended, replaced, narrow = Holder(PAPER), Holder(PAPER), spinal.BeamDecoder(PAPER, 1)
-    appended.stages.append(narrow)
-    replaced.stages[0] = narrow
-    assert run(appended).points == run(replaced).points == run(narrow).points
-
-
-def test_writing_to_what_all_copies_share_gets_a_warning():
-    class Logging(Told):
-        def __init__(self, code, log):
-            self.code, self.log = code, log
-
-        def decode(self, y, h=None):
-            self.log.append(0)
-            return spinal.MLDecoder(self.code).decode(y, h)
-
-    with pytest.warns(UserWarning, match=r"wrote to Logging\.log.*for_code"):
-        run(Logging(PAPER, []))
+    trained.append(id(decoder := Outside(PAPER)))
+    with pytest.raises(ValueError, match="other answers once it is made again"):
+        run(decoder)
 
 
 class Asked(spinal.Decoder):
@@ -165,16 +132,7 @@ def test_what_for_code_returns_decodes_the_frame():
         def for_code(self, code):
             return spinal.BeamDecoder(code, 1)
 
-    class Outer(spinal.Decoder):
-        def __init__(self, code):
-            self.code, self.inner = code, None
-
-        def decode(self, y, h=None):
-            return self.inner.decode(y, h)
-
-    outer = Outer(PAPER)
-    outer.inner = Asked(book(PAPER, 24))
-    assert run(Asked(book(PAPER, 24) + 1e-9)).points == run(outer).points == run(None).points
+    assert run(Asked(book(PAPER, 24) + 1e-9)).points == run(None).points
     assert run(Narrowing(PAPER)).points == run(spinal.BeamDecoder(PAPER, 1)).points
     bits, options = replace(PAPER, c=2), {"crossover": 0.1, "frames": 99, "rng": 1}
     ours, theirs = (
@@ -191,23 +149,10 @@ def test_for_code_must_give_a_decoder_for_that_code(answer):
         run(kind(PAPER))
 
 
-def test_an_attribute_that_was_deleted_stays_so():
-    class Optional(spinal.Decoder):
-        def __init__(self, code):
-            self.code, self.width = code, 256
-
-        def decode(self, y, h=None):
-            return spinal.BeamDecoder(self.code, getattr(self, "width", 1)).decode(y, h)
-
-    del (decoder := Optional(PAPER)).width
-    assert run(decoder).points == run(spinal.BeamDecoder(PAPER, 1)).points
-
-
 def test_the_default_can_be_called():
-    decoder, other = Tracking(PAPER), PAPER.with_key(5)
-    decoder.dc = 25.0
-    made = decoder.for_code(other)
-    assert (type(made), made.code, made.dc) == (Tracking, other, 25)
+    other = PAPER.with_key(5)
+    made = Fields(PAPER, more=7).for_code(other)
+    assert (type(made), made.code, made.more) == (Fields, other, 7)
     assert spinal.BeamDecoder(PAPER, 3).for_code(other) == spinal.BeamDecoder(other, 3)
 
 
@@ -234,57 +179,6 @@ def test_a_copy_of_a_link_goes_on_as_the_link_does(channel, twin_of):
     link.transmit(np.ones(4), 1)
     twin = twin_of(link)
     assert np.array_equal(twin.transmit(np.ones(30), 1), link.transmit(np.ones(30), 1))
-
-
-class Forgetful:
-    dc = 0.0
-
-    def __getstate__(self):
-        return {}
-
-
-class Tagged(np.ndarray):
-    dc = 0.0
-
-
-def function_with_a_setting():
-    def function():
-        pass
-
-    function.dc = 0.0
-    return function
-
-
-class Holding(spinal.Decoder):
-    """It keeps its offset where no pickle looks."""
-
-    def __init__(self, code, make, counts):
-        self.code, self.held, self.calls = code, make(), 0 if counts else None
-
-    def decode(self, y, h=None):
-        if self.calls is not None:
-            self.calls += 1
-        return spinal.MLDecoder(self.code).decode(y - self.held.dc, h)
-
-
-HOLDERS = [
-    Forgetful,
-    function_with_a_setting,
-    lambda: type("Settings", (), {"dc": 0.0}),
-    lambda: np.zeros(2).view(Tagged),
-]
-
-
-@pytest.mark.parametrize("counts", [False, True])
-@pytest.mark.parametrize("make", HOLDERS)
-def test_a_setting_that_no_pickle_has_is_kept_or_refused(make, counts):
-    decoder, told = Holding(PAPER, make, counts), run(Told(PAPER), Offset(), 1).points
-    assert run(decoder, Offset(), 1).points == run(None, Offset(), 1).points != told
-    decoder.held.dc = 25.0
-    with pytest.raises(ValueError, match="for_code"):
-        run(decoder, Offset(), 1)
-    held = decoder.held
-    assert run(Holding(PAPER, lambda: held, counts), Offset(), 1).points == told
 
 
 def test_a_decoder_that_seldom_draws_at_random_is_not_refused():

@@ -62,6 +62,9 @@ class Codebook(spinal.Decoder):
         self._messages = np.arange(2**code.n)[:, None] >> np.arange(code.n) & 1
         self._book = spinal.Encoder(code).encode(self._messages, symbols=64)
 
+    def for_code(self, code):
+        return Codebook(code)
+
     def decode(self, y, h=None):
         misses = y[..., None, :] - h[..., None, :] * self._book[:, : y.shape[-1]]
         return self._messages[(abs(misses) ** 2).sum(-1).argmin(-1)]
@@ -182,23 +185,13 @@ def test_a_class_without_its_method_is_refused():
         run(decoder=type("Empty", (spinal.Decoder,), {})(PAPER))
 
 
-def test_a_law_written_for_the_first_release_works():
-    class Twin(spinal.channels.FadingChannel):
-        label, _law = "twin", ("twin", 1.0)
-
+def test_a_law_written_through_a_private_hook_is_refused():
+    class Twin(spinal.Rayleigh):
         def _unit_power(self, rng, shape):
-            return rng.standard_exponential(shape)
+            return rng.uniform(0, 2, shape)
 
-        def _log_mgf(self, z):
-            return -np.log1p(z)
-
-    assert spinal.UpperBound(PAPER, Twin(), 6)(10) == pytest.approx(
-        spinal.UpperBound(PAPER, RAYLEIGH, 6)(10)
-    )
-    assert np.array_equal(Twin().transmit([1j], 1, rng=1), RAYLEIGH.transmit([1j], 1, rng=1))
-    assert_same_rate(run(Twin(), 10**5).errors[0], 10**5, run(frames=10**5).errors[0], 10**5)
-    ours, theirs = (spinal.ensemble_fer(PAPER, each, 6, 3, rng=1) for each in (Twin(), RAYLEIGH))
-    assert abs(ours.fer - theirs.fer) < 4.4 * np.hypot(ours.stderr, theirs.stderr)
+    with pytest.raises((TypeError, ValueError), match="private law.*Fading"):
+        run(Twin())
 
 
 def test_a_subclass_that_changes_nothing_stays_in_the_core(tmp_path):
@@ -262,9 +255,10 @@ def test_a_decoder_that_cannot_follow_the_key_is_refused():
         def decode(self, y, h=None):
             return spinal.MLDecoder(PAPER).decode(y, h)
 
-    changed = Codebook(PAPER)
-    changed.spare = {"for": PAPER}
-    for decoder, why in (Fixed(PAPER), "one fixed key"), (changed, "lose the spare"):
+    class Holding(Codebook):
+        for_code = spinal.Decoder.for_code
+
+    for decoder, why in (Fixed(PAPER), "one fixed key"), (Holding(PAPER), "holds _messages"):
         with pytest.raises(ValueError, match=f"{why}.*ensemble=False"):
             run(decoder=decoder)
         assert run(decoder=decoder, ensemble=False).errors == run(ensemble=False).errors
@@ -278,6 +272,11 @@ def test_a_setting_made_after_the_constructor_is_honoured():
         def decode(self, y, h=None):
             self.calls += 1
             return spinal.BeamDecoder(self.code, self.width).decode(y, h)
+
+        def for_code(self, code):
+            twin = Own(code)
+            twin.width = self.width
+            return twin
 
     decoder = Own(PAPER)
     decoder.width = 1

@@ -7,7 +7,6 @@ import base64
 import json
 import pickle
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -24,7 +23,6 @@ RESULTS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::spinal._checks.IdentityWarning")
 @pytest.mark.parametrize(("name", "saved"), RESULTS)
 def test_a_pickled_result_opens_whole(name, saved, tmp_path):
     data = base64.b64decode(saved["pickle"])
@@ -56,9 +54,7 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
         assert (spinal.load(path), resumed.frames[0]) == (resumed, 256)
         return
     both = spinal.load(path) + run(frames=128, first_frame=128, rng=1)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*recorded in another way")
-        resumed = run(frames=256, checkpoint=path)
+    resumed = run(frames=256, checkpoint=path)
     assert resumed.fer == pytest.approx(both.fer)
     if name == "plain frames":  # whose later frames count collisions
         assert resumed.fer == pytest.approx(run(frames=256, rng=1).fer, rel=1e-6)

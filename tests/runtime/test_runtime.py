@@ -107,7 +107,7 @@ def test_python_threads_share_objects_safely():
 def test_the_core_releases_the_gil():
     decoder = spinal.BeamDecoder(spinal.SpinalCode(1024, 4, 6), 8192, threads=1)
     y, events, gate = np.ones((4, 1024)), [], threading.Lock()
-    arguments = spinal.code.plan(decoder.code, 1024), y, None, decoder.core_search, 1, 1
+    arguments = spinal.code.plan(decoder.code, 1024), y, None, decoder._core_search, 1, 1
     gate.acquire()
     other = threading.Thread(target=lambda: gate.acquire() and events.append("other thread"))
     other.start()

@@ -217,8 +217,11 @@ def test_a_block_is_drawn_once_however_many_chunks_share_it(eager):
             return RAYLEIGH.transmit(x, sigma, rng=rng)
 
     decoder = spinal.BeamDecoder(code := replace(PAPER, n=64))
+    spinal.simulate(code, Counting(), 4, 10, 1, decoder=decoder)
+    trials = sizes.count(256) - 1
+    sizes.clear()
     spinal.simulate(code, Counting(), 4, 10, 512, decoder=decoder, threads=4)
-    assert sizes.count(256) == 2
+    assert sizes.count(256) == trials + 2
 
 
 def test_thread_safe_must_be_true_or_false():

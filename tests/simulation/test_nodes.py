@@ -70,6 +70,9 @@ class Keeping(spinal.Decoder):
         super().__init__(code)
         self.tree, self.inner = spinal.Tree(code), Pruning(code)
 
+    def for_code(self, code):
+        return Keeping(code)
+
     def decode(self, y, h=None):
         return self.inner.search(self.tree, y, h)[0]
 
@@ -84,6 +87,9 @@ class Wrapping(spinal.Decoder):
     def __init__(self, code, inner):
         super().__init__(code, metric=inner.metric)
         self.inner = inner
+
+    def for_code(self, code):
+        return Wrapping(code, self.inner.for_code(code))
 
     def decode(self, y, h=None):
         return self.inner.decode(y, h)

@@ -14,7 +14,6 @@ from support import ALPHA, DATA, PAPER, Z, codes
 
 import spinal
 from spinal import AWGN, Nakagami, Rayleigh, Rician, SpinalCode, UpperBound
-from spinal.channels import FadingChannel
 
 REFERENCE = json.loads((DATA / "other_channels.json").read_text())["bounds"]
 LAWS = [Rayleigh(), *map(Nakagami, [0.5, 2, 37, 1000, 1e6]), *map(Rician, [0, 1, 30, 1e3, 1e12])]
@@ -50,9 +49,9 @@ def test_nodes_follow_the_law_into_its_tail(law):
     assert len(power) <= 2**16
     assert chance @ power == pytest.approx(1, rel=1e-6)
     z = np.geomspace(1e-3, 1e100, 60)
-    z = z[law.log_mgf(z) > -500]
+    z = z[law._log_mgf(z) > -500]
     logs = [special.logsumexp(np.log(chance) - each * power) for each in z]
-    np.testing.assert_allclose(logs, law.log_mgf(z), atol=3e-4)
+    np.testing.assert_allclose(logs, law._log_mgf(z), atol=3e-4)
 
     below = np.cumsum(chance) - chance / 2
     some = np.searchsorted(below, [1e-30, 1e-12, 1e-3, 0.5])
@@ -161,17 +160,6 @@ def test_required_snr_and_passes(coherence):
 
 
 def test_what_is_not_covered_is_refused():
-    class Bare(Steps):
-        power_nodes = FadingChannel.power_nodes
-
-    class Other(Rayleigh):
-        def _log_mgf(self, z):
-            return -z
-
-    assert UpperBound(PAPER, Bare(), 6).floor == UpperBound(PAPER, Steps(), 6).floor
-    for channel, why in (Bare(2), "no power_nodes"), (Other(1, 2), "both"):
-        with pytest.raises(ValueError, match=why):
-            UpperBound(PAPER, channel, 6)
     with pytest.raises(ValueError, match="one fade a frame"):
         UpperBound(PAPER, Steps(2), 6).best_schedule(10)
     best = UpperBound(PAPER, Steps(24), 6).best_schedule(10)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ... import _checks
 from ..._checks import Floats
 from ..._extending import overridden, transmitted
+from ..._extending.identity import Probe
 from ..._likelihoods import scoring
 from ..base import Channel
 from ..bsc import BSC
@@ -60,15 +62,12 @@ class ImperfectCSI(Channel):
         return f"{self.channel.label}, CSI error {self.error:g}"
 
     @property
-    def beyond_theory(self) -> str:
+    def _beyond_theory(self) -> str:
         return "with imperfect CSI the receiver's rule is not ML"
 
     @property
     def _source(self) -> tuple[Channel, float]:
-        """The channel under any further `ImperfectCSI`, and all their errors together."""
-        if not isinstance(inner := self.channel, ImperfectCSI):
-            return inner, self.error
-        source, error = inner._source
+        source, error = self.channel._source
         return source, error + self.error
 
     @property
@@ -84,7 +83,7 @@ class ImperfectCSI(Channel):
             source, "transmit", "log_likelihood"
         ):
             return source._unknown_law
-        if isinstance(source, FadingChannel) and source._is_distance and not source.beyond_theory:
+        if isinstance(source, FadingChannel) and source._is_distance and not source._beyond_theory:
             return ""
         if isinstance(source, Clarke) and source._is_distance:
             return ""
@@ -112,10 +111,10 @@ class ImperfectCSI(Channel):
             "one symbol also says something of its neighbours' gains"
         )
 
-    def stand_in(self) -> Channel:
-        if (own := super().stand_in()) is not self:
+    def _stand_in(self, probe: Callable[[], Probe] = dict, scored: bool = False) -> Channel:
+        if (own := super()._stand_in(probe, scored)) is not self:
             return own
-        inner = self.channel.stand_in()
+        inner = self.channel._stand_in(probe)
         return self if inner is self.channel else ImperfectCSI(inner, self.error)
 
     def transmit(
@@ -139,7 +138,7 @@ class ImperfectCSI(Channel):
         rng = _checks.generator(rng)
         blocks = Blocks(self.memory(rng), x, self.coherence)
         inner = self.channel
-        if inner.is_users:
+        if inner._is_users:
             y, h = transmitted(inner, x.copy(), sigma, rng=rng)
         else:
             y, h = inner.transmit(x, sigma, rng=rng)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
+from ..._extending.overrides import ours
 from ..._likelihoods.scoring import gaussian
 from ..awgn import AWGN
 from ..base import Channel
@@ -27,6 +29,9 @@ ROWS, STEPS = 256, 64  # more deviations than the first are rounded to so many i
 
 def log_density(channel: Channel, gain: NDArray[Any], variance: Floats) -> Floats:
     """Of h + error at `gain`, for one symbol of `channel`. The error is circular for complex h."""
+    kind: Any = next(filter(ours, type(channel).__mro__))  # a subclass need not be fit for a cache
+    if kind is not type(channel):
+        channel = kind(**{each.name: getattr(channel, each.name) for each in fields(kind)})
     omega, circular = channel.omega, gain.dtype.kind == "c"
     if type(channel) is AWGN:
         return gaussian(gain, math.sqrt(omega), variance)
@@ -71,35 +76,19 @@ def _looked_up(channel: FadingChannel, turns: bool, gain: Floats, deviation: Flo
     row = row.reshape(deviation.shape)
     if not (len(distinct) and np.size(gain)):
         return np.zeros(np.broadcast(gain, row).shape)
-    low, scale, grid, logs = _rows(_Law(channel), turns, tuple(distinct.tolist()))
+    low, scale, grid, logs = _rows(channel, turns, tuple(distinct.tolist()))
     return np.asarray(
         np.interp(np.clip((gain - low[row]) * scale[row], 0, 1) + 2 * row, grid, logs)
     )
 
 
-class _Law:
-    """A channel as a key of the caches here, which a user's own need not be fit for."""
-
-    def __init__(self, channel: FadingChannel) -> None:
-        self.channel = channel
-        users = hasattr(channel, "made_with")
-        self._key = np.array(channel.power_nodes()).tobytes() if users else channel
-
-    def __hash__(self) -> int:
-        return hash(type(self.channel))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Law) and self._key == other._key
-
-
 @functools.lru_cache(maxsize=8)
-def _terms(law: _Law) -> tuple[Floats, Floats, Floats]:
+def _terms(law: FadingChannel) -> tuple[Floats, Floats, Floats]:
     """The law as a Gaussian mixture: amplitudes, their chances, and the deviations about them."""
-    channel = law.channel
-    power, chance = channel.power_nodes()
+    power, chance = law.power_nodes()
     kept = chance > 1e-40
     amplitude, chance = np.sqrt(power[kept]), chance[kept]
-    listed = isinstance(channel, Fading) and len(channel.law.amplitudes) == len(channel.law.chances)
+    listed = isinstance(law, Fading) and len(law.law.amplitudes) == len(law.law.chances)
     if listed or len(amplitude) < 16:
         return amplitude, chance, np.zeros_like(chance)
     gaps = np.diff(amplitude, prepend=-np.inf, append=np.inf)
@@ -107,7 +96,7 @@ def _terms(law: _Law) -> tuple[Floats, Floats, Floats]:
 
 
 @functools.lru_cache(maxsize=8)
-def _rows(law: _Law, turns: bool, deviations: tuple[float, ...]) -> tuple[Floats, ...]:
+def _rows(law: FadingChannel, turns: bool, deviations: tuple[float, ...]) -> tuple[Floats, ...]:
     grids, logs = zip(*(_row(law, turns, each) for each in deviations), strict=True)
     low = np.array([grid[0] for grid in grids])
     scale = 1 / np.array([np.ptp(grid) for grid in grids])
@@ -116,7 +105,7 @@ def _rows(law: _Law, turns: bool, deviations: tuple[float, ...]) -> tuple[Floats
 
 
 @functools.lru_cache(maxsize=1024)
-def _row(law: _Law, turns: bool, deviation: float) -> tuple[Floats, Floats]:
+def _row(law: FadingChannel, turns: bool, deviation: float) -> tuple[Floats, Floats]:
     """A grid of gains that is fine beside the error, and the log density on it."""
     from scipy.special import i0e, logsumexp
 

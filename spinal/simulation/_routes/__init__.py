@@ -27,9 +27,9 @@ def _source_for(experiment: Decoded) -> type[FrameSource]:
     # A link's adaptive search is paced by the costs themselves, and a `Receiver` would have tables.
     paced = isinstance(experiment.decoder, AdaptiveDecoder) and experiment.fixed_length is None
     paced = paced and experiment.symbols <= most_symbols(experiment.code)
-    if tables or (experiment.scored and (experiment.decoder.is_users or paced)):
+    if tables or (experiment.scored and (experiment.decoder._is_users or paced)):
         return TableFrames
-    return PythonFrames if channel.core_law is None else CoreFrames
+    return PythonFrames if channel._core_law is None else CoreFrames
 
 
 def route_for(
@@ -41,8 +41,8 @@ def route_for(
         return gpu_route(experiment, source, count_nodes, noise_levels, number)
     if source is TableFrames:
         LIKELIHOOD.check_code(experiment.code, experiment.symbols)
-    if not experiment.decoder.is_users:
-        return Counting(source, CoreDecoder(experiment.decoder.core_search, count_nodes))
+    if not experiment.decoder._is_users:
+        return Counting(source, CoreDecoder(experiment.decoder._core_search, count_nodes))
     symbols = experiment.symbols
     if source is TableFrames and experiment.fixed_length is None:  # a whole table is seldom made
         symbols = min(symbols, 8 * experiment.code.symbols_per_pass)

@@ -63,7 +63,7 @@ class CoreDecoder:
             try:
                 return Outcomes(*core.simulate(source, first, number, **options))
             except core.OverBudget:
-                raise decoder.over_budget() from None
+                raise decoder._over_budget() from None
 
         return search
 

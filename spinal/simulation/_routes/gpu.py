@@ -37,7 +37,7 @@ def gpu_route(
 ) -> OnGpu:
     if reason := _refusal(experiment, source, count_nodes, noise_levels):
         raise ValueError(f'this cannot run on a GPU, since {reason}. Or pass device="cpu".')
-    return OnGpu(source, experiment.decoder.core_search, number)
+    return OnGpu(source, experiment.decoder._core_search, number)
 
 
 def _refusal(
@@ -47,9 +47,9 @@ def _refusal(
     if experiment.fixed_length is None:
         return "only simulate has GPU kernels"
     code, channel, decoder = experiment.code, experiment.channel, experiment.decoder
-    if decoder.is_users:
+    if decoder._is_users:
         return f"{type(decoder).__name__} is written in Python; use MLDecoder or BeamDecoder"
-    if channel.core_law is None or source is not CoreFrames:
+    if channel._core_law is None or source is not CoreFrames:
         return (
             f"{type(channel).__name__} is drawn or scored in Python; use AWGN, Rayleigh, Nakagami, "
             "Rician, Fading or BSC"
@@ -59,7 +59,7 @@ def _refusal(
     if max(noise_levels, default=0) > _gpu.MAX_SNR_DB:
         return f"its costs are exact up to {_gpu.MAX_SNR_DB} dB, not at {max(noise_levels):g}"
     return _gpu.refusal(
-        decoder.core_search, code.n, code._largest, code.segments, experiment.symbols
+        decoder._core_search, code.n, code._largest, code.segments, experiment.symbols
     )
 
 

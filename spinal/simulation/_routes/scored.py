@@ -103,6 +103,6 @@ class PlainFrames(TableFrames):
     ) -> None:
         super().__init__(experiment, noise_level, seed, threads)
         # The ideal ensemble's spines never collide.
-        self.code = replace(self.code, v=64, hash="pairwise", schedule=self.code.settled_schedule)
+        self.code = replace(self.code, v=64, hash="pairwise", schedule=self.code._settled_schedule)
         if not experiment.scored:  # a distance is a built-in channel's likelihood
             self._scorer, self._told = (BSC(), 0.25) if experiment.hamming else (AWGN(), self._told)

@@ -61,7 +61,7 @@ class FrameSource:
     @functools.cached_property
     def source(self) -> Source:
         """What the core draws the frames from."""
-        experiment, law = self.experiment, self.channel.core_law
+        experiment, law = self.experiment, self.channel._core_law
         return Source(
             plan=experiment.distance.plan(self.code, experiment.symbols),
             law=law or Law("none"),
@@ -122,7 +122,7 @@ class FrameSource:
 
     def _drawn(self, block: int) -> Batch:
         rng = np.random.Generator(np.random.SFC64([*self.source.stream, block]))
-        draw = self._transmitted if self.channel.core_law is None else self._replayed
+        draw = self._transmitted if self.channel._core_law is None else self._replayed
         return draw(block * self._block, rng)
 
     def _replayed(self, first: int, rng: np.random.Generator) -> Batch:

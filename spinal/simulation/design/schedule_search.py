@@ -83,7 +83,7 @@ def _proposals(
     decoder: Decoder, symbols: int, samples: Floats, deadline: float
 ) -> Iterator[Counts]:
     """The model's best counts for widths around the decoder's, since it is only a model."""
-    code, search = decoder.code, Search(kind="ml") if decoder.is_users else decoder.core_search
+    code, search = decoder.code, Search(kind="ml") if decoder._is_users else decoder._core_search
     width = min(search.width << code.n * (search.depth - 1) // code.segments, 2**24)
     width = UNKNOWN_WIDTH if search.kind == "ml" else width
     laws = list(map(error_model.information_laws, samples))
@@ -146,7 +146,7 @@ def _race(
             share = max(done / frames, (time.monotonic() - began) / (deadline - began))
             bar.show(share, f"{len(entries)} schedules, {done:,} frames each")
         if not survivors:
-            raise decoder.over_budget()
+            raise decoder._over_budget()
         least = min(entry.errors for entry in survivors)
         entries = [entry for entry in survivors if not _behind(entry.errors, least, 2.5)]
         done += more
@@ -216,10 +216,9 @@ def design_schedule(
     generator = _checks.generator(rng)
 
     caller = Caller(experiment.decoder)
-    if hasattr(decoder, "made_with"):
-        other = replace(code, schedule=Listed(2 * code.order(passes=1)[: 2**20][::-1].tolist()))
+    if experiment.decoder._is_users:
         noise_told = experiment.noise_at(noise_levels.item())
-        caller = copying_caller_for(experiment.decoder, symbols, noise_told, other)
+        caller = copying_caller_for(experiment.decoder, symbols, noise_told)
 
     def design() -> Listed:
         proposals, samples = (

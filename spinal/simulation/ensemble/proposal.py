@@ -54,7 +54,7 @@ def _onto_grid(z_grid: Floats, z: Floats, chance: Floats) -> Floats:
 def _z_grid(channel: FadingChannel, highest: float, block: int) -> tuple[Floats, Floats]:
     """Zero and then a geometric series of z, and the log of M(z) for each."""
     # The weights must match the nodes that are drawn, to the last digit.
-    log_mgf = channel.law.summed_log_mgf if isinstance(channel, Fading) else channel.log_mgf
+    log_mgf = channel.law.summed_log_mgf if isinstance(channel, Fading) else channel._log_mgf
     steps = 1  # in an octave; a narrow law needs more, for neighbouring tilts to overlap
     if block > 1:
         variance = max(2 * (log_mgf(np.array([0.01]))[0] + 0.01) / 0.01**2, 1 / 64)

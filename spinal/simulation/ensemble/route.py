@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats
-from ..._extending import overridden
 from ..._metrics import LIKELIHOOD
 from ..._runtime import core
 from ..._runtime.crew import once
@@ -73,8 +72,7 @@ class Estimating(Route):
 def route_for(experiment: EnsembleExperiment) -> Route:
     """Importance sampling needs the channel's law, and a distance."""
     channel = experiment.channel
-    is_lawless = channel.core_law is None or overridden(channel, "_log_mgf", "log_mgf")
-    if is_lawless or (experiment.scored and not channel._is_distance):
+    if channel._core_law is None or (experiment.scored and not channel._is_distance):
         LIKELIHOOD.check_code(experiment.code, experiment.symbols)
         return Estimating(PlainFrames)
     return Estimating(CoreFrames)

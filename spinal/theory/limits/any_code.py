@@ -79,7 +79,7 @@ class Limits(Frame):
     def _curve(self, kind: type[Yardstick]) -> Yardstick:
         check_theory("This curve of Limits", self.channel)
         if self._given_length is None:
-            raise ValueError(f"the {kind.kind} needs a length; give Limits passes= or symbols=")
+            raise ValueError(f"the {kind._kind} needs a length; give Limits passes= or symbols=")
         return kind(self.code, self.channel, symbols=self._given_length)
 
     def capacity(

@@ -39,10 +39,10 @@ class Limit(Yardstick):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        geometry.check_size(f"the {self.kind}", self.code)
+        geometry.check_size(f"the {self._kind}", self.code)
         if self.channel.coherence > 1 and not self._one_fade:
             raise ValueError(
-                f"the {self.kind} needs coherence=1 or one fade a frame, not coherence="
+                f"the {self._kind} needs coherence=1 or one fade a frame, not coherence="
                 f"{self.channel.coherence} in {self._length} symbols. GallagerBound and "
                 "ensemble_fer cover several blocks."
             )
@@ -101,7 +101,7 @@ class Limit(Yardstick):
 class NormalApproximation(Limit):
     """Q((N C - n + log2(N) / 2) / sqrt(N V)) for N channel uses. It is not a bound."""
 
-    kind = "normal approximation"
+    _kind = "normal approximation"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -132,7 +132,7 @@ class NormalApproximation(Limit):
 class RandomCodingUnion(Limit):
     """An upper bound on the ML error rate of a plain random code, and so of the best code."""
 
-    kind = "RCU upper bound"
+    _kind = "RCU upper bound"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -152,7 +152,7 @@ class RandomCodingUnion(Limit):
 class MetaConverse(Limit):
     """A lower bound on the error rate of every code that uses these two points, or the BSC."""
 
-    kind = "meta-converse lower bound"
+    _kind = "meta-converse lower bound"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -187,7 +187,7 @@ class MetaConverse(Limit):
 class Outage(Yardstick):
     """The chance that one fade takes the capacity below the rate: the limit of long codes."""
 
-    kind = "outage approximation"
+    _kind = "outage approximation"
 
     def __post_init__(self) -> None:
         super().__post_init__()
