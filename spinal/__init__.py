@@ -30,11 +30,11 @@ from .decoders import (
 from .encoder import Encoder
 from .noise import noise_sigma
 from .receiver import Attempt, Receiver
-from .results.base import Result, merge
+from .results.base import Result
 from .results.documents import ResultFileError
 from .results.ensemble import EnsembleResult
 from .results.fixed import SimulationResult
-from .results.loading import load
+from .results.loading import load, merge
 from .results.rateless import RatelessResult
 from .schedules import Listed, PassByPass, Schedule, Spread, Strided
 from .simulation.design import design_schedule

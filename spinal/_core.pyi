@@ -16,6 +16,9 @@ FIRST_WRONG: int
 WRONG_FLAGS: int
 MODES: int
 LEAD: int
+NO_PLANT: int
+ONE_PLANT: int
+ONE_AHEAD: int
 
 class OverBudget(Exception): ...
 class BadTable(ValueError): ...
@@ -118,7 +121,7 @@ def simulate(
     wanted: int = 1,
     soft: SoftSearch | None = None,
     count_nodes: bool = False,
-) -> tuple[NDArray[np.uint8], Any, NDArray[np.uint8] | None, NDArray[np.int64] | None]: ...
+) -> tuple[NDArray[np.uint8], Any, NDArray[np.uint8] | None, NDArray[np.int64] | None, Any]: ...
 def transmitted(
     source: Source, first: int, frames: int
 ) -> tuple[NDArray[np.uint64], NDArray[np.uint32], NDArray[Any]]: ...
@@ -138,4 +141,16 @@ def estimate(
     merging: Any,
     step: float,
     threads: int,
+) -> NDArray[np.float64]: ...
+def estimate_decoded(
+    source: Source,
+    first: int,
+    frames: int,
+    *,
+    search: Search,
+    soft: SoftSearch | None,
+    mixture: Any,
+    luck: Any,
+    threads: int,
+    credit: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]: ...

@@ -92,6 +92,10 @@ include "kernels/ensemble/density.pxi"
 include "kernels/ensemble/plain.pxi"
 include "kernels/ensemble/ensemble.pxi"
 
+# The error rate of a real decoder, where it is too low to count
+include "kernels/ensemble/rivals.pxi"
+include "kernels/ensemble/decoded.pxi"
+
 prepare_lanes()
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, constellations
 from ._runtime import core
-from .schedules import MAX_SYMBOLS, Listed, PassByPass, Schedule, settled, warn_if_misfit
+from .schedules import MAX_SYMBOLS, Listed, PassByPass, Schedule, Spread, settled, warn_if_misfit
 
 if TYPE_CHECKING:
     from ._core import Plan
@@ -23,9 +23,10 @@ MAX_N = 2**20
 MAX_K = 32
 MAX_SEARCHED_K = 12  # as MAX_K in kernels/code/plan.pxi
 MAX_C = 16
+LONGEST_SHOWN = 160  # characters of one parameter
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class SpinalCode:
     """A Spinal code: the parameters that the encoder, the decoders and the bounds share.
 
@@ -222,6 +223,19 @@ class SpinalCode:
         # Python takes 1 and 1 + 0j for equal, but they make different codes.
         values = [getattr(self, field.name) for field in fields(self) if field.name != "schedule"]
         return (*values, self._settled_schedule, self.is_complex)
+
+    def __repr__(self) -> str:
+        """Long lists are told by their checksums, and `Spread` by the values that it uses."""
+        shown = {field.name: repr(getattr(self, field.name)) for field in fields(self)}
+        if type(self.schedule) is Spread:
+            shown["schedule"] = repr(Spread(**self.schedule._in_use(self.segments)))
+        parts = (
+            f"{name}={text}"
+            if len(text) <= LONGEST_SHOWN
+            else f"{name}=<{self._facts[name].removeprefix('k=')}>"
+            for name, text in shown.items()
+        )
+        return f"{type(self).__name__}({', '.join(parts)})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SpinalCode) and self._identity == other._identity

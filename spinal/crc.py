@@ -17,10 +17,12 @@ from .encoder import Message
 class CRC:
     """A cyclic redundancy check, which lets a receiver test a message.
 
-    It is CRC-16/X-25 or zlib's CRC-32, sent after the payload with its lowest bit first.
+    16 and 32 are CRC-16/X-25 and zlib's CRC-32, sent after the payload with their lowest bit first.
+    6, 11 and 24 are those of 3GPP TS 38.212 (24C), and 8 is that of TS 36.212. These take the bits
+    in order from a zero register, and send the highest coefficient first.
 
     Args:
-        width: 16 or 32 bits.
+        width: 6, 8, 11, 16, 24 or 32 bits.
 
     Raises:
         ValueError: For any other width.
@@ -35,7 +37,7 @@ class CRC:
     width: int = 16
 
     def __post_init__(self) -> None:
-        _checks.assign(self, width=_checks.listed("crc", self.width, (16, 32)))
+        _checks.assign(self, width=_checks.listed("crc", self.width, (6, 8, 11, 16, 24, 32)))
 
     def append(self, payload: Message) -> Bits:
         """The payload's bits followed by their CRC.

@@ -150,11 +150,14 @@ class Spread(Schedule):
         given = {"tail": self.tail, "skip": self.skip}
         return f"Spread({', '.join(f'{k}={v}' for k, v in given.items() if v is not None)})"
 
-    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+    def _in_use(self, segments: int) -> dict[str, int]:
         skip = min(2, segments // 2) if self.skip is None else self.skip
+        return {"tail": self.tail or (3 + (segments >= 12) + (segments >= 32)), "skip": skip}
+
+    def subpasses(self, segments: int) -> list[NDArray[np.int64]]:
+        tail, skip = self._in_use(segments).values()
         if skip >= segments:
             raise ValueError(f"skip must be below the code's {segments} segments, not {skip}")
-        tail = self.tail or (3 + (segments >= 12) + (segments >= 32))
         slots = np.minimum(np.arange(skip, segments + tail - 1), segments - 1)
         # Multiples of the golden ratio, modulo 1, are as evenly spread as any sequence can be.
         order = slots[np.argsort(np.arange(len(slots)) * GOLDEN % 2**32)]

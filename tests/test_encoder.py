@@ -71,7 +71,7 @@ def test_real_and_complex_points_make_different_codes():
     assert spinal.Encoder(complex_).encode([0, 1, 1, 0], 2).dtype == complex
 
 
-@given(codes())
+@given(codes().filter(lambda code: isinstance(code.constellation, str) or code.c < 2))
 def test_repr_round_trips(code):
     assert eval(repr(code), vars(spinal)) == code
 

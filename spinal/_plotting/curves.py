@@ -9,6 +9,7 @@ from .._extending import Saved, overridden
 from .._extending.overrides import ours
 from ..channels import Channel
 from ..code import SpinalCode
+from ..schedules import Spread
 
 # A few words on each setting, by name and the most telling first. A name such as "channel/m" is a
 # part of "channel". One that ends in "!" is said whenever its whole is, and one that ends in "*"
@@ -119,7 +120,9 @@ def code_in_words(code: SpinalCode) -> str:
     >>> code_in_words(SpinalCode(8, 2, 8, constellation="qam"))
     'n=8, k=2, c=8, qam points'
     """
-    usual = SpinalCode(code.n, code.k, code.c)._facts
+    usual, facts = SpinalCode(code.n, code.k, code.c)._facts, dict(code._facts)
+    if type(code.schedule) is Spread:
+        facts["schedule"] = Spread(**code.schedule._in_use(code.segments)).label
     return ", ".join(
-        text for name, text in code._facts.items() if name in ("n", "k", "c") or text != usual[name]
+        text for name, text in facts.items() if name in ("n", "k", "c") or text != usual[name]
     )

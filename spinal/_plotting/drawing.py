@@ -29,6 +29,9 @@ AXIS_LABELS = {
     "deadline": "Deadline (symbol times)",
 }
 _MEASURES = {"FER": "Frame error rate", "BER": "Bit error rate", "": "Frames that miss it"}
+_MEASURES |= dict.fromkeys(["undetected", "risk"], "Wrong messages accepted")
+_MEASURES |= {"missed": "Frames that miss the deadline"}
+_TIMES = {"age": "Age", "peak age": "Age", "latency": "Latency"}
 _LOOKS = {"fmt", "color", "marker", "linestyle", "dashes", "markerfacecolor", "markeredgecolor"}
 _RATE, _THROUGHPUT = "Rate (bits per symbol)", "Throughput (bits per symbol time)"
 _MARKER_SIZE, _JOIN = 4, 0.7  # points
@@ -48,16 +51,15 @@ def _drawn(ax: Axes) -> list[tuple[Any, Drawn]]:
 
 def _axes(ax: Axes | None, curve: Curve, ylabel: str, yscale: str) -> Axes:
     """By default the current ones, or a new figure's if those show something else."""
+    shows = yscale, curve.axis == "deadline", curve.kind.get("measure") in _TIMES
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.gca()
-        if getattr(ax, "spinal", None) not in (None, (yscale, curve.axis == "deadline")) and _drawn(
-            ax
-        ):
+        if getattr(ax, "spinal", shows) != shows and _drawn(ax):
             ax = plt.subplots()[1]
     if not (earlier := _drawn(ax)):
-        ax.spinal = yscale, curve.axis == "deadline"  # type: ignore[attr-defined]
+        ax.spinal = shows  # type: ignore[attr-defined]
         ax.xaxis.label.set_text(ax.get_xlabel() or AXIS_LABELS[curve.axis])
         ax.yaxis.label.set_text(ax.get_ylabel() or ylabel)
         if ax.get_yscale() == "linear" != yscale:
@@ -69,10 +71,10 @@ def _axes(ax: Axes | None, curve: Curve, ylabel: str, yscale: str) -> Axes:
 
 
 def _error_axes(ax: Axes | None, curve: Curve) -> Axes:
-    """Axes that have both frame and bit errors name neither."""
+    """Axes that have several kinds of errors name none."""
     ylabel = _MEASURES[curve.kind.get("measure", "")]
     ax = _axes(ax, curve, ylabel, "log")
-    if {ylabel, ax.get_ylabel()} == {_MEASURES["FER"], _MEASURES["BER"]}:
+    if ylabel != ax.get_ylabel() in _MEASURES.values():
         ax.yaxis.label.set_text("Error rate")
     return ax
 
@@ -120,7 +122,11 @@ def _remember(
     everything = sorted((drawn for _, drawn in _drawn(ax)), key=lambda drawn: drawn.order)
     order = everything[-1].order + 1 if everything else 0
     artist.spinal = Drawn(artist, order, curve, look, label, is_styled, list(parts))
-    artist.spinal.may_join = bool(parts) and not style.keys() & {"fmt", "linestyle", "dashes"}
+    artist.spinal.may_join = not isinstance(artist, Line2D) and not style.keys() & {
+        "fmt",
+        "linestyle",
+        "dashes",
+    }
     everything.append(artist.spinal)
     family = [drawn for drawn in everything if drawn.family == artist.spinal.family]
     top = max(_RANKS.get(drawn.curve.role, 2) for drawn in family)
@@ -158,8 +164,9 @@ def _markers(
     interval: tuple[Floats, Floats],
     style: Style,
     limits: tuple[Floats, Floats] | None = None,
+    side: str = "uplims",
 ) -> None:
-    """Draw points with their intervals, and arrows down from any upper `limits` at their x."""
+    """Draw points with their intervals, and arrows from any `limits` at their x."""
     style = cbook.normalize_kwargs(style, Line2D)
     look = _look(ax, curve, style, "marker")
     defaults: Style = {"markersize": _MARKER_SIZE, **look.style, "linestyle": "none", "capsize": 2}
@@ -183,14 +190,16 @@ def _markers(
     marker = "None" if line is None else line.get_marker()
     parts = container.get_children()
     if limits and len(limits[0]):
-        arrow: Style = {"uplims": True, "marker": "_", "linestyle": "none", "label": "_limits"}
+        arrow: Style = {side: True, "marker": "_", "linestyle": "none", "label": "_limits"}
         arrow |= {"color": color, "elinewidth": 1, "capsize": 2}
         parts += drawn_in(partial(ax.errorbar, *limits, 0.5 * limits[1]), arrow).get_children()
     look = _as_drawn(look, style, color=color, marker=marker)
     _remember(ax, container, curve, look, style, parts)
 
 
-def curve(ax: Axes | None, curve: Curve, x: Floats, fer: Floats, style: Style) -> Axes:
+def curve(
+    ax: Axes | None, curve: Curve, x: Floats, fer: Floats, style: Style, band: Floats | None = None
+) -> Axes:
     """An error rate as a line. Here and below, `x` holds SNRs or crossover probabilities."""
     ax = _error_axes(ax, curve)
     curve, x = _placed(ax, curve, x)
@@ -203,7 +212,12 @@ def curve(ax: Axes | None, curve: Curve, x: Floats, fer: Floats, style: Style) -
         defaults = sparse | look.style | {"markerfacecolor": "none"}
     line = _line(ax, x, np.where(fer > 0, fer, np.nan), _styled(defaults, style))
     look = _as_drawn(look, style, color=line.get_color(), linestyle=line.get_linestyle())
-    return _remember(ax, line, curve, look, style)
+    if band is None:
+        return _remember(ax, line, curve, look, style)
+    shade = ax.fill_between(
+        x, band[0], band[1], list(fer > 0), color=line.get_color(), alpha=0.15, lw=0
+    )
+    return _remember(ax, line, curve, look, style, [shade])
 
 
 def error_rates(
@@ -221,6 +235,32 @@ def error_rates(
     seen, unseen = fer > 0, ~(fer > 0) & (high > 0)
     limits = x[unseen], high[unseen]
     _markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style, limits)
+    return ax
+
+
+def times(
+    ax: Axes | None,
+    curve: Curve,
+    x: Floats,
+    time: Floats,
+    interval: tuple[Floats, Floats],
+    style: Style,
+) -> Axes:
+    """Ages or latencies. An infinite one is left out, and an interval without end is an arrow."""
+    ax = _axes(ax, curve, f"{_TIMES[curve.kind['measure']]} (symbol times)", "linear")
+    (curve, x), (low, high), seen = _placed(ax, curve, x), interval, np.isfinite(time)
+    is_open = np.isinf(high)
+    ends = low[seen], np.where(is_open, time, high)[seen]
+    _markers(
+        ax,
+        curve,
+        x[seen],
+        time[seen],
+        ends,
+        style,
+        (x[seen & is_open], time[seen & is_open]),
+        "lolims",
+    )
     return ax
 
 

@@ -75,10 +75,22 @@ def gives_color(style: Style) -> bool:
     )
 
 
+def _may_pair(*curves: Curve) -> bool:
+    """The true rate of a decoder goes with that decoder's counts alone."""
+    if not any("kind/true*" in each.kind for each in curves):
+        return True
+    ours, theirs = ({k: x for k, x in each.kind.items() if k[:4] == "kind"} for each in curves)
+    return ours | {"kind/true*": ""} == theirs | {"kind/true*": ""}
+
+
 def look_for(ax: Axes, curve: Curve, style: Style, earlier: list[tuple[Curve, Look]]) -> Look:
     """That of an earlier curve of the same link in another role, or else the next in the cycle."""
     taken = {look.family for other, look in earlier if other.role == curve.role}
-    free = [look for other, look in earlier if other.link_key == curve.link_key]
+    free = [
+        look
+        for other, look in earlier
+        if other.link_key == curve.link_key and _may_pair(curve, other)
+    ]
     free = [look for look in free if look.family not in taken]
     if style.get("color") is not None:
         free.sort(key=lambda look: not colors.same_color(look.style["color"], style["color"]))

@@ -21,6 +21,7 @@ CHANNELS: dict[str, Any] = {
 DECODERS: dict[str, Any] = {
     kind.__name__.removesuffix("Decoder").lower(): kind for kind in decoders.BUILT_IN
 }
+LINK_CURVES = ("rate", "fer", "undetected", "risk", "age", "latency")
 RATES = ("capacity", "stop-feedback")
 SCHEDULES: dict[str, Any] = {
     "passes": spinal.PassByPass,

@@ -16,9 +16,10 @@ import spinal
 
 from .. import _checks
 from .._plotting.curves import Curve, code_in_words
+from .._tables import formats
 from ..noise import NoiseOptions, axis_name
-from ..results import files, formats, schema
-from ..results.feedback import MAX_ROUND_TRIP
+from ..results import files, folders, merging, schema
+from ..results.feedback import MAX_ROUND_TRIP, Delays
 from . import output_files
 from .choices import (
     RATES,
@@ -30,7 +31,7 @@ from .choices import (
     rates_from,
     yardstick_from,
 )
-from .table_stream import TIMING, TableStream
+from .table_stream import DELAYS, TIMING, TableStream
 
 
 @contextlib.contextmanager
@@ -59,8 +60,9 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 def _draw(result: Any, ax: Any, options: Namespace, **more: Any) -> None:
     curve = getattr(options, "curve", None)
-    if curve != "fer" and getattr(options, "round_trip", None) is not None:
-        more["round_trip"] = options.round_trip
+    if isinstance(result, spinal.RatelessResult) and hasattr(options, "round_trip"):
+        more |= given(options, DELAYS) if curve in (None, "rate", "age", "latency") else {}
+        more |= given(options, "peak") if curve == "age" else {}
     if curve == "latency":
         result.plot_latency(ax, **more)
     else:
@@ -93,7 +95,9 @@ def _run(simulator: Callable[..., Any], options: Namespace, arguments: dict[str,
     )
     output_files.check(options)
     # The checkpoint is already a saved result, and may hold more points than this run's.
-    kept = options.checkpoint and files.resolved(options.checkpoint, "checkpoint")
+    kept = options.checkpoint and (
+        folders.as_folder(options.checkpoint) or files.resolved(options.checkpoint, "checkpoint")
+    )
     options.out = [path for path in options.out if files.resolved(path) != kept]
     widths = {"frames": len(str(options.frames))}
     formats.text_lines(noise, widths)
@@ -129,6 +133,7 @@ def rateless(options: Namespace) -> None:
     if options.ebn0_db is not None:
         raise ValueError("--ebn0 needs a fixed number of symbols; give --snr or --sigma")
     _checks.real("--round-trip", options.round_trip or 0, 0, MAX_ROUND_TRIP)
+    Delays.of(options.round_trip or 0, options.feedback, options.encoding or 0)
     _checks.real("--latency", 1 if options.latency is None else options.latency, 1e-300, 1)
     _checks.real("--missed", options.missed or 0, 0, np.inf)
     link = link_from(options, passes=None)
@@ -146,12 +151,16 @@ def design(options: Namespace) -> None:
 
 
 def exact(options: Namespace) -> None:
-    """Compute the true ML error rate, averaged over hashes, at any length."""
-    _run(
-        spinal.ensemble_fer,
-        options,
-        link_from(options) | given(options, "rtol step metric collisions"),
-    )
+    """Compute the true error rate of ML or of a decoder, at any length and any depth."""
+    link = link_from(options)
+    if options.max_nodes is not None:
+        raise ValueError(
+            "--max-nodes does not apply to exact, which finds ML's rate with no search"
+        )
+    # ML needs no decoder here, and so takes codes that none could search.
+    is_ml = not given(options, "decoder width depth doubt max_width")
+    link["decoder"] = None if is_ml else decoder_from(options, link["code"])
+    _run(spinal.ensemble_fer, options, link | given(options, "rtol step metric collisions"))
 
 
 def _rates(options: Namespace) -> None:
@@ -195,12 +204,19 @@ def bound(options: Namespace) -> None:
     print(formats.as_text(f"{code_in_words(code)}, {curve.channel.label}, {kind}", columns))
 
 
+def _loaded(paths: list[str]) -> list[Any]:
+    results = merging.flattened(map(spinal.load, paths))
+    if paths and not results:
+        raise ValueError(f"{', '.join(paths)} holds no results")
+    return results
+
+
 def plot(options: Namespace) -> None:
     """Draw saved results on one pair of axes."""
     output_files.check(options, output_files.FIGURES)
-    results = [spinal.load(path) for path in options.files]
+    results = _loaded(options.files)
     rates = [isinstance(result, spinal.RatelessResult) for result in results]
-    if options.curve in ("rate", "latency") and not all(rates):
+    if options.curve not in (None, "fer", "ber") and not all(rates):
         raise ValueError(f"--curve {options.curve} applies only to rateless results")
     if options.curve == "latency" and (
         options.ebn0 or given(options, "constellation_capacity stop_feedback")
@@ -212,7 +228,7 @@ def plot(options: Namespace) -> None:
         raise ValueError(
             "--bound is a bound on error rates, and does not apply to rateless results"
         )
-    own = given(options, "constellation_capacity stop_feedback round_trip")
+    own = given(options, f"constellation_capacity stop_feedback {DELAYS} peak")
     if own and not any(rates):
         raise ValueError(f"--{next(iter(own)).replace('_', '-')} applies only to rateless results")
 
@@ -229,17 +245,26 @@ def plot(options: Namespace) -> None:
 
 
 def merge(options: Namespace) -> None:
-    """Pool independent runs of one experiment."""
+    """Pool independent runs of one experiment, or of each one in a folder."""
     output_files.check(options)
-    _report(spinal.merge(*map(spinal.load, options.files)), options, TableStream({}))
+    groups: dict[object, list[Any]] = {}
+    is_study = any(map(folders.as_folder, options.files))
+    for result in _loaded(options.files):
+        groups.setdefault(is_study and folders.digest_of(result.experiment), []).append(result)
+    results = [spinal.merge(group) for group in groups.values()]
+    if len(results) == 1:
+        return _report(results[0], options, TableStream({}))
+    output_files.check(options, (*output_files.TABLES, *output_files.FIGURES))
+    columns = formats.stacked([result._exported() for result in results])
+    output_files.write(options, lambda ax: [result.plot(ax) for result in results], columns)
+    print(*results, sep="\n")
 
 
 def info(options: Namespace) -> None:
     """Show saved results, or with no file how spinal is built."""
     if not options.files:
         spinal.show_config()
-    for path in options.files:
-        result = spinal.load(path)
+    for result in _loaded(options.files):
         if (own := given(options, TIMING)) and not isinstance(result, spinal.RatelessResult):
             raise ValueError(
                 f"--{next(iter(own)).replace('_', '-')} applies only to rateless results"

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..results import files, formats, saving
+from .._tables import formats
+from ..results import files, saving
 from ..results.base import Result
 from . import figures
 

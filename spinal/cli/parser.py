@@ -13,7 +13,7 @@ from ..code import HASHES
 from ..constellations import NAMES
 from ..theory.limits import CURVES
 from . import commands, reproduce, shell
-from .choices import CHANNELS, DECODERS, RATES, SCHEDULES
+from .choices import CHANNELS, DECODERS, LINK_CURVES, RATES, SCHEDULES
 from .values import inches, names, sweep, times, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
@@ -151,19 +151,14 @@ def _run_options(parser: Parser, *, frames: int) -> None:
     add("--min-fer", type=float, help="end the sweep once the error rate is below this")
     add("--seed", "--rng", dest="rng", type=whole, help="seed (a fresh one)")
     add("--first-frame", type=whole, default=0, help="where to begin in the seed's frames (0)")
-    add("--checkpoint", metavar="FILE", help="keep this file current, and continue from it")
+    add(
+        "--checkpoint",
+        metavar="FILE",
+        help="keep this file current, and continue from it; or a folder/",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--label", type=shell.text, help="a name for tables and legends")
     _machine_options(parser)
-
-
-def _metric_option(add: Callable[..., object]) -> None:
-    add(
-        "--metric",
-        type=str.lower,
-        choices=("euclidean", "likelihood"),
-        help="rank messages by distance, or by the channel's likelihood (euclidean)",
-    )
 
 
 def _round_trip_option(add: Callable[..., object]) -> None:
@@ -173,6 +168,9 @@ def _round_trip_option(add: Callable[..., object]) -> None:
         metavar="SYMBOLS",
         help="wait for feedback after each decoding; shows the throughput and the best times",
     )
+    add("--feedback", type=float, metavar="SYMBOLS", help="its part after decoding (half)")
+    add("--encoding", type=float, metavar="SYMBOLS", help="wait before a frame's first symbol (0)")
+    add("--peak", action="store_true", default=None, help="take the age just before an arrival")
 
 
 def _timing_options(add: Callable[..., object]) -> None:
@@ -204,7 +202,12 @@ def _decoder_options(parser: Parser, *, default: str, counting: bool = True) -> 
         help="chance of dropping the message (1e-4); implies --decoder adaptive",
     )
     add("--max-width", type=whole, help="widest search (65536); implies --decoder adaptive")
-    _metric_option(add)
+    add(
+        "--metric",
+        type=str.lower,
+        choices=("euclidean", "likelihood"),
+        help="rank messages by distance, or by the channel's likelihood (euclidean)",
+    )
     parser.set_defaults(usual_decoder=default)
     if counting:
         add("--fixed-key", action="store_true", help="use --key, not a fresh key for each frame")
@@ -261,7 +264,7 @@ def build() -> Parser:
     parser.add_argument("--rtol", type=float, default=0.02, help="relative standard error (0.02)")
     parser.add_argument("--step", type=float, default=0.1, help="cost grid's step in nats (0.1)")
     parser.add_argument("--collisions", action=Switch, help="count hash collisions too (yes)")
-    _metric_option(parser.add_argument)
+    _decoder_options(parser, default="ml", counting=False)
 
     parser = command(commands.rateless, "-n 256 -k 4 -c 6 --schedule strided --crc 16 --snr 0:5:20")
     _link_options(parser, passes="passes after which a frame is given up (128)")
@@ -280,7 +283,7 @@ def build() -> Parser:
     add("--genie", action="store_true", help="stop on the true message, as no real receiver can")
     add("--assume-sent", action=Switch, help="ask no evidence that a message is being sent (yes)")
     _timing_options(add)
-    _curve_option(parser, "rate", "fer", "latency")
+    _curve_option(parser, *LINK_CURVES)
 
     parser = command(commands.design, "-n 64 -k 1 -c 1 --symbols 128 --channel awgn --snr 3")
     _link_options(parser, passes="passes to share out (6)", out=False)
@@ -291,7 +294,9 @@ def build() -> Parser:
     _machine_options(parser)
 
     parser = command(commands.plot, "a.json b.json --bound --out curves.pdf")
-    parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="saved results, or folders of them"
+    )
     parser.add_argument("--bound", action="store_true", help="add each result's upper bound")
     parser.add_argument("--ebn0", action="store_true", help="draw against Eb/N0, not SNR")
     parser.add_argument(
@@ -307,15 +312,19 @@ def build() -> Parser:
         help="add the stop-feedback rate of a rateless result's message",
     )
     _round_trip_option(parser.add_argument)
-    _curve_option(parser, "fer", "ber", "rate", "latency")
+    _curve_option(parser, "ber", *LINK_CURVES)
     _out_option(parser, only_figures=True)
 
     parser = command(commands.merge, "a.json b.json --out both.json")
-    parser.add_argument("files", nargs="+", metavar="FILE", help="saved results")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="saved results, or folders of them"
+    )
     _out_option(parser)
 
     parser = command(commands.info, "run.json")
-    parser.add_argument("files", nargs="*", metavar="FILE", help="saved results")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="saved results, or folders of them"
+    )
     _timing_options(parser.add_argument)
     return top
 

@@ -13,7 +13,8 @@ import numpy as np
 import spinal
 
 from .._checks import Floats
-from ..results import files, formats, saving
+from .._tables import formats
+from ..results import files, saving
 from ..simulation.rules import Rules
 from ..theory.gallager import GallagerBound
 from . import figures, journal, output_files

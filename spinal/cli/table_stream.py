@@ -7,10 +7,11 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from ..results import formats
+from .._tables import formats
 from ..results.base import Result
 
-TIMING = "round_trip goal latency missed age"  # the options that add columns for a link
+DELAYS = "round_trip feedback encoding"
+TIMING = f"{DELAYS} goal latency missed age peak"  # the options that add columns for a link
 
 
 class TableStream:
@@ -26,18 +27,21 @@ class TableStream:
     def extra_columns(self, result: Any) -> dict[str, list[Any]]:
         """What a round trip leaves of the rates, the best times for --every, and the delays."""
         asked, columns = self._timing, {}
-        wait = asked["round_trip"] or 0
-        if asked["round_trip"] is not None or asked["goal"]:
-            best = result.best_times(wait, goal=asked["goal"] or "throughput")
-            columns["throughput"] = result.throughput(wait).tolist()
+        delays = {"round_trip": 0} | {x: asked[x] for x in DELAYS.split() if asked[x] is not None}
+        if asked["round_trip"] is not None or asked["goal"] or asked["encoding"]:
+            best = result.best_times(**delays, goal=asked["goal"] or "throughput")
+            columns["throughput"] = result.throughput(**delays).tolist()
             columns["best_times"] = [
                 ",".join(map(str, t)) + ("," if len(t) == 1 else "") for t in best
             ]
-        for name in "latency", "missed":
-            if asked[name] is not None:
-                columns[name] = getattr(result, name)(asked[name], wait).tolist()
-        if asked["age"]:
-            columns["age"] = result.age(wait).tolist()
+        wanted = {"latency": {"q": asked["latency"]}, "missed": {"deadline": asked["missed"]}}
+        wanted["age"] = {"peak": asked["peak"] or (asked["age"] and False)}
+        for curve, own in wanted.items():
+            if None not in own.values():
+                name = "peak_age" if own.get("peak") else curve
+                low, high = result.interval(curve=curve, **own, **delays)
+                columns[name] = getattr(result, curve)(**own, **delays).tolist()
+                columns |= {f"{name}_low": low.tolist(), f"{name}_high": high.tolist()}
         return columns
 
     def update(self, result: Result[Any, Any]) -> None:

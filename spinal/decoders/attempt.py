@@ -31,6 +31,7 @@ class Attempt:
             receiver does not know the noise, or if the CRC chose a runner-up.
         evidence: As in `SoftDecision`, or None if the receiver does not know the noise.
         nodes: The nodes that this attempt searched. It is 0 if the receiver only guessed.
+        risk: 1 - `confidence`, without the rounding that makes that 0 below 1e-7.
 
     Example:
         >>> from spinal import Receiver, SpinalCode
@@ -47,6 +48,7 @@ class Attempt:
     confidence: float | None = None
     evidence: float | None = None
     nodes: int = 0
+    risk: float | None = None
 
     def __bool__(self) -> bool:
         return self.accepted
@@ -84,6 +86,7 @@ class Refusal(Attempt):
         payload = cached_property(lambda self: self._whole.payload)
         cost = cached_property(lambda self: self._whole.cost)
         confidence = cached_property(lambda self: self._whole.confidence)
+        risk = cached_property(lambda self: self._whole.risk)
         evidence = cached_property(lambda self: self._whole.evidence)
 
 
@@ -107,6 +110,7 @@ def attempt_from(
         None if posterior is None or chosen else float(posterior.confidence[0]),
         None if posterior is None else float(posterior.evidence[0]),
         nodes,
+        None if posterior is None or chosen else float(posterior.risk[0]),
     )
 
 

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats
 from .._plotting.curves import Curve, Length, code_in_words, link_facts
+from .._tables import formats
 from ..channels import Channel
 from ..code import SpinalCode
-from ..decoders import AdaptiveDecoder, MLDecoder
+from ..decoders import AdaptiveDecoder, Decoder, MLDecoder
 from ..noise import axis_name, ebn0_shift, noise_sigma
-from . import documents, files, formats, merging, migrations, saving, settings
+from . import crossing, documents, files, merging, migrations, saving, settings
 from .record import E, Record, T
 
 if TYPE_CHECKING:
@@ -96,6 +97,11 @@ class Result(ABC, Record[E, T]):
         return self.experiment.channel
 
     @property
+    def decoder(self) -> Decoder | None:
+        """The decoder that was run. It is None for the ML rate of `ensemble_fer`."""
+        return getattr(self.experiment, "decoder", None)
+
+    @property
     def symbols(self) -> int:
         """Symbols a frame; on a rateless link, the limit."""
         return self.experiment.symbols
@@ -157,6 +163,74 @@ class Result(ABC, Record[E, T]):
     def stopped(self) -> list[str]:
         """The name of the rule that ended each point, or "unfinished" or "merged"."""
         return [point.stopped for point in self.points]
+
+    def required_snr(self, fer: ArrayLike) -> Floats:
+        """The SNR at which the error rate comes down to a target.
+
+        The log of the rate is taken to be straight between two points. Nothing is extrapolated.
+
+        Args:
+            fer: The target, or several.
+
+        Returns:
+            In dB, one for each target.
+
+        Raises:
+            ValueError: On the BSC, or unless a point with errors lies on each side of the target.
+
+        Example:
+            >>> from spinal import Rayleigh, SpinalCode, ensemble_fer
+            >>> result = ensemble_fer(SpinalCode(8, 2, 8), Rayleigh(), 6, [20, 22, 24], rng=1)
+            >>> round(float(result.required_snr(1e-5)))
+            22
+        """
+        return self._at_targets(fer, lambda x, known, p: crossing.crossing(x, self.fer[known], p))
+
+    def required_snr_interval(
+        self, fer: ArrayLike, confidence: float = 0.95
+    ) -> tuple[Floats, Floats]:
+        """Where the ends of the points' intervals reach the target. See `required_snr`.
+
+        It also allows for the curve's bend between the points. An end beyond them is infinite.
+
+        Args:
+            fer: The target, or several.
+            confidence: The level, such as 0.95.
+
+        Returns:
+            The low and the high end for each target.
+
+        Raises:
+            ValueError: On the BSC, or unless a point with errors lies on each side of the target.
+        """
+
+        def end(rates: Floats, side: Callable[..., float]) -> Floats:
+            return self._at_targets(
+                fer,
+                lambda x, known, p: (
+                    crossing.crossing(x, rates[known], p)
+                    + 1.5 * side(crossing.bend(x, self.fer[known], p), 0)
+                ),
+            )
+
+        low, high = map(end, self.interval(confidence, curve="fer"), (min, max))
+        return low, high
+
+    def _at_targets(self, fer: ArrayLike, find: Callable[[Floats, Any, float], float]) -> Floats:
+        """`find` gets the rising SNRs of the points that have a rate, and their places."""
+        if self.experiment.hamming:
+            raise ValueError("the BSC has no SNR")
+        targets, x = _checks.finite_array("fer", fer), self.levels
+        known = [at for at in np.argsort(x) if self.fer[at] > 0]
+        for target in targets.flat:
+            _checks.real("fer", target, 0, 1, exclusive=True)
+            if not math.isfinite(crossing.crossing(x[known], rates := self.fer[known], target)):
+                span = f"run from {rates[0]:.3g} to {rates[-1]:.3g}" if known else "are missing"
+                raise ValueError(
+                    f"the error rates of this result {span}, so fer={target:g} would have to be "
+                    "extrapolated. Run a point on its other side, with enough frames to see errors."
+                )
+        return np.reshape([find(x[known], known, p) for p in targets.flat], targets.shape)[()]
 
     def __len__(self) -> int:
         return len(self.points)
@@ -275,7 +349,8 @@ class Result(ABC, Record[E, T]):
         """
         from .._plotting import drawing
 
-        interval, shown = self.interval(confidence, curve=curve), self._curve(axis, curve.upper())
+        interval = self.interval(confidence, curve=curve)
+        shown = self._curve(axis, curve.upper())
         return drawing.error_rates(ax, shown, self.levels, getattr(self, curve), interval, style)
 
     def _checked_curve(self, curve: object) -> str:
@@ -362,6 +437,8 @@ class Result(ABC, Record[E, T]):
         if self.mismatch:
             search = "best message" if decoder is None or decoder.exact else decoder.label
             return f"{search}, mismatched likelihood"
+        if decoder and self._role == "true":
+            return f"true rate of {decoder.label}"
         if decoder is None:
             return "true ML" if self._is_matched else "true rate of the nearest message"
         is_nearest = isinstance(decoder, MLDecoder) and not self._is_matched
@@ -395,7 +472,11 @@ class Result(ABC, Record[E, T]):
             A list for each column, by its name.
         """
         columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
-        if self._is_adaptive and (not self.points or self._counts("watched").any()):
+        if (
+            self._role == "counted"
+            and self._is_adaptive
+            and (not self.points or self._counts("watched").any())
+        ):
             columns["capped"] = self._capped()
         if self._has_nodes:
             columns["nodes"] = self._mean_nodes()
@@ -409,26 +490,3 @@ class Result(ABC, Record[E, T]):
 
 def _unpickled(kind: type[R], data: bytes, asked: dict[str, Any]) -> R:
     return kind._of(documents.record_from(data), **asked)
-
-
-def merge(*results: R | Iterable[R]) -> R:
-    """Pool independent runs of one experiment.
-
-    Args:
-        results: Results, one by one or in a list.
-
-    Returns:
-        A result of the same kind.
-
-    Raises:
-        ValueError: If the experiments differ, or two runs share frames.
-
-    Example:
-        >>> from spinal import Rayleigh, SpinalCode, merge, simulate
-        >>> code = SpinalCode(n=8, k=2, c=8)
-        >>> merge(simulate(code, Rayleigh(), 6, 10, frames=500, rng=s) for s in (1, 2)).frames
-        array([1000])
-    """
-    if not (found := merging.flattened(results)):
-        raise TypeError("merge takes one or more results, and got none")
-    return merging.merged(found)

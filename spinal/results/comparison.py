@@ -11,7 +11,7 @@ from .._laws.law_table import Table
 from .experiments import Experiment
 from .schema import experiment_to_json
 
-_HARMLESS = ("decoder.max_nodes", "decoder.method", "collisions_stated")  # they change no count
+HARMLESS = ("decoder.max_nodes", "decoder.method", "collisions_stated")  # they change no count
 _ADVICE = (
     "If that changes no count, or to say yourself what tells two objects apart, define "
     "checkpoint_state(self)"
@@ -27,7 +27,7 @@ def _differing(name: str, ours: Any, theirs: Any) -> Iterator[str]:
         for key in keys:
             if key not in ("label", "parameters", "state", "probe", "fade_length"):
                 yield from _differing(f"{name}.{key}".lstrip("."), ours.get(key), theirs.get(key))
-    elif ours != theirs and name not in _HARMLESS:
+    elif ours != theirs and name not in HARMLESS:
         yield f"{name:.100} is {_checks.show(ours)} against {_checks.show(theirs)}"
 
 

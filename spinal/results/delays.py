@@ -8,40 +8,85 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Floats
-from .feedback import Outcomes, candidate_times
+from .feedback import Delays, Outcomes, candidate_times
+from .intervals import binomial_interval, tail_chance
 from .tallies import RatelessTally
 
 FEWEST_FRAMES = 10  # beyond a quantile, for it to be trusted
+DRAWS = 4000  # of a bootstrap
 MAX_TIMES = 256  # candidates for the best age
 
 
-def missing(outcomes: Outcomes, round_trip: float) -> tuple[Floats, Floats]:
+def missing(outcomes: Outcomes, delays: Delays) -> tuple[Floats, Floats]:
     """Rising times from 0, and the frames that have not arrived correctly by each."""
     time, delivered, frames = outcomes
-    times, which = np.unique(np.append(0, time[delivered] - round_trip / 2), return_inverse=True)
+    times, which = np.unique(np.append(0, time[delivered] - delays.feedback), return_inverse=True)
     return times, frames.sum() - np.cumsum(np.bincount(which[1:], frames[delivered], len(times)))
 
 
-def latency(outcomes: Outcomes, round_trip: float, share: float) -> float:
-    times, left = missing(outcomes, round_trip)
-    enough = left[0] - left >= share * left[0] * (1 - 1e-14)
-    return float(times[enough][0]) if enough.any() else math.inf
+def missed_interval(left: Floats, frames: float, confidence: float) -> Floats:
+    ends = binomial_interval(left.ravel(), np.full(left.size, frames), confidence)
+    return np.reshape(ends, (2, *left.shape))
 
 
-def missed(outcomes: Outcomes, round_trip: float, deadline: float) -> float:
-    times, left = missing(outcomes, round_trip)
-    return float(left[times <= deadline * (1 + 1e-14)][-1] / left[0])
+def latency(
+    outcomes: Outcomes, delays: Delays, share: Floats, confidence: float | None = None
+) -> Floats:
+    """With a `confidence`, the times by which the ends of the interval of `missed` are that low."""
+    times, left = missing(outcomes, delays)
+
+    def first(arrived: Floats) -> Floats:
+        return np.append(times, np.inf)[np.searchsorted(arrived, share * (1 - 1e-14))]
+
+    if confidence is None:
+        return first((left[0] - left) / left[0])
+    return np.array([first(1 - end) for end in missed_interval(left, left[0], confidence)])
 
 
-def age(outcomes: Outcomes, round_trip: float) -> float:
-    """By renewal, E[T] / p + E[T^2] / (2 E[T]) less half a round trip.
+def missed(
+    outcomes: Outcomes, delays: Delays, deadline: Floats, confidence: float | None = None
+) -> Floats:
+    times, left = missing(outcomes, delays)
+    late = np.asarray(left[np.searchsorted(times, deadline * (1 + 1e-14), "right") - 1])
+    return late / left[0] if confidence is None else missed_interval(late, left[0], confidence)
 
-    T is the time from one frame's start to the next's, and p the share that is delivered.
+
+def age(outcomes: Outcomes, delays: Delays, peak: bool) -> Floats:
+    """By renewal, E[T] / p + E[T^2] / (2 E[T]) less the feedback. `frames` may have several rows.
+
+    T is the time from one frame's start to the next's, and p the share that is delivered. For the
+    peak age, the second term is the mean T of the delivered frames.
     """
     time, delivered, frames = outcomes
-    if not (arrived := frames @ delivered):
-        return math.inf
-    return float(frames @ time / arrived + frames @ time**2 / (2 * frames @ time) - round_trip / 2)
+    arrived, spent = frames @ delivered, frames @ time
+    with np.errstate(divide="ignore", invalid="ignore"):
+        older = frames @ (time * delivered) / arrived if peak else frames @ time**2 / (2 * spent)
+        return np.where(arrived > 0, spent / arrived + older - delays.feedback, np.inf)
+
+
+def age_interval(
+    outcomes: Outcomes, delays: Delays, peak: bool, ends: Floats, late: float, confidence: float
+) -> Floats:
+    """Quantiles of the age under random weights of the frames, which is Rubin's bootstrap.
+
+    As in an exact binomial interval, each end allows for one more frame that was not drawn. For the
+    low end it arrives one attempt before the quickest. For the high end it is lost one attempt
+    after the slowest, or at `late`. `ends` are the times that a frame can take.
+    """
+    time, delivered, frames = Outcomes._make(part[outcomes.frames > 0] for part in outcomes)
+    weights = np.random.default_rng(0).standard_gamma(
+        np.append(frames, 1), (DRAWS, len(frames) + 1)
+    )
+    early, slow = np.searchsorted(ends, [time.min(), time.max()]) + np.array([-1, 1])
+    unseen = (ends[max(early, 0)], True), (max(ends[min(slow, len(ends) - 1)], late), False)
+    found, tail = [], tail_chance(confidence)
+    for (taken, arrives), share in zip(unseen, (tail, 1 - tail), strict=True):
+        ages = age(
+            Outcomes(np.append(time, taken), np.append(delivered, arrives), weights), delays, peak
+        )
+        found.append(np.quantile(ages, share, method="lower" if arrives else "higher"))
+    mean = age(outcomes, delays, peak)
+    return np.array([min(found[0], mean), max(found[1], mean)])
 
 
 def _cheapest(
@@ -69,7 +114,7 @@ def _cheapest(
         yield route[::-1]
 
 
-def freshest_times(tally: RatelessTally, round_trip: float, most: int | None) -> list[int]:
+def freshest_times(tally: RatelessTally, delays: Delays, most: int | None) -> list[int]:
     """At most `most` times that give the lowest age, or none if no frame is delivered.
 
     The age is no sum over the frames, but near any choice it changes as one of T^2 + weight T. So
@@ -78,7 +123,8 @@ def freshest_times(tally: RatelessTally, round_trip: float, most: int | None) ->
     times, waiting, gained = candidate_times(tally, MAX_TIMES)
     if not gained[-1]:
         return []
-    most = most or len(times)
+    most, round_trip, symbols = most or len(times), delays.round_trip, times
+    times = times + delays.encoding * (times > 0)
 
     def sums(route: list[int]) -> tuple[float, float]:
         ending = -np.diff(waiting[[0, *route[:-1]]], append=0)
@@ -106,5 +152,5 @@ def freshest_times(tally: RatelessTally, round_trip: float, most: int | None) ->
         routes = (sorted(change ^ set(best)) for change in changes)
         other = min((each for each in routes if 0 < len(each) <= most), key=age_of, default=best)
         if age_of(other) >= age_of(best) * (1 - 1e-12):
-            return [int(time) for time in times[best]]
+            return [int(time) for time in symbols[best]]
         best = other

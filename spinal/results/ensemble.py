@@ -15,7 +15,7 @@ from .tallies import EnsembleTally
 
 
 class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
-    """What `ensemble_fer` returns: estimates of the ML frame error rate.
+    """What `ensemble_fer` returns: estimates of the frame error rate.
 
     It also has the attributes of `Result`. `stopped` is "rtol" where the accuracy asked for was
     reached. Where the frames cannot tell the rate, it is NaN, and the interval is an upper limit.
@@ -58,7 +58,7 @@ class EnsembleResult(Result[EnsembleExperiment, EnsembleTally]):
 
         Args:
             confidence: The level, such as 0.95.
-            curve: Only "fer", since no bits are decoded.
+            curve: Only "fer", since no bits are counted.
 
         Returns:
             Two arrays, of low ends and of high ends.

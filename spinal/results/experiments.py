@@ -20,7 +20,14 @@ from .._metrics import EUCLIDEAN, HAMMING, LIKELIHOOD, Distance, Noise
 from ..channels import Channel, check_link
 from ..code import SpinalCode
 from ..crc import crc_for
-from ..decoders import Decoder, StoppingRule, check_candidates, decoder_for, max_undetected_for
+from ..decoders import (
+    Decoder,
+    MLDecoder,
+    StoppingRule,
+    check_candidates,
+    decoder_for,
+    max_undetected_for,
+)
 from ..decoders.trials import probe_of
 from ..schedules import MAX_SYMBOLS
 
@@ -106,6 +113,17 @@ class Experiment:
             y, h = self.distance.sent_through(self.code, channel, x.copy(), noise, rng)
             yield x, y, np.ones(x.shape) if h is None else h
 
+    def _settled(self, decoder: Decoder) -> Decoder:
+        """The channel decides between the two distances, and the run decides the threads."""
+        decoder = decoder_for(self.code, decoder)
+        if decoder.metric == HAMMING.name and not self.hamming:
+            raise ValueError(f"decoder has metric='hamming', but {self.channel.label} is no BSC")
+        metric = LIKELIHOOD.name if self.scored else self.distance.name
+        if decoder.metric != metric or not decoder._is_users:
+            decoder = copy.copy(decoder)
+            _checks.assign(decoder, metric=metric, threads=None)
+        return decoder
+
     @property
     def source(self) -> Channel:
         return self.channel._source[0]
@@ -123,15 +141,8 @@ class Decoded(Experiment):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        # The channel decides between the two distances, and the run decides the threads.
-        decoder = decoder_for(self.code, self.decoder)
-        if decoder.metric == HAMMING.name and not self.hamming:
-            raise ValueError(f"decoder has metric='hamming', but {self.channel.label} is no BSC")
-        metric = LIKELIHOOD.name if self.scored else self.distance.name
-        if decoder.metric != metric or not decoder._is_users:
-            decoder = copy.copy(decoder)
-            _checks.assign(decoder, metric=metric, threads=None)
-        _checks.assign(self, decoder=decoder, ensemble=_checks.flag("ensemble", self.ensemble))
+        ensemble = _checks.flag("ensemble", self.ensemble)
+        _checks.assign(self, decoder=self._settled(self.decoder), ensemble=ensemble)
 
     @functools.cached_property
     def stand_ins(self) -> dict[str, Any]:
@@ -295,6 +306,7 @@ class EnsembleExperiment(Experiment):
     metric: str = "euclidean"  # which on the BSC stands for the Hamming distance
     collisions: bool = False
     collisions_stated: bool = field(default=False, compare=False)  # see `migrations.in_step`
+    decoder: Decoder | None = None  # or else ML
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -303,7 +315,20 @@ class EnsembleExperiment(Experiment):
         _checks.assign(self, step=_checks.real("step", self.step, 0.005, 0.5))
         metrics = dict.fromkeys([EUCLIDEAN.name, self.distance.name, LIKELIHOOD.name])
         scored = _checks.choice("metric", self.metric, metrics) == LIKELIHOOD.name
+        decoder = None if self.decoder is None else decoder_for(self.code, self.decoder)
+        scored |= decoder is not None and decoder.metric == LIKELIHOOD.name
         _checks.assign(self, metric=(LIKELIHOOD if scored else EUCLIDEAN).name)
+        if decoder is not None and decoder._is_users:
+            raise ValueError(
+                f"ensemble_fer plants competitors in the tree that a decoder searches, so it takes "
+                f"only the built-in ones. For {type(decoder).__name__}, count with simulate."
+            )
+        decoder = decoder and self._settled(decoder)
+        _checks.assign(self, decoder=None if isinstance(decoder, MLDecoder) else decoder)
+
+    @functools.cached_property
+    def stand_ins(self) -> dict[str, Any]:
+        return super().stand_ins | ({"decoder": self.decoder} if self.decoder else {})
 
     @property
     def scored(self) -> bool:

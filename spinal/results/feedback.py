@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,27 @@ MAX_ROUND_TRIP = 1e15
 UNFORESEEN = 0.02  # the share of the throughput that a prediction may leave open
 MORE_GIVEN_UP = 0.05  # the share of the frames that best times may give up in silence
 MAX_TIMES = 1024  # candidates; of more, those are kept that share the frames evenly
+
+
+class Delays(NamedTuple):
+    """In symbol times. `RatelessResult.throughput` says what each is."""
+
+    round_trip: float = 0
+    feedback: float = 0
+    encoding: float = 0
+
+    @classmethod
+    def of(cls, round_trip: object, feedback: object = None, encoding: object = 0) -> Delays:
+        wait = _checks.real("round_trip", round_trip, 0, MAX_ROUND_TRIP)
+        part = "feedback, which is a part of round_trip,"
+        answer = wait / 2 if feedback is None else _checks.real(part, feedback, 0, wait)
+        return cls(wait, answer, _checks.real("encoding", encoding, 0, MAX_ROUND_TRIP))
+
+    def ends(self, times: NDArray[Any]) -> Floats:
+        """From a frame's start to the next's, if it ends at each of these decoding times."""
+        return np.asarray(
+            self.encoding + times + self.round_trip * np.arange(1, len(times) + 1), float
+        )
 
 
 class Outcomes(NamedTuple):
@@ -33,7 +54,7 @@ class Outcomes(NamedTuple):
         return float(payload * (self.frames @ self.delivered / self.frames.sum()) / self.mean_time)
 
 
-Figure = tuple[str, Callable[[Outcomes], float]]  # with its name
+Figure = tuple[str, Callable[[Outcomes], Any]]  # with its name
 
 
 def _stops(tally: RatelessTally) -> Outcomes:
@@ -48,7 +69,7 @@ def _stops(tally: RatelessTally) -> Outcomes:
 def outcomes(
     tally: RatelessTally,
     times: NDArray[np.int32],
-    round_trip: float,
+    delays: Delays,
     tried: NDArray[np.int32] | None = None,
 ) -> Outcomes:
     """With decoding at `times`. A frame stops at the first that gives it the symbols it needed.
@@ -59,15 +80,14 @@ def outcomes(
     if tried is not None:
         delivered = delivered | (used == np.inf)
         used = np.append(0, tried)[np.searchsorted(tried, used)] + 1.0
-    attempt = np.searchsorted(times[:-1], used)
-    time = times[attempt] + (attempt + 1) * round_trip
-    return Outcomes(time.astype(float), delivered & (used <= times[-1]), frames)
+    time = delays.ends(times)[np.searchsorted(times[:-1], used)]
+    return Outcomes(time, delivered & (used <= times[-1]), frames)
 
 
 def check_foreseen(
     tally: RatelessTally,
     times: NDArray[np.int32],
-    round_trip: float,
+    delays: Delays,
     tried: NDArray[np.int32],
     figure: Figure | None = None,
 ) -> None:
@@ -75,10 +95,10 @@ def check_foreseen(
 
     That can leave the throughput open, or another `figure`, for which lower is better.
     """
-    cases = [outcomes(tally, times, round_trip, each) for each in (None, tried)]
+    cases = [outcomes(tally, times, delays, each) for each in (None, tried)]
     low, high = (case.throughput(1) for case in cases)
     worst, best = map(figure[1], cases) if figure else (0, 0)
-    if high <= low * (1 + UNFORESEEN) and worst <= best * (1 + UNFORESEEN):
+    if high <= low * (1 + UNFORESEEN) and np.all(worst <= best * (1 + UNFORESEEN)):
         return
     cause = "they lie between the run's own attempts. Predict from a run with every=1"
     if times[-1] > tried[-1] and tally.given_up:
@@ -118,7 +138,7 @@ def candidate_times(tally: RatelessTally, most: int) -> tuple[Floats, Floats, Fl
     return times[kept], tally.frames - stopped[kept], gained[kept]
 
 
-def best_times(tally: RatelessTally, round_trip: float, most: int | None) -> list[int]:
+def best_times(tally: RatelessTally, delays: Delays, most: int | None) -> list[int]:
     """At most `most` times that deliver the most frames for the time spent, or none if none can.
 
     From one time to the next, every frame that still waits pays the symbols and a round trip. So
@@ -128,7 +148,10 @@ def best_times(tally: RatelessTally, round_trip: float, most: int | None) -> lis
     if not gained[-1]:
         return []
     span = times[:, None] - times
-    step = np.where(span > 0, (span + round_trip) * waiting, np.inf)  # to a row from a column
+    step = np.where(
+        span > 0, (span + delays.round_trip) * waiting, np.inf
+    )  # to a row from a column
+    step[:, 0] += delays.encoding * tally.frames
 
     # Round r finds the cheapest way to each time with at most r attempts.
     cost, routes = np.append(0, np.full(len(times) - 1, np.inf)), [list[int]() for _ in times]

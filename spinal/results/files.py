@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import errno
 import os
 import secrets
@@ -21,6 +22,9 @@ T = TypeVar("T")
 PATIENCE = 0.3  # seconds, for another program that only looks at a file, as a virus scanner does
 
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # ENOTSUPP
+_held = contextvars.ContextVar[tuple[Path, ...]](
+    "held", default=()
+)  # a run must not wait for itself
 
 
 class InUseError(PermissionError):
@@ -112,21 +116,31 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         rename(draft, target)
 
 
-def while_locked(target: Path, work: Callable[[], T]) -> T:
-    """Keep other runs off `target`. The system frees the lock if the process dies."""
+def while_locked(
+    target: Path, work: Callable[[], T], waiting: Callable[[], None] | None = None
+) -> T:
+    """Keep other runs off `target`. The system frees the lock if the process dies.
+
+    A lock that is taken is an error, unless there is something to call while `waiting` for it.
+    """
     import filelock
 
     lock = filelock.FileLock(f"{target}.lock", blocking=False, fallback_to_soft=False)
 
     def locked() -> T:
-        try:
-            lock.acquire()
-        except filelock.Timeout:
-            message = "checkpoint is in use by another run"
-            raise BlockingIOError(errno.EAGAIN, message, str(target)) from None
-        except (OSError, NotImplementedError):
-            pass  # some cluster file systems have no locks, and a save destroys nothing anyway
-        return work()
+        while True:
+            try:
+                lock.acquire()
+            except filelock.Timeout:
+                if waiting is None or target in _held.get():
+                    message = "checkpoint is in use by another run"
+                    raise BlockingIOError(errno.EAGAIN, message, str(target)) from None
+                waiting()
+                continue
+            except (OSError, NotImplementedError):
+                pass  # some cluster file systems have no locks, and a save destroys nothing anyway
+            _held.set((*_held.get(), target))
+            return work()
 
     def release() -> None:
         if lock.is_locked:
@@ -136,4 +150,4 @@ def while_locked(target: Path, work: Callable[[], T]) -> T:
 
     with _blamed_on(target):  # or the lock would make a missing folder
         target.parent.stat()
-    return cleaned_up(locked, release)
+    return contextvars.copy_context().run(cleaned_up, locked, release)

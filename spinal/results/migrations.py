@@ -22,12 +22,13 @@ NEGLIGIBLE = 0.003  # of an error rate
 # Versions 1 to 5 left these keys out while they had these values, or had no word for them.
 _DECODED = {"capped": 0, "watched": 0, "nodes": 0, "node_frames": 0}
 _DETAILS = {"segment_errors": {}, "segment_frames": 0, "bit_squares": 0, "square_frames": 0}
+_RISKS = {"risks": 0, "risk_squares": 0, "risk_frames": 0}
 _ABSENT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # of an experiment, and of a point
     "simulate": ({}, _DECODED | _DETAILS),
-    "rateless": ({"max_undetected": None, "assume_sent": True}, _DECODED),
+    "rateless": ({"max_undetected": None, "assume_sent": True}, _DECODED | _RISKS),
     "ensemble_fer": (
-        {"metric": "euclidean", "collisions": False, "collisions_stated": False},
-        {"plain": 0},
+        {"metric": "euclidean", "collisions": False, "collisions_stated": False, "decoder": None},
+        {"plain": 0, "decoded": 0},
     ),
 }
 # Where the classes in a pickle are today.

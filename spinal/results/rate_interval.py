@@ -13,7 +13,7 @@ from .._extending import Saved
 from ..channels import Clarke, Rayleigh, Rician
 from ..channels.flat import FadingChannel
 from .experiments import RatelessExperiment
-from .feedback import Outcomes
+from .feedback import Delays, Outcomes
 from .intervals import binomial_interval, normal_quantile, student_quantile
 
 OVERHEAD = 2  # a decoder in a deep fade is taken to need this many times what capacity asks
@@ -31,8 +31,13 @@ def fading_of(channel: Any) -> tuple[float, FadingChannel]:
     return channel.coherence, channel
 
 
-def time_in_a_rare_fade(experiment: RatelessExperiment, noise_level: float, frames: int) -> float:
-    """The symbols that a frame loses, on average, in the deepest 1 / `frames` of all fades."""
+def time_in_a_rare_fade(
+    experiment: RatelessExperiment, noise_level: float, frames: int, order: int = 1
+) -> float:
+    """The symbols that a frame loses in the deepest 1 / `frames` of all fades.
+
+    That is their mean, or with `order=2` the root of their mean square.
+    """
     code, channel = experiment.code, experiment.stand_ins["channel"]
     error = channel._source[1]
     coherence, law = fading_of(channel)
@@ -44,7 +49,8 @@ def time_in_a_rare_fade(experiment: RatelessExperiment, noise_level: float, fram
     floor = error * np.mean(abs(code.points) ** 2) / code.variance
     snr = np.maximum(power - OVERHEAD**2 * floor, 0) / (10 ** (-noise_level / 10) + floor)
     bits = np.log1p(snr) / math.log(2) / (1 if code.is_complex else 2)
-    return float(share @ np.minimum(OVERHEAD * code.n / np.maximum(bits, 1e-9), longest))
+    lost = np.minimum(OVERHEAD * code.n / np.maximum(bits, 1e-9), longest)
+    return float((share @ lost**order) ** (1 / order))
 
 
 def _likelihood_ends(bits: Floats, time: Floats, frames: Floats, limit: float) -> list[float]:
@@ -69,7 +75,7 @@ def _likelihood_ends(bits: Floats, time: Floats, frames: Floats, limit: float) -
 def interval(
     outcomes: Outcomes,
     attempts: NDArray[np.int32],
-    round_trip: float,
+    delays: Delays,
     payload: int,
     fade: float,
     confidence: float,
@@ -77,7 +83,7 @@ def interval(
     """For frames decoded at `attempts`, and one unseen frame that loses `fade` symbols."""
     time, delivered, frames = Outcomes._make(part[outcomes.frames > 0] for part in outcomes)
     count, rate, mean = frames.sum(), outcomes.throughput(payload), outcomes.mean_time
-    ends = attempts + round_trip * np.arange(1, len(attempts) + 1)
+    ends = delays.ends(attempts)
     if not rate:  # there is no spread to go by, only the count
         return 0.0, payload * binomial_interval(np.zeros(1), count[None], confidence)[1][0] / mean
     if count < 2:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,24 +18,21 @@ from ..noise import SNR_RANGE
 from ..schedules import MAX_SYMBOLS
 from ..theory import information
 from ..theory.limits.stop_feedback import achievable_rate
-from . import delays, feedback, rate_interval
-from .base import Result
-from .experiments import DEFAULT_PASSES, RatelessExperiment, checked_every, decoding_times
-from .intervals import binomial_interval, tail_chance
-from .tallies import RatelessTally
+from .experiments import DEFAULT_PASSES
+from .feedback import Delays
+from .intervals import binomial_interval, burst_interval, tail_chance
+from .tallies import RISK_UNITS
+from .timed import Timed, Times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-Times = str | int | ArrayLike | list[list[int]]
+# What each curve takes beside the delays and `every`. Those that are not here take none of them.
+_TIMED = {"rate": None, "age": "peak", "missed": "deadline", "latency": "q"}
 
 
-def _round_trip(value: object) -> float:
-    return _checks.real("round_trip", value, 0, feedback.MAX_ROUND_TRIP)
-
-
-class RatelessResult(Result[RatelessExperiment, RatelessTally]):
+class RatelessResult(Timed):
     """What `simulate_rateless` returns: what a link delivered, and the symbols that it took.
 
     It also has the attributes of `Result`. `fer` counts frames given up and undetected errors.
@@ -48,7 +44,7 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         (array([100]), True)
     """
 
-    _curves = ("rate", "fer")
+    _curves = ("rate", "fer", "undetected", "risk", "age", "missed", "latency")
 
     @property
     def delivered(self) -> NDArray[np.int64]:
@@ -96,212 +92,27 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
     @property
     def mean_symbols(self) -> Floats:
         """Symbols sent per frame, lost frames included."""
-        return np.array([each.mean_time for each in self._outcomes(0)])
+        return np.array([each.mean_time for each in self._outcomes(Delays())])
 
     @property
     def rate(self) -> Floats:
         """Payload bits delivered over all symbols sent."""
         return self.experiment.payload * (self.delivered / self.frames) / self.mean_symbols
 
-    def throughput(self, round_trip: float, *, every: Times | None = None) -> Floats:
-        """Payload bits delivered over time, where each decoding time costs a wait for feedback.
+    @property
+    def risk(self) -> Floats:
+        """The chance of accepting a wrong message, as the mean risk at which frames were accepted.
 
-        Args:
-            round_trip: That wait, in symbol times. With 0 the throughput is `rate`.
-            every: Predict the throughput of a run with this `every`, or with one list for each
-                point, as from `best_times`. That needs a finely spaced run, best with `every=1`.
-
-        Returns:
-            One value for each point.
-
-        Raises:
-            ValueError: If `round_trip` is negative, or if the run's own attempts or its limit leave
-                more than 2% of a prediction open.
-
-        Example:
-            >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 100, genie=True, rng=1)
-            >>> bool(result.throughput(round_trip=20)[0] < result.rate[0] / 2)
-            True
+        It needs far fewer frames than counting `undetected` does. It is NaN where the risks do not
+        describe the link: with a CRC, a genie or `check=False`, or if the receiver is not known to
+        have the true likelihood. Frames from spinal 0.5.0 and earlier are left out.
         """
-        outcomes = self._outcomes(round_trip, every)
-        return np.array([each.throughput(self.experiment.payload) for each in outcomes])
+        return self._counts("risks") * self._risk_unit / np.maximum(self._counts("risk_frames"), 1)
 
-    def latency(self, q: float, round_trip: float = 0, *, every: Times | None = None) -> Floats:
-        """The least time by which the share `q` of all frames has arrived correctly.
-
-        A frame that ends at its j-th attempt, after t symbols, arrives t + (j - 1/2) `round_trip`
-        after its first symbol. It warns if fewer than ten frames lie on one side of the quantile.
-
-        Args:
-            q: The share, such as 0.99.
-            round_trip, every: As in `throughput`.
-
-        Returns:
-            Symbol times, one for each point. It is infinite where fewer frames arrive at all.
-
-        Raises:
-            ValueError: Unless `q` is above 0 and at most 1.
-
-        Example:
-            >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, genie=True, rng=1)
-            >>> result.latency(0.9, round_trip=20)
-            array([102.])
-        """
-        share = _checks.real("q", q, 1e-300, 1)
-        found = self._timed("latency", delays.latency, round_trip, every, share)
-        if (
-            len(self)
-            and (few := min(share, 1 - share) * self.frames.min()) < delays.FEWEST_FRAMES - 1e-9
-        ):
-            _checks.warn(
-                f"the latency at q={share:g} rests on only {few:.3g} of {self.frames.min()} "
-                f"frames, and may be far off. It needs {delays.FEWEST_FRAMES} on either side."
-            )
-        return found
-
-    def missed(
-        self, deadline: float, round_trip: float = 0, *, every: Times | None = None
-    ) -> Floats:
-        """The share of frames that have not arrived correctly by a deadline. See `latency`.
-
-        Args:
-            deadline: In symbol times, from a frame's first symbol.
-            round_trip, every: As in `throughput`.
-
-        Returns:
-            One share for each point.
-
-        Raises:
-            ValueError: If `deadline` is negative.
-
-        Example:
-            >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, genie=True, rng=1)
-            >>> result.missed(100, round_trip=20)
-            array([0.285])
-        """
-        limit = _checks.real("deadline", deadline, 0, math.inf)
-        return self._timed("missed share", delays.missed, round_trip, every, limit)
-
-    def age(self, round_trip: float = 0, *, every: Times | None = None) -> Floats:
-        """The mean, over time, of the time since the start of the newest frame that has arrived.
-
-        Only correct frames count. Each starts, with a fresh message, once the answer to the last
-        one has come back. Frames are independent, so a fade does not last from one to the next.
-
-        Args:
-            round_trip, every: As in `throughput`.
-
-        Returns:
-            Symbol times, one for each point. It is infinite where no frame arrives.
-
-        Raises:
-            ValueError: If `round_trip` is negative.
-
-        Example:
-            >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), 10, 200, genie=True, rng=1)
-            >>> result.age().round()
-            array([40.])
-        """
-        return self._timed("age", delays.age, round_trip, every)
-
-    def _timed(
-        self, name: str, figure: Callable[..., float], round_trip: float, every: Any, *more: float
-    ) -> Floats:
-        def measure(outcomes: feedback.Outcomes) -> float:
-            return figure(outcomes, _round_trip(round_trip), *more)
-
-        return np.array(list(map(measure, self._outcomes(round_trip, every, (name, measure)))))
-
-    def plot_latency(
-        self,
-        ax: Axes | None = None,
-        *,
-        round_trip: float = 0,
-        every: Times | None = None,
-        **style: Any,
-    ) -> Axes:
-        """Draw `missed` against the deadline on a log scale, with one line for each point.
-
-        Args:
-            ax: Matplotlib axes; by default the current ones.
-            round_trip, every: As in `throughput`.
-            style: Goes to Matplotlib's `plot`.
-
-        Returns:
-            The axes.
-
-        Raises:
-            ValueError: If `ax` already has curves against the noise.
-
-        Example:
-            >>> from matplotlib.figure import Figure
-            >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> result = simulate_rateless(SpinalCode(32, 4, 6), AWGN(), [5, 10], 100, crc=16)
-            >>> len(result.plot_latency(Figure().subplots(), round_trip=20).lines)
-            2
-        """
-        from .._plotting import drawing
-
-        wait, whole = _round_trip(round_trip), self._timed_curve(None, round_trip, every)
-        ax = drawing.deadline_axes(ax)
-        for noise_level, outcomes in zip(
-            self.levels.tolist(), self._outcomes(wait, every), strict=True
-        ):
-            words = (
-                in_words("crossover", noise_level)
-                if self.experiment.hamming
-                else f"{noise_level:g} dB"
-            )
-            name = whole.name if whole.named and len(self) == 1 else f"{whole.name}, {words}"
-            curve = replace(whole, name=name, axis="deadline", link={"level": words} | whole.link)
-            times, left = delays.missing(outcomes, wait)
-            end = max(times[-1], outcomes.time[outcomes.frames > 0].max() - wait / 2)
-            # As corners, so that the last level shows even where the next one is 0.
-            x, y = np.append(times, end).repeat(2)[1:-1], (left / left[0]).repeat(2)
-            drawing.curve(ax, curve, x, y, style)
-        return ax
-
-    def best_times(
-        self, round_trip: float, attempts: int | None = None, *, goal: str = "throughput"
-    ) -> list[list[int]]:
-        """The decoding times that serve a goal best, as far as this run's frames can tell.
-
-        Run with `every=1` first, since only times at which frames stopped here can be chosen.
-        Frames that need more than the last time are given up, where that pays. To go on with
-        them instead, give the new run a limit as well. It warns if 5% more are given up.
-
-        Args:
-            round_trip: The wait for feedback after each decoding time, in symbol times.
-            attempts: The most decoding times allowed.
-            goal: "throughput" for the highest, or "age" for the lowest.
-
-        Returns:
-            For each point, a list of rising symbol counts that is ready for `every=`.
-
-        Raises:
-            ValueError: If `round_trip` is negative, or `attempts` is below 1.
-
-        Example:
-            >>> from spinal import AWGN, SpinalCode, simulate_rateless
-            >>> code = SpinalCode(32, 4, 6)
-            >>> result = simulate_rateless(code, AWGN(), 10, 100, every=1, genie=True, rng=1)
-            >>> [len(times) for times in result.best_times(round_trip=20, attempts=2)]
-            [2]
-        """
-        wait = _round_trip(round_trip)
-        most = None if attempts is None else _checks.integer("attempts", attempts, 1, 2**62)
-        tallies = [point.tally for point in self.points]
-        goals = {"throughput": feedback.best_times, "age": delays.freshest_times}
-        choose = goals[_checks.choice("goal", goal, goals)]
-        best = [choose(tally, wait, most) or [self.symbols] for tally in tallies]
-        for tally, times in zip(tallies, best, strict=True):
-            if feedback.warn_if_giving_up(tally, times[-1]):
-                break
-        return best
+    @property
+    def _risk_unit(self) -> Floats:
+        is_known = (self._counts("risk_frames") > 0) & self._is_matched
+        return np.where(is_known, (self.experiment.max_undetected or 0) / RISK_UNITS, np.nan)
 
     @property
     def capacity(self) -> Floats:
@@ -325,21 +136,25 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         constellation_capacity: bool = False,
         stop_feedback: bool | float = False,
         round_trip: float | None = None,
+        feedback: float | None = None,
+        encoding: float | None = None,
         every: Times | None = None,
+        deadline: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        peak: bool | None = None,
         **style: Any,
     ) -> Axes:
         """Draw the rates with their intervals, under the capacity for Gaussian input.
 
         Args:
             ax: Matplotlib axes; by default the current ones.
-            curve: "rate", or "fer" for the error rates alone.
+            curve: "rate", or another of those of `interval`, which is drawn alone.
             confidence: Of the intervals.
             axis: "snr_db", or "crossover" on the BSC.
             constellation_capacity: Also draw the capacity of the code's own points.
             stop_feedback: Also draw `Limits.stop_feedback` for the payload. A number is its
                 `error`; with True that is the link's `max_undetected`, or else 1e-3.
-            round_trip: Draw the `throughput` with this wait, in place of the rate.
-            every: Draw what `throughput` predicts for these decoding times.
+            round_trip, feedback, encoding, every, deadline, q, peak: As in `interval`.
             style: Goes to Matplotlib's `errorbar`.
 
         Returns:
@@ -357,20 +172,31 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         """
         from .._plotting import drawing
 
-        if self._checked_curve(curve) == "fer":
-            if (
-                constellation_capacity
-                or stop_feedback
-                or round_trip is not None
-                or every is not None
-            ):
-                raise ValueError('curve="fer" takes no capacity, round_trip or every')
-            return super().plot(ax, confidence=confidence, axis=axis, **style)
-        shown, wait = self._timed_curve(axis, round_trip, every), _round_trip(round_trip or 0)
-        interval = self._interval(wait, confidence, every)
-        values = self.levels, self.throughput(wait, every=every), interval
+        curve, timing = self._timing(
+            curve, round_trip, feedback, encoding, every, deadline=deadline, q=q, peak=peak
+        )
+        if curve != "rate" and (constellation_capacity or stop_feedback):
+            raise ValueError(f'curve="{curve}" takes no capacity')
+        if timing is None:
+            shown = self._curve(axis, "FER" if curve == "fer" else curve)
+            shown = replace(shown, role="true") if curve == "risk" else shown
+            rates = self.undetected / self.frames if curve == "undetected" else getattr(self, curve)
+            interval = self.interval(confidence, curve=curve)
+            return drawing.error_rates(ax, shown, self.levels, rates, interval, style)
+        if np.ndim(own := timing[2]):
+            raise ValueError(f"a plot takes one {_TIMED[curve]}, not {_checks.show(own)}")
+        interval = self._figure_interval(curve, *timing, confidence)
+        values = self.levels, self._figure(curve, *timing), interval
+        if curve != "rate":
+            facts = {"measure": "peak age" if own is True else curve}
+            facts["at"] = "" if curve == "age" else in_words(str(_TIMED[curve]), own)
+            shown = self._timed_curve(axis, timing[0], timing[1], **facts)
+            return (drawing.error_rates if curve == "missed" else drawing.times)(
+                ax, shown, *values, style
+            )
+        shown = self._timed_curve(axis, *timing[:2])
         ceilings = list(self._ceilings(shown.axis, constellation_capacity, stop_feedback))
-        ax = drawing.rate_axes(ax, shown, timed=round_trip is not None)
+        ax = drawing.rate_axes(ax, shown, timed=round_trip is not None or bool(encoding))
         if self.channel._has_capacity:
             drawing.capacity(ax, *ceilings.pop(0))
         drawing.rates(ax, shown, *values, style)
@@ -378,16 +204,31 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             drawing.capacity(ax, *ceiling)
         return ax
 
-    def _timed_curve(self, axis: str | None, round_trip: float | None, every: Any) -> Curve:
-        curve = self._curve(axis)
-        timing = {"round_trip": f"round trip {_round_trip(round_trip or 0):g}"}
-        if every is not None:
-            digest = zlib.crc32(b"".join(times.tobytes() + b"." for times in self._times(every)))
-            step = isinstance(every, str | int)
-            timing["every"] = (
-                f"predicted for every={every}" if step else f"predicted times ({digest:08x})"
-            )
-        return replace(curve, kind=curve.kind | timing)
+    def _timing(
+        self, curve: str, round_trip: Any, feedback: Any, encoding: Any, every: Any, **own: Any
+    ) -> tuple[str, tuple[Delays, Any, Any] | None]:
+        """The curve, and if time matters to it: the delays, `every` and its own argument."""
+        mine = _TIMED.get(curve := self._checked_curve(curve))
+        others = {name: value for name, value in own.items() if name != mine}
+        if curve not in _TIMED:
+            others |= {
+                "round_trip": round_trip,
+                "feedback": feedback,
+                "encoding": encoding,
+                "every": every,
+            }
+        for name in (name for name, value in others.items() if value is not None):
+            raise ValueError(f'curve="{curve}" takes no {name}')
+        if curve not in _TIMED:
+            return curve, None
+        if mine in ("deadline", "q") and own[mine] is None:
+            raise ValueError(f'curve="{curve}" needs {mine}=')
+        delays = Delays.of(round_trip or 0, feedback, encoding or 0)
+        return curve, (
+            delays,
+            every,
+            (own[mine] or False) if mine == "peak" else mine and own[mine],
+        )
 
     @property
     def _drawn_length(self) -> Length | None:
@@ -445,70 +286,50 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
             return np.full(len(self), np.nan)
         return np.array(list(map(gap, self.snr_db, self.rate)), float)
 
-    def interval(self, confidence: float = 0.95, *, curve: str = "rate") -> tuple[Floats, Floats]:
-        """The low and high ends of a confidence interval for `rate`.
+    def interval(
+        self,
+        confidence: float = 0.95,
+        *,
+        curve: str = "rate",
+        round_trip: float | None = None,
+        feedback: float | None = None,
+        encoding: float | None = None,
+        every: Times | None = None,
+        deadline: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        peak: bool | None = None,
+    ) -> tuple[Floats, Floats]:
+        """The low and high ends of a confidence interval for `rate`, or for another figure.
 
-        Where fades last, the low end allows for a long frame that was too rare to be drawn. The
-        interval stays wider than zero even if every frame took the same number of symbols.
+        Those of the rate and the age allow for a long frame that was too rare to be drawn, and stay
+        wider than zero even if all frames were alike. Those of counts are exact.
 
         Args:
             confidence: The level, such as 0.95.
-            curve: "rate", or "fer" for the exact binomial interval of the error rate.
+            curve: "rate", "fer", "undetected" for the share of such frames, "risk", "age", "missed"
+                or "latency".
+            round_trip, feedback, encoding, every: As in `throughput`, which then replaces the rate.
+            deadline, q, peak: As in `missed`, `latency` and `age`.
 
         Returns:
             Two arrays, of low ends and of high ends.
+
+        Raises:
+            ValueError: If an argument does not go with the curve.
         """
-        if self._checked_curve(curve) == "fer":
-            return binomial_interval(self.errors, self.frames, confidence)
-        return self._interval(0, confidence)
-
-    def _interval(
-        self, round_trip: float, confidence: float, every: Times | None = None
-    ) -> tuple[Floats, Floats]:
-        ends = [
-            rate_interval.interval(
-                outcomes,
-                attempts,
-                round_trip,
-                self.experiment.payload,
-                rate_interval.time_in_a_rare_fade(self.experiment, point.level, point.tally.frames),
-                confidence,
-            )
-            for point, outcomes, attempts in zip(
-                self.points, self._outcomes(round_trip, every), self._times(every), strict=True
-            )
-        ]
         tail_chance(confidence)  # refuses a bad one even where there are no points
-        low, high = np.reshape(ends, (-1, 2)).T
-        return low, high
-
-    def _times(self, every: Any) -> list[NDArray[np.int32]]:
-        """The decoding times of each point."""
-
-        def listed(every: Any) -> NDArray[np.int32]:
-            every = checked_every(every)
-            limit = every[-1] if isinstance(every, tuple) else self.symbols
-            return decoding_times(self.code, every, limit)
-
-        if every is None:
-            return [self.experiment.attempts] * len(self)
-        if not (isinstance(every, list | tuple) and any(np.ndim(item) for item in every)):
-            return [listed(every)] * len(self)
-        if len(every) != len(self):
-            raise ValueError(
-                f"every must be one list of times, or one for each of the {len(self)} points, "
-                f"not {len(every)} lists"
-            )
-        return [listed(times) for times in every]
-
-    def _outcomes(
-        self, round_trip: float, every: Any = None, figure: feedback.Figure | None = None
-    ) -> list[feedback.Outcomes]:
-        wait, tried = _round_trip(round_trip), self.experiment.attempts
-        pairs = list(zip(self.points, self._times(every), strict=True))
-        for point, times in pairs if every is not None else ():
-            feedback.check_foreseen(point.tally, times, wait, tried, figure)
-        return [feedback.outcomes(point.tally, times, wait) for point, times in pairs]
+        curve, timing = self._timing(
+            curve, round_trip, feedback, encoding, every, deadline=deadline, q=q, peak=peak
+        )
+        if timing is not None:
+            return self._figure_interval(curve, *timing, confidence)
+        if curve != "risk":
+            hits = self.errors if curve == "fer" else self.undetected
+            return binomial_interval(hits, self.frames, confidence)
+        total, squares = (self._counts(name).astype(float) for name in ("risks", "risk_squares"))
+        frames, unit = np.maximum(self._counts("risk_frames"), 1), np.float64(RISK_UNITS)
+        low, high = burst_interval(total, squares * unit, unit + 0 * total, frames, confidence)
+        return low * self._risk_unit, np.minimum(high, unit) * self._risk_unit
 
     def _capacity_at(self, noise_levels: Floats | float) -> Floats:
         channel: Any = self.channel
@@ -530,5 +351,11 @@ class RatelessResult(Result[RatelessExperiment, RatelessTally]):
         return columns
 
     def _unprinted_columns(self) -> dict[str, NDArray[Any]]:
-        low, high = self.interval(curve="fer")
-        return {"errors": self.errors, "fer": self.fer, "fer_low": low, "fer_high": high}
+        columns: dict[str, NDArray[Any]] = {
+            "errors": self.errors,
+            "fer": self.fer,
+            "risk": self.risk,
+        }
+        for curve in "fer", "undetected", "risk":
+            columns[f"{curve}_low"], columns[f"{curve}_high"] = self.interval(curve=curve)
+        return columns

@@ -149,7 +149,7 @@ def experiment_from_json(name: object, value: object) -> Experiment:
     arguments = members("experiment", value, {field.name for field in fields(kind)})
     code = arguments["code"] = _code_from_json(arguments["code"])
     arguments["channel"] = _typed_from_json("channel", arguments["channel"])
-    if "decoder" in arguments:
+    if arguments.get("decoder") is not None:
         arguments["decoder"] = _typed_from_json("decoder", arguments["decoder"], code=code)
     experiment: Experiment = kind(**arguments)
     return experiment

@@ -7,65 +7,18 @@ from dataclasses import fields
 from typing import Any
 
 from .._extending import Saved
-from .._plotting.curves import Facts, class_name, in_words, parameters, users_facts
-from ..channels import ImperfectCSI
+from .._plotting.curves import Facts, in_words, users_facts
+from .._tables import settings
 from ..decoders import AdaptiveDecoder, BeamDecoder
-from ..decoders.base import SAVED_APART
-from ..schedules import Spread
-from .experiments import Experiment, RatelessExperiment
+from .experiments import EnsembleExperiment, Experiment, RatelessExperiment
 
 _APART = ("code", "channel", "decoder", "bit_errors", "collisions_stated")  # which get no column
 
 
-def _of_code(experiment: Experiment) -> dict[str, Any]:
-    code, passes = experiment.code, experiment.symbols / experiment.code.symbols_per_pass
-    schedule, is_listed = code._settled_schedule, "order" in parameters(code._settled_schedule)
-    return {
-        **{name: getattr(code, name) for name in ("n", "k", "c", "v", "hash", "key")},
-        "constellation": code._facts["constellation"].removesuffix(" points"),
-        "schedule": schedule.label.removesuffix(" schedule") if is_listed else class_name(schedule),
-        "passes": int(passes) if passes % 1 == 0 else passes,
-    }
-
-
-def _of_parts(experiment: Experiment) -> list[tuple[str, Any, dict[str, Any]]]:
-    """The role, the object and the settings of the schedule, the channel and any decoder."""
-    code, channel = experiment.code, experiment.stand_ins["channel"]
-    schedule, unsure = code._settled_schedule, {}
-    own = parameters(schedule)
-    if isinstance(schedule, Spread):  # whose defaults depend on the code
-        order = code.order(passes=1)
-        own = {"tail": int((order == code.segments - 1).sum()), "skip": int(order.min())}
-    if isinstance(channel, ImperfectCSI):
-        channel, unsure["error"] = channel._source
-    law: dict[str, Any] = parameters(channel) | unsure | {"omega": channel.omega}
-    if not isinstance(channel, Saved) and "law" in law:
-        law["law"] = law["law"].name
-    parts = [("schedule", schedule, own), ("channel", channel, law)]
-    if decoder := experiment.stand_ins.get("decoder"):
-        search = {name: it for name, it in parameters(decoder).items() if name not in SAVED_APART}
-        parts.append(("decoder", decoder, {"metric": decoder.metric} | search))
-    return parts
-
-
 def columns(experiment: Experiment, taken: Collection[str]) -> dict[str, Any]:
-    """One value for each setting, or None for one that is not set. A clash gets a prefix."""
-    found, parts = _of_code(experiment), _of_parts(experiment)
-    found |= {
-        f.name: getattr(experiment, f.name) for f in fields(experiment) if f.name not in _APART
-    }
-    found = {k: ",".join(map(str, x)) if isinstance(x, tuple) else x for k, x in found.items()}
-    found |= {"genie": experiment.genie} if isinstance(experiment, RatelessExperiment) else {}
-    found |= {f"{role}_type": class_name(part) for role, part, _ in parts[1:]}
-    # A user's names give way to the library's.
-    for role, _, settings in sorted(parts, key=lambda part: isinstance(part[1], Saved)):
-        for name, value in settings.items():
-            if isinstance(value, int | float | str) and name.isidentifier():
-                while name in taken or name in found:
-                    name = f"{role}_{name}"
-                # JSON has no such numbers, so a description keeps them as words.
-                found[name] = float(value) if value in ("inf", "-inf", "nan") else value
-    return found
+    own = {f.name: getattr(experiment, f.name) for f in fields(experiment) if f.name not in _APART}
+    own |= {"genie": experiment.genie} if isinstance(experiment, RatelessExperiment) else {}
+    return settings.columns(experiment.code, experiment.symbols, own, taken, **experiment.stand_ins)
 
 
 def kind_facts(experiment: Experiment, decoding: str) -> Facts:
@@ -79,6 +32,8 @@ def kind_facts(experiment: Experiment, decoding: str) -> Facts:
     elif isinstance(decoder, AdaptiveDecoder):
         own = {name: in_words(name, getattr(decoder, name)) for name in ("max_width", "doubt")}
         facts = {"kind": "adaptive"} | {f"kind/adaptive/{name}": text for name, text in own.items()}
+    if decoder and isinstance(experiment, EnsembleExperiment):
+        facts["kind/true*"] = "true rate"
     if "mismatched" in decoding and facts["kind"] != decoding:
         facts["kind/mismatch!"] = "mismatched likelihood"
     # In a title a default goes unsaid, but beside other curves it needs words too.
@@ -89,6 +44,6 @@ def kind_facts(experiment: Experiment, decoding: str) -> Facts:
         facts["stop"] = stop.removeprefix("stop on ")
     if getattr(experiment, "genie", False):
         facts |= {"stop": "", "genie*": "genie"}
-    if step := getattr(experiment, "step", None):
+    if (step := getattr(experiment, "step", None)) and not decoder:
         facts["step"] = in_words("step", step)
     return facts | details

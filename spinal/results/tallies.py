@@ -18,6 +18,9 @@ Histogram = Counter[int]
 LEAST_TOTAL, LEAST_EFFECTIVE_FRAMES = 40, 200
 # Among plain frames, so many that fail for certain may have been missed by chance.
 UNSEEN = 4
+# A decoder's estimate is none while it is less settled than this, and no frame of it weighs more.
+UNSETTLED, HEAVIEST = 0.15, 20
+RISK_UNITS = 2**40  # in max_undetected. Whole numbers add up alike in any order.
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,10 @@ class RatelessTally(DecodedTally):
     delivered: Histogram = field(default_factory=Counter)
     undetected: Histogram = field(default_factory=Counter)
     given_up: int = 0
+    # The risks at which `risk_frames` were accepted, over the limit, and their squares.
+    risks: int = field(default=0, compare=False)
+    risk_squares: int = field(default=0, compare=False)
+    risk_frames: int = field(default=0, compare=False)
 
     @property
     def failures(self) -> int:
@@ -120,6 +127,11 @@ class RatelessTally(DecodedTally):
     def contradiction(self, experiment: Experiment) -> str | None:
         if (outcomes := self.delivered.total() + self.failures) != self.frames:
             return f"{outcomes} outcomes for {self.frames} frames"
+        if (
+            self.risk_frames > self.frames
+            or max(self.risks, self.risk_squares) > 2 * RISK_UNITS * self.risk_frames
+        ):
+            return f"the risks cannot come from {self.risk_frames} of {self.frames} frames"
         if not all(1 <= used <= experiment.symbols for used in self.delivered + self.undetected):
             return f"a frame's symbols lie outside 1 to {experiment.symbols}"
         return super().contradiction(experiment)
@@ -129,13 +141,15 @@ class RatelessTally(DecodedTally):
 class EnsembleTally(Tally):
     """The sum of the frames' estimates, each over 2^exponent, and the sum of their squares.
 
-    `plain` counts the frames that were drawn without importance sampling.
+    `plain` counts the frames that were drawn without importance sampling, and `decoded` those that
+    a real decoder was run on.
     """
 
     exponent: int = 0
     total: float = 0.0
     squares: float = 0.0
     plain: int = 0
+    decoded: int = 0
 
     def __add__(self, other: Any) -> EnsembleTally:
         parts = (self, other)
@@ -146,6 +160,7 @@ class EnsembleTally(Tally):
             sum(math.ldexp(part.total, part.exponent - top) for part in parts),
             sum(math.ldexp(part.squares, 2 * (part.exponent - top)) for part in parts),
             self.plain + other.plain,
+            self.decoded + other.decoded,
         )
 
     @property
@@ -170,18 +185,21 @@ class EnsembleTally(Tally):
     @property
     def stderr(self) -> float:
         relative = self.relative_error
-        if math.isfinite(relative) and (self.fer > 1e-300 or not self.plain):
+        if math.isfinite(relative) and (self.fer > 1e-300 or not self.unseen):
             return self.fer * relative
         return self.unseen or math.inf
 
     @property
     def unseen(self) -> float:
         """The part of the standard error that stands for frames too rare to have been drawn."""
-        return math.sqrt(UNSEEN) / self.frames if self.plain else 0.0
+        weight = 1 if self.plain else HEAVIEST * self.unresolved
+        return weight and weight * math.sqrt(UNSEEN) / self.frames
 
     @property
     def unresolved(self) -> bool:
         """Whether such frames may well outweigh all that were drawn."""
+        if self.decoded:
+            return self.settled < UNSETTLED
         return self.plain > 0 and self.fer * self.frames < UNSEEN
 
     @property
@@ -191,8 +209,10 @@ class EnsembleTally(Tally):
         return min(self.total / LEAST_TOTAL, effective / LEAST_EFFECTIVE_FRAMES)
 
     def contradiction(self, experiment: Experiment) -> str | None:
-        if self.plain > self.frames:
-            return f"{self.plain} plain frames among {self.frames}"
+        if self.plain > self.frames or self.decoded != self.frames * (
+            "decoder" in experiment.stand_ins
+        ):
+            return f"{self.plain} plain and {self.decoded} decoded frames among {self.frames}"
         # The largest estimate is scaled into (1/2, 1].
         slack, square = 1 + 1e-6, self.total * self.total
         if self.total and not (

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
+import secrets
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .. import _checks
-from ..results import documents, files, migrations, saving
+from ..results import documents, files, folders, migrations, saving
 from ..results.base import Result
 from ..results.documents import ResultFileError
 
@@ -19,6 +21,7 @@ T = TypeVar("T")
 
 LEAST_SECONDS = 0.25  # between saves
 TIME_SHARE = 0.005  # of the run that saving may take on a slow disk
+POLL_SECONDS, PATIENT_POLLS = 0.05, 1200  # of a run that waits for its file, until it says so
 
 
 class Checkpoint:
@@ -129,13 +132,48 @@ class Checkpoint:
             self._failing = False
 
 
-def keeping(path: files.PathLike | None, work: Callable[[Checkpoint | None], T]) -> T:
-    """Do the work with the checkpoint at `path`, if there is one."""
+def keeping(
+    path: files.PathLike | None,
+    fresh: Result[Any, Any],
+    work: Callable[[Checkpoint | None, int], T],
+) -> T:
+    """Do the work with any checkpoint at `path`, and with a seed for a new file."""
+    # 53 bits survive any program that reads JSON numbers as doubles.
+    seed = secrets.randbits(53) if fresh.seed is None else fresh.seed
     if path is None:
-        return work(None)
-    checkpoint = Checkpoint(files.resolved(path, "checkpoint"))
+        return work(None, seed)
+    if not (folder := folders.as_folder(path)):
+        return _kept(files.resolved(path, "checkpoint"), lambda file: work(file, seed), None)
+    folder.mkdir(parents=True, exist_ok=True)
+    digest, polls = folders.digest_of(fresh.experiment), itertools.count()
+
+    def waiting() -> None:
+        if next(polls) == PATIENT_POLLS:
+            _checks.warn(f"another run in {folder} is at this experiment, so this one waits for it")
+        time.sleep(POLL_SECONDS)
+
+    def in_its_file() -> T:
+        found = folders.files_of(folder, digest)
+        if fresh.seed is None and len(found) > 1:
+            raise ResultFileError(
+                f"{folder} holds this experiment with the seeds {_checks.show(sorted(found))}; "
+                "give one of them, or a new one, as rng (--seed)"
+            )
+        own = next(iter(found), seed) if fresh.seed is None else seed
+        name = folders.name_for(fresh.experiment.kind, fresh._setting, digest, own)
+        return _kept(
+            files.resolved(found.get(own, folder / name)), lambda file: work(file, own), waiting
+        )
+
+    if fresh.seed is None:  # or two processes would each begin a file
+        return files.while_locked(folder / f".{digest}", in_its_file, waiting)
+    return in_its_file()
+
+
+def _kept(path: Path, work: Callable[[Checkpoint], T], waiting: Callable[[], None] | None) -> T:
+    checkpoint = Checkpoint(path)
     try:
-        return files.while_locked(checkpoint.path, lambda: work(checkpoint))
+        return files.while_locked(path, lambda: work(checkpoint), waiting)
     finally:
         if checkpoint.is_behind:
             _checks.warn(

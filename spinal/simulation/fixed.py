@@ -79,7 +79,8 @@ def simulate(
             exact ML and plain beams, on the channels that the core draws, and needs CuPy.
         executor: A `concurrent.futures.Executor` or a Dask `Client`.
         progress: By default, long runs show a bar in a terminal or a notebook.
-        checkpoint: A file that is kept current. The same call continues from it.
+        checkpoint: A file that is kept current. The same call continues from it. A folder gets one
+            file for each experiment and seed; it must exist, or its name end in a separator.
         label: A name for tables and legends.
         on_point: Called with the result so far, each time that a point ends.
 

@@ -61,13 +61,13 @@ class Bar:
 class Progress:
     """Each bar runs towards whichever rule will end its point."""
 
-    def __init__(self, wanted: bool | None, axis: str, rules: Rules) -> None:
+    def __init__(self, wanted: bool | None, axis: str, rules: Rules, points: int) -> None:
         self._bar = Bar(wanted)
         self._began = time.monotonic()
         self._deadline = self._began + (rules.max_seconds or math.inf)
-        self._axis, self._rules = axis, rules
+        self._axis, self._rules, self._points = axis, rules, points
 
-    def show(self, point: Point[Any]) -> None:
+    def show(self, point: Point[Any], place: int) -> None:
         if not self._bar.visible:
             return
         tally = point.tally
@@ -78,7 +78,7 @@ class Progress:
         else:
             status = f"{tally.failures} errors"
         stopped = "" if point.stopped == "unfinished" else f", stopped by {point.stopped}"
-        self._bar.title = f"{self._axis}={point.level:g}"
+        self._bar.title = f"{self._axis}={point.level:g} ({place + 1} of {self._points})"
         self._bar.show(
             max(self._rules.share_done(tally), timed), f"{tally.frames:,} frames, {status}{stopped}"
         )

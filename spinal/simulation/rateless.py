@@ -68,8 +68,7 @@ def simulate_rateless(
         ensemble: Draw a fresh hash key for every frame. If false, use `code.key`.
         every: Decode after every "subpass", every "pass", or every so many symbols; or at each of a
             list of rising symbol counts, whose last is the limit unless one is given.
-        crc: With 16 or 32, the last bits of the `n` are a CRC, and the receiver stops when it
-            matches.
+        crc: The last so many bits of the `n` are a `CRC`, and the receiver stops when it matches.
         candidates: How many of the best messages the CRC is tried on.
         max_undetected: Stop once the chance that the best message is wrong is at most this. With a
             `crc` as well, both must agree.
@@ -123,16 +122,22 @@ def simulate_rateless(
             "(--crc). Or pass genie=True (--genie) to stop on the true message, which no real "
             "receiver knows, and which can beat the capacity."
         )
+    # Elsewhere the receiver's risks are not the chances of its errors.
+    sums_risks = bool(
+        _checks.flag("check", check) and experiment.max_undetected and not experiment.crc
+    )
     result = sweep(
         RatelessResult,
         experiment,
-        lambda noise_levels: route_for(experiment, noise_levels, count_nodes),
+        lambda noise_levels: route_for(
+            experiment, noise_levels, count_nodes, sums_risks=sums_risks
+        ),
         NoiseOptions(snr_db=snr_db, sigma=sigma, crossover=crossover),
         Rules(frames, max_errors, None, max_seconds, min_fer),
         Options(rng, first_frame, threads, executor, progress, checkpoint, label, on_point),
         count_nodes=count_nodes,
         in_passes=passes is not None,
-        check=_checks.flag("check", check),
+        check=check,
     )
     warn_of_unheard_segments(result)
     return result

@@ -9,8 +9,13 @@ from .. import _checks
 from ..results.points import MAX_FRAMES
 from ..results.tallies import EnsembleTally, Tally
 
-# Fewer frames than this cannot be trusted to know their own standard error.
-MIN_FRAMES_FOR_RTOL = 512
+# Fewer frames than this cannot be trusted to know their own standard error. Of a decoder's
+# frames, only those that it gets wrong tell anything.
+MIN_FRAMES_FOR_RTOL, MIN_DECODED_FRAMES = 512, 4096
+
+
+def _least_frames(tally: Tally) -> int:
+    return MIN_DECODED_FRAMES if getattr(tally, "decoded", 0) else MIN_FRAMES_FOR_RTOL
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Rules:
         if (
             isinstance(tally, EnsembleTally)
             and self.rtol is not None
-            and tally.frames >= MIN_FRAMES_FOR_RTOL
+            and tally.frames >= _least_frames(tally)
             and tally.relative_error <= self.rtol
             and tally.settled >= 1
         ):
@@ -54,7 +59,7 @@ class Rules:
             shares.append(tally.failures / self.max_errors)
         if isinstance(tally, EnsembleTally) and self.rtol is not None:
             accuracy = (self.rtol / max(tally.relative_error, self.rtol)) ** 2
-            shares.append(min(accuracy, tally.settled, tally.frames / MIN_FRAMES_FOR_RTOL))
+            shares.append(min(accuracy, tally.settled, tally.frames / _least_frames(tally)))
         return min(1.0, max(shares))
 
     def likely_frames(self, tally: Tally, frames: int, failures: int) -> int:
@@ -67,5 +72,5 @@ class Rules:
             likely = (frames + 1) * self.max_errors / (failures + 1)
         if self.rtol is not None:
             share = max(self.share_done(tally), 1 / 8)
-            likely = max(MIN_FRAMES_FOR_RTOL, tally.frames / share)
+            likely = max(_least_frames(tally), tally.frames / share)
         return min(self.frames, math.ceil(likely))

@@ -160,7 +160,7 @@ class Run:
             if is_first or point.reason or point.seconds >= WORTH_KEEPING_SECONDS:
                 self._record(point.place, point.point)
             if is_first:
-                self.progress.show(point.point)
+                self.progress.show(point.point, point.place)
         if outcome := task.outcome:
             left = len(self._waiting) * (point.point.tally.frames + point.wanted)
             left += 0 if point.is_over else point.wanted
@@ -175,7 +175,7 @@ class Run:
                 point = replace(point, stopped=opened.reason or "max_seconds")
             self._record(opened.place, point)
             if opened.seconds:
-                self.progress.show(point)
+                self.progress.show(point, opened.place)
         self.progress.close()
         if isinstance(opened.error, SearchBudgetError):
             self._over_budget[point.level] = opened.error

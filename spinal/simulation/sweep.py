@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextvars
-import secrets
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -92,17 +91,17 @@ def sweep(
     named = named_noise_levels(experiment, noise)
     levels, seed = list(named.values()), seed_from(options.rng)
     first = _checks.integer("first_frame", options.first_frame, 0, MAX_FRAMES - rules.frames)
-    progress = Progress(options.progress, axis_name(experiment.channel), rules)
+    progress = Progress(options.progress, axis_name(experiment.channel), rules, len(levels))
     asked: dict[str, Any] = {"_count_nodes": count_nodes, "_in_passes": in_passes}
     fresh = kind(experiment, (), seed, options.label, by_ebn0=noise.ebn0_db is not None, **asked)
     route = on_one_blas_thread(lambda: route_for(levels))
     backend = backend_for(options, rules.frames * len(levels), route.takes_turns)
     mismatch = on_one_blas_thread(lambda: preflight.run(experiment, levels, rules.frames, check))
     warn_of_imperfect_gains(experiment, levels)
-    if backend.is_local and levels:
+    if backend.is_local and levels and route.has_overhead:  # a GPU fails before any file is made
         route.prepare(route.source(experiment, levels[0], 0, backend.threads))
 
-    def run(checkpoint: checkpoints.Checkpoint | None) -> R:
+    def run(checkpoint: checkpoints.Checkpoint | None, new_seed: int) -> R:
         start: Result[Any, Any] = replace(fresh, mismatch=mismatch)
         if checkpoint:
             start = checkpoint.resume(start)
@@ -111,8 +110,7 @@ def sweep(
                     f"checkpoint {checkpoint.path} would hold {points} points, and may hold "
                     f"{MAX_POINTS}; give the new ones another file"
                 )
-        # 53 bits survive any program that reads JSON numbers as doubles.
-        used = next(x for x in (seed, start.seed, secrets.randbits(53)) if x is not None)
+        used = new_seed if seed is not None or start.seed is None else start.seed
         start = start if start.points else replace(start, seed=used)
         template = Chunk(
             experiment, route, used, backend.threads, start.stream_version, start=first
@@ -122,7 +120,7 @@ def sweep(
         return result
 
     path = options.checkpoint
-    result = signals.deferred(lambda: checkpoints.keeping(path, run), fatal=path is not None)
+    result = signals.deferred(lambda: checkpoints.keeping(path, fresh, run), fatal=path is not None)
     if levels and not result.points:
         _checks.warn(f"max_seconds={rules.max_seconds:g} ran out before any frame was done")
     return result

@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
-from ..channels import BSC
 from ..code import symbols_by_segment
-from ..noise import SNR_RANGE, NoiseOptions
+from ..noise import NoiseOptions
 from ..schedules import MAX_SYMBOLS
 from . import fading_averages, union
 from .allocation import Counts
@@ -117,21 +116,7 @@ class SegmentBound(Yardstick):
         Raises:
             ValueError: If `fer` lies below the floor.
         """
-        from scipy.optimize import brentq
-
-        if isinstance(self.channel, BSC):
-            raise ValueError("the BSC has no SNR; use required_passes(fer, crossover=...)")
-        target = self._target(fer, self.floor)
-
-        def excess(snr_db: float) -> float:
-            return float(self._logs(np.array([snr_db]))[0, 0]) - target
-
-        low, high = SNR_RANGE
-        if excess(low) <= 0:
-            return -math.inf
-        if excess(high) > 0:
-            raise ValueError(f"the bound stays above fer={fer:g} at every SNR up to {high:g} dB")
-        return float(brentq(excess, low, high, xtol=1e-9, maxiter=500))
+        return self._snr_for(self._target(fer, self.floor))
 
     def required_passes(
         self,

@@ -6,7 +6,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats
 from .._plotting.curves import Curve, Length, link_facts
-from ..channels import Channel
+from .._tables import formats, settings
+from ..channels import BSC, Channel
 from ..code import SpinalCode
-from ..noise import NoiseOptions, ebn0_shift
+from ..noise import SNR_RANGE, NoiseOptions, axis_name, ebn0_shift
 from . import fading_averages
 
 if TYPE_CHECKING:
@@ -94,6 +95,27 @@ class Yardstick(Frame, ABC):
     def _log(self, noise_levels: Floats) -> Floats:
         """The natural log of the value at each level."""
 
+    def _snr_for(self, log_target: float, within_db: float = 1e-9) -> float:
+        """Sought outwards from 0 dB, since some curves are slowest where nobody needs them."""
+        from scipy.optimize import brentq
+
+        def excess(snr_db: float) -> float:
+            return max(float(self._log(np.array([snr_db]))[0]), -1e9) - log_target
+
+        if isinstance(self.channel, BSC):
+            raise ValueError("the BSC has no SNR; a bound has required_passes(fer, crossover=...)")
+        near, is_above = 0.0, excess(0) > 0
+        for far in np.array([1 / 32, 1 / 16, 1 / 8, 1 / 4, 1]) * SNR_RANGE[is_above]:
+            if (excess(far) > 0) != is_above:
+                return float(brentq(excess, near, far, xtol=within_db, maxiter=500))
+            near = far
+        if not is_above:
+            return -math.inf
+        raise ValueError(
+            f"the {self._kind} stays above fer={math.exp(log_target):g} at every SNR up to "
+            f"{near:g} dB"
+        )
+
     def __call__(
         self,
         snr_db: ArrayLike | None = None,
@@ -141,6 +163,52 @@ class Yardstick(Frame, ABC):
         return self._log(
             self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
         ) / math.log(10)
+
+    def to_dict(
+        self,
+        snr_db: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        crossover: ArrayLike | None = None,
+        ebn0_db: ArrayLike | None = None,
+    ) -> dict[str, list[Any]]:
+        """Columns like those of `Result.to_dict`, so that both can go into one table.
+
+        The value is in `fer`, and `decoder` says what kind of curve it is.
+
+        Args:
+            snr_db, sigma, crossover, ebn0_db: The noise, as a number or an array. Give one; the BSC
+                takes `crossover`.
+
+        Returns:
+            A list for each column, by its name.
+
+        Raises:
+            ValueError: Unless exactly one kind of noise is given, within its range.
+        """
+        levels = np.ravel(self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db)))
+        logs, label = self._log(levels), self.channel.label
+        columns = {} if ebn0_db is None else {"ebn0_db": np.ravel(ebn0_db).astype(float)}
+        columns |= {
+            axis_name(self.channel): levels,
+            "fer": np.exp(logs),
+            "log10_fer": logs / math.log(10),
+        }
+        whole: dict[str, Any] = {
+            "label": f"{label}, {self._kind}",
+            "channel": label,
+            "decoder": self._kind,
+        }
+        whole |= {
+            each.name: getattr(self, each.name) for each in fields(self)[len(fields(Frame)) :]
+        }
+        whole |= settings.columns(
+            self.code, self._length, {}, [*columns, *whole], self.channel._stand_in()
+        )
+        rows = {
+            k: [math.nan if x is None else formats.exact(x)] * len(levels) for k, x in whole.items()
+        }
+        return formats.text_last({name: x.tolist() for name, x in columns.items()} | rows)
 
     @axes_anywhere(1)
     def plot(

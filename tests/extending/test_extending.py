@@ -190,7 +190,7 @@ def test_a_law_written_through_a_private_hook_is_refused():
         def _unit_power(self, rng, shape):
             return rng.uniform(0, 2, shape)
 
-    with pytest.raises((TypeError, ValueError), match="private law.*Fading"):
+    with pytest.raises((TypeError, ValueError), match=r"private law.*Fading"):
         run(Twin())
 
 

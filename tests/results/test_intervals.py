@@ -127,7 +127,9 @@ def short_runs(result, frames, runs):
 def test_a_rates_interval_covers_where_rare_frames_last(channel, snr_db):
     result, runs = long_run(channel, snr_db, 60_000), 100
     for frames, wait in (100, 0), (1000, 0), (1000, 20):
-        ends = np.hstack([run._interval(wait, 0.95) for run in short_runs(result, frames, runs)])
+        ends = np.hstack(
+            [run.interval(round_trip=wait) for run in short_runs(result, frames, runs)]
+        )
         true = result.throughput(wait)
         assert np.sum((ends[0] <= true) & (true <= ends[1])) >= stats.binom.ppf(1e-3, runs, 0.95)
 

@@ -86,7 +86,7 @@ def test_workers_count_nodes_and_segments(client, own):
 def test_losing_workers_changes_nothing(client, lost, monkeypatch):
     frames, victims, killed = 10**7, client.run(os.getpid), threading.Event()
 
-    def kill_early(_, point):
+    def kill_early(_, point, place):
         if frames / 10 < point.tally.frames < frames and not killed.is_set():
             for victim in sorted(victims.values())[:lost]:
                 os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
@@ -165,7 +165,7 @@ def test_cancelling_is_quiet(client, caplog):
 
 
 def test_an_adaptive_cluster_is_asked_to_grow():
-    def watch(_, point):
+    def watch(_, point, place):
         if scheduler.adaptive_target() > 1:
             raise KeyboardInterrupt
 

@@ -174,3 +174,31 @@ def test_losses_in_step_with_the_schedule_are_named(stop):
 
     with pytest.warns(UserWarning, match=r"4 of the 8 segments are never heard: \[4, 5, 6, 7\]"):
         simulate_link(spinal.SpinalCode(32, 4, 6), Periodic(), 20, 20, passes=4, rng=1, **stop)
+
+
+@pytest.mark.parametrize(
+    "powers",
+    [
+        (6, 5, 0),
+        (8, 7, 4, 3, 1, 0),
+        (11, 10, 9, 5, 0),
+        (24, 23, 21, 20, 17, 15, 13, 12, 8, 4, 2, 1, 0),
+    ],
+)
+def test_a_crc_of_3gpp_is_the_remainder_of_a_plain_division(powers):
+    width, rng = powers[0], np.random.default_rng(1)
+    for size in 1, 7, 32, 333:
+        sealed = spinal.CRC(width).append(payload := rng.integers(2, size=size))
+        rest = int("".join(map(str, payload)), 2) << width
+        while rest >> width:
+            rest ^= sum(1 << power for power in powers) << rest.bit_length() - 1 - width
+        assert sealed.tolist() == [*payload, *map(int, f"{rest:0{width}b}")]
+        assert spinal.CRC(width).check(sealed)
+
+
+@pytest.mark.parametrize("width", [6, 8, 11])
+def test_a_short_crc_passes_a_wrong_message_as_often_as_chance(width):
+    code = spinal.SpinalCode(24, 4, 6)
+    link = {"every": [6], "crc": width, "decoder": spinal.BeamDecoder(code, 4), "rng": 1}
+    result = spinal.simulate_rateless(code, spinal.AWGN(), -60, 100_000, **link)
+    assert_binomial(100_000 - result.given_up[0], 100_000, 2.0**-width)

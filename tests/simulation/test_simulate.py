@@ -201,8 +201,8 @@ def test_progress(capsys):
     ],
 )
 def test_a_bar_runs_towards_the_rule_that_will_end_it(rules, tally, percent, capsys):
-    progress = Progress(True, "snr_db", rules)
+    progress = Progress(True, "snr_db", rules, 1)
     time.sleep(0.02)  # a tick of Windows' clock
-    progress.show(Point(0, tally))
+    progress.show(Point(0, tally), 0)
     progress.close()
     assert f" {percent}|" in capsys.readouterr().err

@@ -215,7 +215,8 @@ def test_a_damaged_or_newer_checkpoint_is_left_alone(old, new, named, path):
 
 
 def test_an_unwritable_path_fails_before_the_work(tmp_path, measured):
-    for path in tmp_path / "missing" / "run.json", tmp_path:
+    (tmp_path / "file").touch()
+    for path in tmp_path / "missing" / "run.json", f"{tmp_path}/file/":
         with pytest.raises(OSError, match=tmp_path.name):
             fixed(checkpoint=path)
     assert not measured

@@ -257,8 +257,7 @@ def test_shapes_axes_and_labels(ax):
     ("code", "channel", "name", "reason"),
     [
         (PAPER, RAYLEIGH, "converse", "binary inputs"),
-        (PAPER, RAYLEIGH, "outage", "one fade a frame"),
-        (PAPER, BSC(), "outage", "one fade a frame"),
+        (PAPER, BSC(), "outage", "needs a fading channel"),
         (PAPER, Rayleigh(coherence=5), "rcu", "coherence=1 or one fade"),
         (plain_code(2, 1), AWGN(), "normal", "half-log"),
         (plain_code(8, 2, [0, 0, 1, 2]), AWGN(), "rcu", "distinct"),

@@ -1,10 +1,17 @@
-# Reflected CRCs, whose bit order is the code's: CRC-16/X-25 and the CRC-32 of zlib.
+# CRC-16/X-25, the CRC-32 of zlib, and four of 3GPP's. A register's lowest bit holds the highest
+# coefficient, which is sent first.
 #
 # Uses: no other kernel
 
+cdef inline uint32_t reversed_polynomial(int width) noexcept nogil:
+    if width == 16 or width == 32:
+        return 0x8408U if width == 16 else 0xEDB88320U
+    return 0x21U if width == 6 else 0xD9U if width == 8 else 0x423U if width == 11 else 0xE88D4DU
+
+
 cdef inline uint32_t crc_of(const uint8_t* bits, Py_ssize_t count, int width) noexcept nogil:
-    cdef uint32_t polynomial = 0x8408U if width == 16 else 0xEDB88320U
-    cdef uint32_t ones = 0xFFFFFFFFU >> 32 - width
+    cdef uint32_t polynomial = reversed_polynomial(width)
+    cdef uint32_t ones = 0xFFFFFFFFU >> 32 - width if width % 16 == 0 else 0
     cdef uint32_t state = ones
     cdef Py_ssize_t i
     for i in range(count):

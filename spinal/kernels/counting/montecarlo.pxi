@@ -30,6 +30,7 @@ cdef struct Simulation:
     int32_t* detail  # a row for each frame; see `simulate`
     Py_ssize_t columns  # of such a row
     int64_t* nodes  # of each frame, or NULL
+    double* risk  # at which each frame was accepted, or NULL
 
 cdef struct Workspace:
     # What one work item needs to decode single frames.
@@ -109,6 +110,16 @@ cdef Py_ssize_t search_lane(
     return job.settings.wanted
 
 
+cdef inline bint decodes_rightly(
+    Worker* worker, const Simulation* job, Workspace* space, const Tree* tree
+) noexcept nogil:
+    return (
+        open_lane(worker, job, space, tree)
+        and search_lane(worker, job, space, tree, tree.code.symbols, job.detail == NULL)
+        and same_path(space.paths, space.sent, tree.code.levels)
+    )
+
+
 cdef void decode_lane(
     Worker* worker, const Simulation* job, Workspace* space, int lane, Py_ssize_t frame
 ) noexcept nogil:
@@ -119,11 +130,7 @@ cdef void decode_lane(
     cdef uint32_t difference
     cdef int32_t* row
     sent_path(code, &space.frames, lane, space.sent)
-    job.outcome[frame] = not (
-        open_lane(worker, job, space, &tree)
-        and search_lane(worker, job, space, &tree, code.symbols, job.detail == NULL)
-        and same_path(space.paths, space.sent, code.levels)
-    )
+    job.outcome[frame] = not decodes_rightly(worker, job, space, &tree)
     if job.detail != NULL:
         row = job.detail + frame * job.columns
         for level in range(code.levels - 1, -1, -1):
@@ -170,6 +177,8 @@ cdef void send_lane(
                 accepted = seal(space.frames.bits, code.n, crc)
             if accepted:
                 job.outcome[frame] = DELIVERED if right else UNDETECTED
+                if job.risk != NULL:
+                    job.risk[frame] = exp(log_risk(&space.posterior))
                 return
     job.outcome[frame] = GIVEN_UP
 
@@ -231,7 +240,7 @@ def simulate(
     source, uint64_t first, Py_ssize_t frames, *, search, int threads, bint detail=False,
     attempts=None, Py_ssize_t wanted=1, soft=None, bint count_nodes=False,
 ):
-    """Each frame's outcome, its details, whether an adaptive search ended capped, and its nodes.
+    """Each frame's outcome, its details, whether its search ended capped, its nodes and its risk.
 
     With `attempts` (rising int32 symbol counts that end at the plan's length) the link
     is rateless: the outcome says how a frame ended, and the detail is the symbols used. Otherwise
@@ -262,5 +271,7 @@ def simulate(
     job.capped = uint8s(capped, frames, True)
     nodes = np.zeros(frames, np.int64) if count_nodes else None
     job.nodes = int64s(nodes, frames, True)
+    risk = np.zeros(frames) if job.soft.max_undetected else None
+    job.risk = doubles(risk, frames, True)
     run(simulate_task, &job, share_out(&job, threads), threads)
-    return outcome, details, capped, nodes
+    return outcome, details, capped, nodes, risk

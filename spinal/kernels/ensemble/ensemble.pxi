@@ -20,7 +20,7 @@ cdef bint open_sample(
 ) noexcept nogil:
     cdef Py_ssize_t symbols = code.symbols, terms = max(<Py_ssize_t>1 << code.c, distances + 16)
     cdef char* memory = scratch(
-        worker, FOR_FRAMES,
+        worker, FOR_SAMPLE,
         6 * room(symbols) + (3 + SLOPES) * room(2 * symbols) + 2 * room(terms),
     )
     if memory == NULL:

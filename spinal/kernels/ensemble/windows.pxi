@@ -1,16 +1,32 @@
 # Frames whose fades and noise follow Gallager's law in one window of levels, and their weights.
 #
 # A path that fails in the middle of a frame does so where a few levels in a row are weak. The
-# proposal is a mixture over the window's mode, its lead-in, its length and its first level.
+# proposal is a mixture over the window's kind and its first level.
 # simulation/ensemble/windows.py makes the tables.
 #
 # Uses: simd/lanes, simd/elementary, runtime/arrays, runtime/workers, code/plan, channel/generator,
 #   channel/variates, ensemble/importance
 
 cpdef enum:
-    MODES = 11  # values of rho
-    LEAD = MODES - 1  # the mode of a lead-in, which no window has itself
+    MODES = 12  # laws of fades and noise
+    LEAD = 10  # the modes from here on are those of a lead-in, and no window has them itself
     UNTILTED = MODES
+
+# How many lucky competitors a level gets. See rivals.pxi.
+cpdef enum:
+    NO_PLANT
+    ONE_PLANT  # this and the next go with the modes of a lead-in
+    ONE_AHEAD
+    SOME_PLANTS
+    MANY_PLANTS
+    PLANTINGS
+
+cdef struct Kind:
+    int32_t mode
+    int32_t planting
+    int32_t lead  # levels before the window, with one plant each
+    int32_t length
+    int32_t ahead  # whether those plants beat the sent node, and do not only equal it
 
 cdef struct NoiseTilt:
     # On one axis, for a group of sent points. On the BSC, `mean` is the chance of a flip, and
@@ -21,9 +37,7 @@ cdef struct NoiseTilt:
     float[MODES] kept  # the chance that a uniformly drawn point of the group is sent
 
 cdef struct Windows:
-    Py_ssize_t leads
-    Py_ssize_t lengths
-    const int32_t* length
+    const Kind* kinds
     Py_ssize_t count  # of windows; the frames of one more choice are not tilted at all
     const double* below  # the chance of all the choices before each
     const float* log_weight  # a choice's chance, over the normaliser of its fades
@@ -42,17 +56,17 @@ cdef struct Windows:
 
 cdef struct WindowSpace:
     uint8_t* mode  # by level
+    uint8_t* planting  # likewise
     double* tilted  # by node
-    double* sums  # by mode: the log ratios of the levels before each
+    double* sums  # by mode, and then by planting: the log ratios of the levels before each
     float* terms  # by window
 
 
 cdef Windows windows_from(const Code* code, record) except *:
     cdef Windows w
     tables = record.tables
-    w.leads, w.lengths = record.shape[1:3]
-    w.count, w.nodes = LEAD * w.leads * w.lengths * code.levels, len(tables.amplitude)
-    w.length = int32s(tables.lengths, w.lengths)
+    w.kinds = <const Kind*>int32s(record.kinds, 5 * len(record.kinds))
+    w.count, w.nodes = len(record.kinds) * code.levels, len(tables.amplitude)
     w.below = doubles(record.below, w.count + 1)
     w.log_weight = floats(record.log_weight, w.count + 1)
     w.coherence, w.crossover = tables.coherence, tables.crossover
@@ -69,13 +83,15 @@ cdef Windows windows_from(const Code* code, record) except *:
 cdef bint open_windows(
     Worker* worker, const Code* code, const Windows* w, WindowSpace* space
 ) noexcept nogil:
-    cdef Py_ssize_t sums = 2 * MODES * (code.levels + 1)
+    cdef Py_ssize_t sums = 2 * (MODES + <int>PLANTINGS) * (code.levels + 1)
     cdef char* memory = scratch(
-        worker, FOR_WINDOWS, room(code.levels) + room(2 * w.nodes) + room(sums) + room(w.count)
+        worker, FOR_WINDOWS,
+        2 * room(code.levels) + room(2 * w.nodes) + room(sums) + room(w.count),
     )
     if memory == NULL:
         return False
     space.mode = <uint8_t*>carve(&memory, code.levels)
+    space.planting = <uint8_t*>carve(&memory, code.levels)
     space.tilted = <double*>carve(&memory, 2 * w.nodes)
     space.sums = <double*>carve(&memory, sums)
     space.terms = <float*>carve(&memory, w.count)
@@ -142,21 +158,22 @@ cdef void draw_windowed(
 ) noexcept nogil:
     """A frame of the mixture. `sample.block` gets each symbol's node."""
     cdef Py_ssize_t t, slot, node, tilted, choice = next_among(state, w.below, w.count + 1)
-    cdef Py_ssize_t first = choice % code.levels, kind = choice // code.levels // w.lengths
-    cdef Py_ssize_t end, begin = 0, lead = kind % w.leads
-    cdef int mode = kind // w.leads
+    cdef Py_ssize_t end, begin = 0, first = choice % code.levels
+    cdef Kind kind = w.kinds[choice // code.levels] if choice < w.count else Kind(0, 0, 0, 0, 0)
     memset(space.mode, UNTILTED, code.levels)
-    if choice < w.count:
-        memset(space.mode + first - lead, LEAD, lead)
-        memset(space.mode + first, mode, w.length[choice // code.levels % w.lengths])
+    memset(space.mode + first - kind.lead, LEAD + kind.ahead, kind.lead)
+    memset(space.mode + first, kind.mode, kind.length)
+    memset(space.planting, NO_PLANT, code.levels)
+    memset(space.planting + first - kind.lead, <int>ONE_PLANT + kind.ahead, kind.lead)
+    memset(space.planting + first, kind.planting, kind.length)
     while begin < code.symbols:
         end, tilted = min(begin + w.coherence, code.symbols), 0
         for t in range(begin, end):
             tilted += space.mode[code.order[t]] < LEAD
-        if w.coherence == 1 and space.mode[code.order[begin]] == LEAD:
-            node = draw_node(state, w, space, LEAD, 1)
+        if w.coherence == 1 and space.mode[code.order[begin]] != UNTILTED:
+            node = draw_node(state, w, space, space.mode[code.order[begin]], 1)
         else:
-            node = draw_node(state, w, space, mode, tilted)
+            node = draw_node(state, w, space, kind.mode, tilted)
         for t in range(begin, end):
             slot = code.slot[t]
             sample.block[slot], sample.amplitude[slot] = node, w.amplitude[node]
@@ -167,13 +184,17 @@ cdef void draw_windowed(
 cdef void sum_log_ratios(
     const Code* code, const Windows* w, WindowSpace* space, const Sample* sample
 ) noexcept nogil:
-    """Each level's log ratio of each mode's law to the true one, as `sums[mode][level + 1]`."""
+    """Each level's log ratio of each mode's law to the true one, as `sums[mode][level + 1]`.
+
+    Those of the plantings are set to 0.
+    """
     cdef float[MODES] ratio
     cdef double[MODES] total
     cdef const NoiseTilt* tilt
     cdef Py_ssize_t level, slot
     cdef int mode, axis
     cdef float noise, miss
+    memset(space.sums + MODES * (code.levels + 1), 0, 8 * <int>PLANTINGS * (code.levels + 1))
     for level in range(code.levels):
         memset(total, 0, sizeof(total))
         for slot in range(code.first[level], code.first[level] + code.count[level]):
@@ -198,26 +219,30 @@ cdef double mixture_log_density(
     const Code* code, const Windows* w, WindowSpace* space
 ) noexcept nogil:
     """From the levels' log ratios. It leaves each window's share of the density in `terms`."""
-    cdef Py_ssize_t mode, lead, length, first, at = 0, levels = code.levels
+    cdef Py_ssize_t row, first, at, levels = code.levels
     cdef double* sums
-    cdef const double* led = space.sums + LEAD * (levels + 1)
+    cdef double* led = space.sums + LEAD * (levels + 1)
+    cdef const double* planted = space.sums + (MODES + <int>ONE_PLANT) * (levels + 1)
     cdef float* terms = space.terms
-    for mode in range(MODES):
-        sums = space.sums + mode * (levels + 1)
+    cdef Kind kind
+    for first in range((MODES - LEAD) * (levels + 1)):
+        led[first] += planted[first]
+    for row in range(MODES + <int>PLANTINGS):
+        sums = space.sums + row * (levels + 1)
         sums[0] = 0
         for first in range(levels):
             sums[first + 1] += sums[first]
     memset(terms, 0, w.count * sizeof(float))
-    for mode in range(LEAD):
-        sums = space.sums + mode * (levels + 1)
-        for lead in range(w.leads):
-            for length in range(w.lengths):
-                for first in range(lead, levels - w.length[length] + 1):
-                    terms[at + first] = (
-                        sums[first + w.length[length]] - sums[first]
-                        + led[first] - led[first - lead]
-                    )
-                at += levels
+    for at from 0 <= at < w.count by levels:
+        kind = w.kinds[at // levels]
+        sums = space.sums + kind.mode * (levels + 1)
+        led = space.sums + (LEAD + kind.ahead) * (levels + 1)
+        planted = space.sums + (MODES + kind.planting) * (levels + 1)
+        for first in range(kind.lead, levels - kind.length + 1):
+            terms[at + first] = (
+                sums[first + kind.length] - sums[first] + (led[first] - led[first - kind.lead])
+                + (planted[first + kind.length] - planted[first])
+            )
     terms[w.count] = 0
     for at in range(w.count + 1):
         terms[at] = -(terms[at] + w.log_weight[at])

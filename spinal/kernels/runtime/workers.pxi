@@ -40,6 +40,8 @@ cdef enum:
     FOR_STACK
     FOR_LEVELS
     FOR_WINDOWS
+    FOR_SAMPLE
+    FOR_RIVALS
     BUFFERS
 
 cdef enum:

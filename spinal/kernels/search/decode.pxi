@@ -144,6 +144,7 @@ cdef uint32_t* open_given(
         return NULL
     tree.code = code
     tree.key = key
+    tree.plants = NULL
     tree.signal.real = <float*>carve(&memory, code.symbols)
     tree.signal.imag = <float*>carve(&memory, code.symbols)
     tree.signal.gain = <float*>carve(&memory, code.symbols)

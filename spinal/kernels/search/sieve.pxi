@@ -59,6 +59,7 @@ cdef inline bint worth_sieving(const Tree* tree, Py_ssize_t level, Py_ssize_t co
     return (
         HAS_BYTE_LOOKUP and bounded and count >= LEAST_PARENTS and k >= LEAST_FAN_BITS
         and 0 < tree.signal.count[level] << code.two_dimensional <= MAX_BOUNDS
+        and not is_planted(tree, level)
     )
 
 

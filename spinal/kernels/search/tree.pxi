@@ -10,10 +10,21 @@ cdef enum:
     LINE = 16
     PIECE = 512  # nodes whose indices are written at once
 
+cdef struct Plant:
+    # The node with this spine value has this branch cost, whatever the hash gave it.
+    uint32_t low
+    uint32_t high
+    float cost
+
+cdef struct Plants:
+    Plant* plant
+    int32_t* first  # of each level's, and then their number
+
 cdef struct Tree:
     const Code* code
     const vu* key  # the same in every lane
     Signal signal
+    const Plants* plants  # of ensemble/rivals.pxi, or NULL
 
 cdef struct Nodes:
     uint32_t* low  # spine values; `high` is used only when they take two words
@@ -247,7 +258,7 @@ cdef void add_fetched_costs(
             fstore(nodes.cost + first + i, fload(nodes.cost + first + i) + fload(sums + i))
 
 
-cdef void add_tree_costs(
+cdef void add_hashed_costs(
     const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
 ) noexcept nogil:
     cdef Branches branches = branches_of(
@@ -264,6 +275,48 @@ cdef void add_tree_costs(
         add_fetched_costs(tree, level, nodes, count)
     else:
         add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)
+
+
+cdef inline bint is_planted(const Tree* tree, Py_ssize_t level) noexcept nogil:
+    return tree.plants != NULL and tree.plants.first[level] < tree.plants.first[level + 1]
+
+
+cdef inline vu has_spine(
+    const Code* code, const Nodes* nodes, Py_ssize_t at, uint32_t low, uint32_t high
+) noexcept nogil:
+    cdef vu same = uequal(uload(nodes.low + at), usplat(low))
+    return same & uequal(uload(nodes.high + at), usplat(high)) if code.wide else same
+
+
+cdef void add_planted_costs(
+    const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
+) noexcept nogil:
+    cdef float[PIECE] before
+    cdef Py_ssize_t first, i, at, now
+    cdef Plant plant
+    cdef Nodes part
+    cdef vu same
+    for first from 0 <= first < count by PIECE:
+        part, now = nodes_from(nodes, first), min(<Py_ssize_t>PIECE, count - first)
+        memcpy(before, part.cost, whole_vectors(now) * sizeof(vf))
+        add_hashed_costs(tree, level, &part, now)
+        for at in range(tree.plants.first[level], tree.plants.first[level + 1]):
+            plant = tree.plants.plant[at]
+            for i from 0 <= i < now by LANES:
+                same = has_spine(tree.code, &part, i, plant.low, plant.high)
+                fstore(
+                    part.cost + i,
+                    fselect(same, fload(before + i) + plant.cost, fload(part.cost + i)),
+                )
+
+
+cdef inline void add_tree_costs(
+    const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
+) noexcept nogil:
+    if is_planted(tree, level):
+        add_planted_costs(tree, level, nodes, count)
+    else:
+        add_hashed_costs(tree, level, nodes, count)
 
 
 cdef void spawn(

@@ -33,7 +33,11 @@ def _source_for(experiment: Decoded) -> type[FrameSource]:
 
 
 def route_for(
-    experiment: Decoded, noise_levels: list[float], count_nodes: bool = False, device: str = "cpu"
+    experiment: Decoded,
+    noise_levels: list[float],
+    count_nodes: bool = False,
+    device: str = "cpu",
+    sums_risks: bool = False,
 ) -> Counting | OnGpu:
     """A user's decoder is tried here, before any work, in the most noise that it will meet."""
     source, count_nodes = _source_for(experiment), _checks.flag("count_nodes", count_nodes)
@@ -42,7 +46,9 @@ def route_for(
     if source is TableFrames:
         LIKELIHOOD.check_code(experiment.code, experiment.symbols)
     if not experiment.decoder._is_users:
-        return Counting(source, CoreDecoder(experiment.decoder._core_search, count_nodes))
+        return Counting(
+            source, CoreDecoder(experiment.decoder._core_search, count_nodes), sums_risks
+        )
     symbols = experiment.symbols
     if source is TableFrames and experiment.fixed_length is None:  # a whole table is seldom made
         symbols = min(symbols, 8 * experiment.code.symbols_per_pass)
@@ -55,4 +61,4 @@ def route_for(
             "are counted where its decode calls Tree.children or a built-in decoder. To search in "
             "threads of your own, make the Tree in decode and hand it to them."
         )
-    return Counting(source, PythonDecoder(caller, count_nodes))
+    return Counting(source, PythonDecoder(caller, count_nodes), sums_risks)

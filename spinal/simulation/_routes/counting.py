@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..._extending import is_thread_safe
 from ..._runtime import core
-from ...results.tallies import ErrorTally, RatelessTally, Tally
+from ...results.tallies import RISK_UNITS, ErrorTally, RatelessTally, Tally
 from .base import Route
 from .decoding import FrameDecoder, Outcomes, PythonDecoder
 from .sources import FrameSource
@@ -21,6 +21,7 @@ from .sources import FrameSource
 @dataclass(frozen=True)
 class Counting(Route):
     decoder: FrameDecoder
+    sums_risks: bool = False
 
     @property
     def takes_turns(self) -> bool:
@@ -49,7 +50,7 @@ class Counting(Route):
     def measure(
         self, frames: FrameSource, start: int, count: int, most_errors: int | None
     ) -> list[Tally]:
-        outcome, details, capped, nodes = self.outcomes(frames, start, count, most_errors)
+        outcome, details, capped, nodes, risk = self.outcomes(frames, start, count, most_errors)
         counts: dict[str, Any] = {"frames": len(outcome)}
         if capped is not None:
             counts |= {"capped": int(capped.sum()), "watched": len(capped)}
@@ -59,6 +60,12 @@ class Counting(Route):
             if details is not None:
                 counts |= bit_counts(details[outcome > 0], len(outcome), frames.code.segments)
             return [ErrorTally(errors=int(np.count_nonzero(outcome)), **counts)]
+        if self.sums_risks and risk is not None:
+            shares = risk / frames.experiment.max_undetected  # type: ignore[attr-defined]
+            sums = (
+                int(np.ceil(shares**power * RISK_UNITS).astype(np.int64).sum()) for power in (1, 2)
+            )
+            counts |= dict(zip(("risks", "risk_squares"), sums, strict=True), risk_frames=len(risk))
         counts["delivered"] = _histogram(details[outcome == core.DELIVERED])
         counts["undetected"] = _histogram(details[outcome == core.UNDETECTED])
         return [RatelessTally(given_up=int((outcome == core.GIVEN_UP).sum()), **counts)]

@@ -24,6 +24,7 @@ class Outcomes(NamedTuple):
     details: Any  # the symbols that a link used, or any bit errors and wrong segments
     capped: NDArray[np.uint8] | None = None
     nodes: NDArray[np.int64] | None = None
+    risk: NDArray[np.float64] | None = None  # at which a link accepted the frame, or 0
 
 
 def _details(bit_errors: NDArray[Any], wrong_segments: NDArray[np.bool_]) -> NDArray[np.int32]:
@@ -86,6 +87,7 @@ class PythonDecoder:
         outcome = np.full(len(sent), core.GIVEN_UP, np.uint8)
         used, found = np.zeros(len(sent), np.int32), np.empty_like(sent)
         nodes = np.zeros(len(sent), np.int64) if self.count_nodes else None
+        risk = np.zeros(len(sent))
         # A frame's nodes are known only if it is decoded alone.
         groups = np.arange(len(sent))[:, None] if self.count_nodes else frames.groups(len(sent))
         for rows in groups:
@@ -103,11 +105,13 @@ class PythonDecoder:
                 # With no rule of its own, a link stops on the true message.
                 stops = np.array(verdicts.accepted) if rule.crc or rule.soft_search else right
                 outcome[rows[stops]] = np.where(right[stops], core.DELIVERED, core.UNDETECTED)
+                if verdicts.posterior:
+                    risk[rows] = verdicts.posterior.risk * stops
                 rows, y = rows[~stops], y[~stops]
                 if not len(rows):
                     break
         if experiment.attempts is not None:
-            return Outcomes(outcome, used, nodes=nodes)
+            return Outcomes(outcome, used, nodes=nodes, risk=risk)
         wrong, details = found != sent, None
         if experiment.bit_errors:
             details = _details(wrong.sum(1), np.logical_or.reduceat(wrong, code._starts[:-1], 1))

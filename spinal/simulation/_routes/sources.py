@@ -51,7 +51,8 @@ class FrameSource:
     def __init__(
         self, experiment: Experiment, noise_level: float, seed: int, threads: int = 1
     ) -> None:
-        self.experiment, self.level, self.threads = experiment, noise_level, threads
+        self.experiment, self.level = experiment, noise_level
+        self.seed, self.threads = seed, threads
         self.code, self.channel = experiment.code, experiment.channel
         self.noise = experiment.noise_at(noise_level)
         self.metric: Metric = experiment.distance  # of what the frames hold

@@ -37,7 +37,7 @@ def merging_for(
     if code.segments == 1 or (at_once < 0.1 and both - at_once < slight):
         return None
     tables = windows.tables_for(experiment, noise_level, unit)
-    rhos, nats = windows.RHOS[:-1, None, None], windows.bits_in(code, tables) * math.log(2)
+    rhos, nats = windows.RHOS[:, None, None], windows.bits_in(code, tables) * math.log(2)
     beyond = code.segments - np.arange(code.segments) - tables.lengths[:, None]
     # Gallager's bound for a path that is wrong in a window, and then rejoins or ends.
     rivals = nats + (code._largest - code.v) * math.log(2) * (beyond > 0)
@@ -51,4 +51,5 @@ def merging_for(
         np.exp(np.minimum(best[each], 0)).sum() for each in (beyond > 0, beyond == 0)
     )
     share = 30 * min(rejoining, 1) / (min(ending, 1) + sibling_floor(code))
-    return windows.Mixture(tables, weight[:, None]), min(max(share, FEWEST), 1)
+    kinds = np.array([(m, 0, 0, x, 0) for m in range(len(rhos)) for x in tables.lengths], np.int32)
+    return windows.Mixture(tables, kinds, np.vstack(weight)), min(max(share, FEWEST), 1)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ...channels import Channel, Seed, check_link
 from ...code import SpinalCode
+from ...decoders import Decoder
 from ...noise import NoiseOptions, axis_name
 from ...results.ensemble import EnsembleResult
 from ...results.experiments import EnsembleExperiment
@@ -24,10 +25,15 @@ def _warn_if_unresolved(result: EnsembleResult) -> None:
     unresolved = [point for point in result.points if point.tally.unresolved]
     if unresolved:
         where = ", ".join(f"{point.level:g}" for point in unresolved)
+        why = (
+            "It draws plain frames on this channel, and rare ones that it has not met may carry "
+            "the mean. Raise frames to about 10 / the error rate."
+            if result.decoder is None
+            else "A few frames carry the whole sum, so rarer ones may be missing. Raise frames."
+        )
         _checks.warn(
             f"ensemble_fer has no estimate at {axis_name(result.channel)}={where}, only an upper "
-            "limit. It draws plain frames on this channel, and rare ones that it has not met may "
-            "carry the mean. Raise frames to about 10 / the error rate."
+            f"limit. {why}"
         )
 
 
@@ -41,6 +47,7 @@ def ensemble_fer(
     sigma: ArrayLike | None = None,
     crossover: ArrayLike | None = None,
     ebn0_db: ArrayLike | None = None,
+    decoder: Decoder | None = None,
     rtol: float | None = 0.02,
     frames: int = 10**6,
     step: float = 0.1,
@@ -57,22 +64,24 @@ def ensemble_fer(
     label: str | None = None,
     on_point: OnPoint | None = None,
 ) -> EnsembleResult:
-    """The ML frame error rate averaged over ideal hashes of `v` bits.
+    """The frame error rate of ML or of a real decoder, averaged over ideal hashes of `v` bits.
 
-    For each drawn frame, the chance that some wrong path wins is computed backwards
-    through the tree in polynomial time, so any length and any depth is within reach.
-    The code's `hash` and `key` play no part.
+    For ML, each drawn frame's chance that some wrong path wins is computed backwards through the
+    tree. A `decoder` is run on frames in which errors are common, and each error is weighted. So
+    any length and any depth is within reach. The code's `hash` and `key` play no part.
 
     Gaussian noise with independent or block fades, and the BSC, are importance sampled. Other
-    channels give plain frames, and an error rate below about 4 / `frames` is then NaN.
+    channels give plain frames, and an error rate below about 4 / `frames` is then NaN. They take
+    no `decoder`.
 
     Args:
         code, channel: The `SpinalCode`, and the `Channel` that it is sent over.
         passes, symbols: How much of the stream is sent. Give one.
         snr_db, ebn0_db, sigma, crossover: The points. Give one; the BSC takes `crossover`.
+        decoder: A `BeamDecoder` or an `AdaptiveDecoder`. None is exact ML.
         rtol: End a point once its standard error is this share of the estimate.
         frames: The budget for a point. `stopped` says which of the two ended it.
-        step: The cost grid's step in nats. The grid's error shrinks as its square.
+        step: For ML, the cost grid's step in nats. The grid's error shrinks as its square.
         metric: "euclidean" for the nearest message (on the BSC, by Hamming distance), or
             "likelihood" for the best one under the channel's `log_likelihood`.
         collisions: Count wrong paths whose spine rejoins the sent one. If false, `v` is endless.
@@ -83,7 +92,8 @@ def ensemble_fer(
         An `EnsembleResult`.
 
     Raises:
-        ValueError: If an argument is out of its range, or a likelihood is asked for and missing.
+        ValueError: If an argument is out of its range, a likelihood is asked for and missing, or
+            the decoder is the user's own or does not go with the channel.
         ResultFileError: If the checkpoint is damaged, or from another experiment.
         Interrupted: On Ctrl-C, with the work so far.
 
@@ -95,7 +105,9 @@ def ensemble_fer(
     """
     check_link(code, channel)
     length = code.length(passes=passes, symbols=symbols, least=1)
-    experiment = EnsembleExperiment(code, channel, length, step, metric, collisions, True)
+    experiment = EnsembleExperiment(code, channel, length, step, metric, collisions, True, decoder)
+    if experiment.decoder and experiment.step != 0.1:
+        raise ValueError("step is for the grid of the ML estimate, and a decoder's has no grid")
     result = sweep(
         EnsembleResult,
         experiment,

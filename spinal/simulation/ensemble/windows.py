@@ -20,8 +20,11 @@ from ...results.experiments import Experiment
 from ...theory import fading_averages
 from ...theory.fading_averages import log_sum
 
-# Neighbours overlap over a whole window. The last is that of a lead-in.
-RHOS = np.array([0.14, 0.33, 0.6, 1, 1.67, 2.6, 3.8, 5.7, 9, 15, 1])
+RHOS = np.array([0.14, 0.33, 0.6, 1, 1.67, 2.6, 3.8, 5.7, 9, 15])  # neighbours' windows overlap
+AHEAD = 0.8  # the s of a plant that beats the sent node
+# Every mode's law is p(y | x)^OWN (E p(y | x')^OTHER)^OTHERS. The last two are those of a lead-in.
+OWN, OTHERS = np.append(1 / (1 + RHOS), [0.5, 1 - AHEAD]), np.append(RHOS, [1, 1])
+OTHER, LEADS = (1 - OWN) / OTHERS, slice(len(RHOS), None)
 LENGTHS = (1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128, 181, 256)  # in levels
 GROUPS = 64  # of points on an axis, at most
 STEP, REACH = 0.8, 16.0  # of the grid of outputs, in noise deviations
@@ -48,24 +51,22 @@ class Tables:
 
 
 class Mixture:
-    """`weight` has the shape (modes, lead-ins, lengths, levels), and need not sum to 1."""
+    """`kinds` has the kernel's `Kind` in each row, and `weight` a column for each first level."""
 
-    def __init__(self, tables: Tables, weight: Floats) -> None:
-        self.tables, self.shape = tables, weight.shape
-        weight = weight * possible(tables, weight.shape[1])
-        self.chance = weight * ((1 - UNTILTED) / weight.sum())
-        chances = np.append(self.chance, UNTILTED)
+    def __init__(self, tables: Tables, kinds: NDArray[np.int32], weight: Floats) -> None:
+        self.tables, self.kinds = tables, kinds
+        weight = weight * possible(tables, kinds)
+        chances = np.append(weight * ((1 - UNTILTED) / weight.sum()), UNTILTED)
         self.below = np.append(0, np.cumsum(chances[:-1]))
+        log_mean = tables.log_mean[kinds[:, 0], np.searchsorted(tables.lengths, kinds[:, 3])]
         with np.errstate(divide="ignore"):
-            log_weight = np.log(self.chance) - tables.log_mean[:, None]
-        self.log_weight = np.append(log_weight, math.log(UNTILTED)).astype(np.float32)
+            self.log_weight = (np.log(chances) - np.append(log_mean, 0)).astype(np.float32)
 
 
-def possible(tables: Tables, leads: int) -> NDArray[np.bool_]:
-    """By lead-in, length and first level: whether the window lies within the frame."""
+def possible(tables: Tables, kinds: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """By kind and first level: whether the window lies within the frame."""
     first = np.arange(levels := tables.log_mean.shape[-1])
-    fits = first + tables.lengths[:, None] <= levels
-    return np.asarray(fits & (first >= np.arange(leads)[:, None, None]))
+    return np.asarray((first >= kinds[:, 2:3]) & (first + kinds[:, 3:4] <= levels))
 
 
 def bits_in(code: SpinalCode, tables: Tables) -> NDArray[np.int64]:
@@ -85,7 +86,8 @@ def tables_for(experiment: Experiment, noise_level: float, unit: float) -> Table
         group, noise, exponent, row = _noises(code, log_snr)
     log_chance = np.log(chance)
     # A lead-in leaves a fade that lasts as it is, and otherwise needs no normaliser.
-    exponent[:, -1] = (exponent[:, -1] + log_sum(log_chance - exponent[:, -1], 0)) * (block == 1)
+    exponent[:, LEADS] += log_sum(log_chance[:, None] - exponent[:, LEADS], 0)
+    exponent[:, LEADS] *= block == 1
     single = exponent.astype(np.float32)
     tilted = log_chance - np.arange(1, min(block, TABLED) + 1.0)[:, None, None] * single.T
     tilted = np.vstack([log_chance, *tilted])
@@ -130,7 +132,7 @@ def _log_means(
 ) -> Floats:
     """A window's normaliser is a product over the blocks, each by its symbols in the window."""
     means = np.array(
-        [log_sum(log_chance - float(n) * exponent.T[:-1], 1) for n in range(block + 1)]
+        [log_sum(log_chance - float(n) * exponent.T[: len(RHOS)], 1) for n in range(block + 1)]
     )
     gain = np.diff(means, axis=0)
     # In this order, the symbols of a block and a window stand together.
@@ -149,13 +151,13 @@ def _log_means(
 
 def _flips(code: SpinalCode, crossover: float) -> tuple[NDArray[np.uint8], Floats, Floats]:
     """On the BSC the law is exact. Its log ratio is a constant, and a slope for each flip."""
-    p, s = max(crossover, 1e-300), 1 / (1 + RHOS)
+    p, s = max(crossover, 1e-300), OWN
     flip = (p**s / (p**s + (1 - p) ** s)).astype(np.float32).astype(float) + 1e-37
     stay = np.log1p(-flip) - math.log1p(-p)
-    noise = np.zeros((1, 2, 1, 4, len(RHOS)))
+    noise = np.zeros((1, 2, 1, 4, len(OWN)))
     noise[0, 0, 0, :3] = code.c * stay, flip, np.log(flip / p) - stay
-    e0 = code.c * (RHOS * math.log(2) - np.log(p**s + (1 - p) ** s) / s)
-    return np.zeros(2 << code.c, np.uint8), noise, e0[None]
+    e0 = -np.log(p**s + (1 - p) ** s) - OTHERS * np.log((p**OTHER + (1 - p) ** OTHER) / 2)
+    return np.zeros(2 << code.c, np.uint8), noise, code.c * e0[None]
 
 
 def _noises(code: SpinalCode, log_snr: Floats) -> tuple[NDArray[np.uint8], Floats, Floats, Any]:
@@ -165,14 +167,14 @@ def _noises(code: SpinalCode, log_snr: Floats) -> tuple[NDArray[np.uint8], Float
     closest = min(np.diff(values).min(initial=1) / crowd for _, values, crowd in axes)
     low, high = np.clip(log_snr[[0, -1]], FAINTEST, 2 * math.log(REACH / closest))
     rows = np.linspace(low, high, 1 + int(1.5 * (high - low)))
-    noise, e0 = np.zeros((len(rows), 2, GROUPS, 4, len(RHOS))), np.zeros((len(rows), len(RHOS)))
+    noise, e0 = np.zeros((len(rows), 2, GROUPS, 4, len(OWN))), np.zeros((len(rows), len(OWN)))
     pairs, often = np.unique([group for group, *_ in axes], axis=1, return_counts=True)
     for table, exponent, at in zip(noise, e0, rows.tolist(), strict=True):
         for part, (group, values, crowd) in zip(table, axes, strict=True):
             exponent += _axis(part, values * math.exp(at / 2), np.bincount(group), crowd)
         kept = often @ (table[0, pairs[0], 3] * table[1, pairs[1], 3]) / 2**code.c
         table[0, :, 0] -= np.log(kept)
-    logs = np.log(np.clip(e0, 1e-300, RHOS * code.c * math.log(2)))
+    logs = np.log(np.clip(e0, 1e-300, OTHERS * code.c * math.log(2)))
     fainter = np.minimum(log_snr - rows[0], 0)[:, None]
     exponents = np.exp(np.transpose([np.interp(log_snr, rows, each) for each in logs.T]) + fainter)
     groups = np.stack([group for group, *_ in axes], 1).astype(np.uint8)
@@ -190,17 +192,20 @@ def _axis(table: Floats, values: Floats, counts: NDArray[np.intp], crowd: float)
     """Fill one axis's `NoiseTilt` for groups at these values, in noise deviations. Returns E0."""
     if len(values) == 1:
         table[0, 2:] = 1
-        return np.zeros(len(RHOS))
+        return np.zeros(len(OWN))
     # Groups that stand for crowds of points must not come apart before those do.
     gaps = np.minimum(np.diff(values), np.maximum(np.diff(values) / crowd, 1))
     points = np.append(0, np.cumsum(np.minimum(gaps, REACH)))
     noise = (np.arange(-REACH, points[-1] + REACH, STEP)[:, None] - points).astype(np.float32)
-    joint = np.exp(np.maximum(noise**2 / (-2 * (1 + RHOS[:, None, None])).astype(np.float32), -80))
+    joint, other = (
+        np.exp(np.maximum(noise**2 * (s[:, None, None] / -2).astype(np.float32), -80))
+        for s in (OWN, OTHER)
+    )
     share = counts / counts.sum()
-    output = (joint @ share) ** RHOS[:, None]
+    output = (other @ share) ** OTHERS[:, None]
     mass, first, second = (np.einsum("ry,ryx->xr", output, joint * noise**n) for n in range(3))
     mean, kept = first / mass, np.maximum(mass / mass.max(0), 0.02)
     sharpness = (second / mass - mean**2) ** -0.5
     table[: len(values)] = np.stack([np.log(kept * sharpness), mean, sharpness, kept], 1)
     shrunk = math.log(np.ptp(values) / gaps.sum())
-    return np.asarray(RHOS * shrunk - np.log(share @ mass * STEP / math.sqrt(2 * math.pi)))
+    return np.asarray(OTHERS * shrunk - np.log(share @ mass * STEP / math.sqrt(2 * math.pi)))

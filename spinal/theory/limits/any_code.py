@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
@@ -146,6 +148,30 @@ class Limits(Frame):
         noise_levels = self._noise_levels(NoiseOptions(snr_db, sigma, crossover))
         return achievable_rate(self.code, self.code.n, self.channel, noise_levels, error)
 
+    def required_snr(self, fer: ArrayLike, curve: str = "normal") -> Floats:
+        """The SNR at which an error rate comes down to a target.
+
+        Args:
+            fer: The target, or several.
+            curve: "normal", "rcu", "converse" or "outage".
+
+        Returns:
+            In dB, one for each target.
+
+        Raises:
+            ValueError: If that curve does not cover this link, or never reaches the target.
+
+        Example:
+            >>> from spinal import AWGN, Limits, SpinalCode
+            >>> limits = Limits(SpinalCode(n=64, k=4, c=1), AWGN(), symbols=128)
+            >>> round(float(limits.required_snr(1e-4, "rcu")), 1)
+            3.0
+        """
+        chosen: Yardstick = getattr(self, _checks.choice("curve", curve, CURVES))
+        targets = _checks.finite_array("fer", fer)
+        logs = [math.log(_checks.real("fer", each, 0, 1, exclusive=True)) for each in targets.flat]
+        return np.reshape([chosen._snr_for(each, 1e-4) for each in logs], targets.shape)[()]
+
     @_CurveMethod
     def normal(self) -> Yardstick:
         """The normal approximation of the best code's error rate, with its half-log term.
@@ -160,8 +186,7 @@ class Limits(Frame):
             The error rate at each noise level.
 
         Raises:
-            ValueError: If fades last for only a part of the frame, or `n` is tiny beside the
-                length.
+            ValueError: If `n` is tiny beside the length.
         """
         return self._curve(NormalApproximation)
 
@@ -203,7 +228,7 @@ class Limits(Frame):
 
     @_CurveMethod
     def outage(self) -> Yardstick:
-        """For one fade a frame, an approximation: the chance of a capacity below the rate.
+        """An approximation: the chance that a frame's fades take the capacity below the rate.
 
         It also has `log10` and `plot`, as `UpperBound` does.
 
@@ -215,7 +240,7 @@ class Limits(Frame):
             The error rate at each noise level.
 
         Raises:
-            ValueError: Unless one fade covers the frame.
+            ValueError: If the channel does not fade.
         """
         return self._curve(Outage)
 

@@ -14,7 +14,7 @@ from ...code import SpinalCode
 from .. import fading_averages, geometry, information
 from ..fading_averages import Nodes
 from ..yardstick import Yardstick
-from . import converse, rcu
+from . import converse, rcu, several_fades
 
 QUADRATURE_ERROR = 5e-4  # relative; under fading, as much again for each 20 nats of depth
 
@@ -31,20 +31,33 @@ def _threshold(code: SpinalCode, nats: float) -> float:
     return float(brentq(excess, -100, table.high)) if excess(table.high) > 1e-9 else math.inf
 
 
+def _log_shortfall(curve: Yardstick, snr_db: float, nats: float, *, noisy: bool) -> float:
+    table = information.unfaded(curve.code.constellation, curve.code.c)
+    log_power, chance = fading_averages.fades(curve.channel)
+    snrs = Nodes(log_power + snr_db * fading_averages.NATS_PER_DB, chance)
+    if noisy:  # which smooths the law, so that fewer fades serve
+        snrs = Nodes(np.maximum(snrs.log_value, min(-30, snrs.log_value.max())), chance)
+        snrs = fading_averages.compressed(snrs, min(0.1, 0.4 / math.sqrt(curve.code.n)))
+    coherence = curve.channel.coherence
+    return several_fades.log_shortfall(table, snrs, curve._length, coherence, nats, noisy=noisy)
+
+
 class Limit(Yardstick):
     """A yardstick for all codes of this size, with a new fade for every symbol or for every frame.
 
     One fade a frame averages the value without fading over it.
     """
 
+    _takes_blocks = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         geometry.check_size(f"the {self._kind}", self.code)
-        if self.channel.coherence > 1 and not self._one_fade:
+        if self.channel.coherence > 1 and not (self._one_fade or self._takes_blocks):
             raise ValueError(
                 f"the {self._kind} needs coherence=1 or one fade a frame, not coherence="
-                f"{self.channel.coherence} in {self._length} symbols. GallagerBound and "
-                "ensemble_fer cover several blocks."
+                f"{self.channel.coherence} in {self._length} symbols. The normal approximation, "
+                "outage, GallagerBound and ensemble_fer cover several blocks."
             )
 
     @abstractmethod
@@ -101,7 +114,7 @@ class Limit(Yardstick):
 class NormalApproximation(Limit):
     """Q((N C - n + log2(N) / 2) / sqrt(N V)) for N channel uses. It is not a bound."""
 
-    _kind = "normal approximation"
+    _kind, _takes_blocks = "normal approximation", True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,6 +127,13 @@ class NormalApproximation(Limit):
     @property
     def _uses(self) -> int:
         return self._length * (self.code.c if isinstance(self.channel, BSC) else 1)
+
+    def _log_at(self, noise_level: float) -> float:
+        """Under block fading, the fades are too few for a normal law. It holds given them."""
+        if self._one_fade or self.channel.coherence == 1:
+            return super()._log_at(noise_level)
+        nats = self.code.n * math.log(2) - math.log(self._uses) / 2
+        return _log_shortfall(self, noise_level, nats, noisy=True)
 
     def _log_tail(self, mean: float, variance: float) -> float:
         from scipy.special import log_ndtr
@@ -185,20 +205,21 @@ class MetaConverse(Limit):
 
 
 class Outage(Yardstick):
-    """The chance that one fade takes the capacity below the rate: the limit of long codes."""
+    """The chance that the fades take the capacity below the rate: the limit of long blocks."""
 
     _kind = "outage approximation"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         geometry.check_size("outage", self.code)
-        if isinstance(self.channel, AWGN | BSC) or self.channel.coherence < self._length:
-            raise ValueError(
-                f"outage needs one fade a frame: a fading channel with a coherence of at least "
-                f"{self._length} symbols, not {self.channel.label}"
-            )
+        if isinstance(self.channel, AWGN | BSC):
+            raise ValueError(f"outage needs a fading channel, not {self.channel.label}")
 
     def _log(self, noise_levels: Floats) -> Floats:
+        if self.channel.coherence < self._length:
+            nats = self.code.n * math.log(2)
+            logs = [_log_shortfall(self, each, nats, noisy=False) for each in noise_levels.flat]
+            return np.reshape(logs, noise_levels.shape)[()]
         log_power, chance = fading_averages.fades(self.channel)
         needed = _threshold(self.code, self.code.n * math.log(2) / self._length)
         weaker = np.searchsorted(log_power, needed - noise_levels * fading_averages.NATS_PER_DB)

@@ -12,7 +12,17 @@ from typing import Any
 from .. import _checks
 
 Columns = Mapping[str, Sequence[Any]]
-_SCIENTIFIC = ("fer", "ber", "bound", "approximation", "gallager", "stderr", "missed")
+_SCIENTIFIC = (
+    "fer",
+    "ber",
+    "bound",
+    "approximation",
+    "gallager",
+    "stderr",
+    "missed",
+    "risk",
+    "undetected",
+)
 # Named, so that a table with no rows has the same columns of numbers as any other.
 _TEXT = {"label", "stopped", "channel", "decoder", "experiment", "best_times", "hash", "metric"}
 _TEXT |= {"constellation", "schedule", "channel_type", "decoder_type", "method"}
@@ -30,6 +40,16 @@ def _is_text(name: str, column: Sequence[Any]) -> bool:
 def text_last(columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
     """A reader that knows no quotes cuts text at its commas, which shifts all that follows."""
     return dict(sorted(columns.items(), key=lambda item: _is_text(*item)))
+
+
+def stacked(tables: Sequence[Mapping[str, list[Any]]]) -> dict[str, list[Any]]:
+    """One below the other. A table has None in the columns that it lacks."""
+    names = dict.fromkeys(name for table in tables for name in table)
+    empty = [[None] * len(table["frames"]) for table in tables]
+    pairs = list(zip(tables, empty, strict=True))
+    return text_last(
+        {name: [x for table, none in pairs for x in table.get(name, none)] for name in names}
+    )
 
 
 def _cell(name: str, value: object) -> str:

@@ -1,0 +1,1 @@
+"""Tables of results and bounds: their columns, and their text."""
