@@ -19,6 +19,13 @@ LEAD: int
 NO_PLANT: int
 ONE_PLANT: int
 ONE_AHEAD: int
+NO_CURVE: int
+POLYNOMIALS: int
+GRID: int
+RING_GRID: int
+PIECE_BITS: int
+PIECE_OCTAVES: int
+COEFFICIENTS: int
 
 class OverBudget(Exception): ...
 class BadTable(ValueError): ...
@@ -154,3 +161,13 @@ def estimate_decoded(
     threads: int,
     credit: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]: ...
+def unsure_table(
+    out: NDArray[Any],
+    y: NDArray[Any],
+    h: NDArray[Any],
+    offsets: NDArray[np.float64] | None,
+    terms: NDArray[np.float64],
+    curve: int,
+    knots: NDArray[np.float64] | None,
+    buckets: NDArray[np.int32] | None,
+) -> int: ...

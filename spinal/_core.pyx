@@ -32,6 +32,7 @@ import numpy as np
 # Vectors of 4, 8 or 16 lanes, with the same bits at every width
 include "kernels/simd/lanes.pxi"
 include "kernels/simd/elementary.pxi"
+include "kernels/simd/network.pxi"
 
 # Arrays, threads, scratch memory and Ctrl-C
 include "kernels/runtime/arrays.pxi"
@@ -54,6 +55,7 @@ include "kernels/search/select.pxi"
 include "kernels/search/stack.pxi"
 include "kernels/search/sieve.pxi"
 include "kernels/search/beam.pxi"
+include "kernels/search/abreast.pxi"
 include "kernels/search/ml.pxi"
 include "kernels/search/rows.pxi"
 include "kernels/search/codebook.pxi"
@@ -78,6 +80,7 @@ include "kernels/channel/generator.pxi"
 include "kernels/channel/variates.pxi"
 include "kernels/channel/supplied.pxi"
 include "kernels/channel/frames.pxi"
+include "kernels/channel/unsure.pxi"
 
 # Monte Carlo: how each frame ends
 include "kernels/counting/verdict.pxi"

@@ -119,5 +119,7 @@ def costs_of(
     size = 2**code.c
     costs = np.empty(y.size * size + PADDING, np.float32)
     costs[-PADDING:] = 0
-    _score(code, channel, y, h, noise, lambda at, rows: core.table_costs(rows, costs[at * size :]))
-    return costs[:-PADDING].reshape(*y.shape, size)
+    rows = costs[:-PADDING].reshape(-1, size)
+    if not channel._fill_costs(rows, y, h, code.points, noise):
+        _score(code, channel, y, h, noise, lambda at, logs: core.table_costs(logs, rows[at:]))
+    return rows.reshape(*y.shape, size)

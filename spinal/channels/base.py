@@ -238,6 +238,10 @@ class Channel(Extensible, ABC):
         """What a built-in likelihood leaves out, if anything."""
         return ""
 
+    def _fill_costs(self, out: Any, y: Any, h: Any, points: Any, noise: float) -> bool:
+        """Whether the core could write the table of costs, in the place of `log_likelihood`."""
+        return False
+
     def _labelled(self, name: str) -> str:
         if self._is_users and not overridden(self, "label"):
             return describe(self).label

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
@@ -117,6 +116,13 @@ class ImperfectCSI(Channel):
         inner = self.channel._stand_in(probe)
         return self if inner is self.channel else ImperfectCSI(inner, self.error)
 
+    def _fill_costs(self, out: Any, y: Any, h: Any, points: Any, noise: float) -> bool:
+        source, error = self._source
+        own = overridden(self, "log_likelihood", "transmit") or self._unknown_law
+        if own or not (error and 1e-150 <= noise <= 1e150):
+            return False
+        return gain_density.fill(out, source, error * self.omega, y, h, points, noise)
+
     def transmit(
         self, x: ArrayLike, sigma: float, *, rng: Seed = None
     ) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -168,15 +174,6 @@ class ImperfectCSI(Channel):
             raise ValueError(reason)
         y, h, x, sigma = scoring.checked(y, h, x, sigma)
         source, error = self._source[0], self._source[1] * self.omega
-        variance = sigma**2 + error * abs(x) ** 2
-        logs = scoring.gaussian(y, h * x, variance)
         if not error:
-            return logs
-        if "c" in (y.dtype.kind, x.dtype.kind):
-            h = h + 0j
-        # As functions of the true gain, the two measurements make one Gaussian factor.
-        estimate = h * (sigma**2 / variance) + y * (error * np.conj(x) / variance)
-        narrowed = np.maximum(error * sigma**2 / variance, 1e-200)
-        logs = logs + gain_density.log_density(source, np.asarray(estimate), narrowed)
-        logs -= gain_density.log_density(source, np.asarray(h), np.asarray(error))
-        return np.asarray(np.where(h == 0, 0, logs) if (h == 0).any() else logs)[()]
+            return scoring.gaussian(y, h * x, sigma**2)
+        return gain_density.log_likelihood(source, error, y, h, x, sigma)

@@ -206,7 +206,7 @@ cdef inline Tree tree_of(
     const Code* code, const FrameLanes* frames, int lane, vu* key
 ) noexcept nogil:
     """One lane's frame, for the decoders. `key` receives its key."""
-    cdef Tree tree = Tree(code, key, frames.signal, NULL)
+    cdef Tree tree = Tree(code, ONE_FRAME, key, frames.signal, NULL)
     permute_key(code, frames.key, usplat(lane), key)
     tree.signal.real += lane
     tree.signal.imag += lane

@@ -1,8 +1,9 @@
 # Monte Carlo: draw frames, decode them and record each one's outcome.
 #
-# Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/crc, search/tree,
-#   search/decode, posterior/mass, posterior/posterior, posterior/narrow, posterior/adaptive,
-#   posterior/pacing, posterior/attempts, channel/frames, counting/verdict
+# Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/crc, search/cost,
+#   search/tree, search/beam, search/abreast, search/decode, posterior/mass, posterior/posterior,
+#   posterior/narrow, posterior/adaptive, posterior/pacing, posterior/attempts, channel/frames,
+#   counting/verdict
 
 # How a frame of a link ends.
 cpdef enum:
@@ -120,25 +121,64 @@ cdef inline bint decodes_rightly(
     )
 
 
+cdef void record_details(
+    const Simulation* job, const Workspace* space, Py_ssize_t frame
+) noexcept nogil:
+    cdef int32_t* row = job.detail + frame * job.columns
+    cdef Py_ssize_t level
+    cdef uint32_t difference
+    for level in range(job.source.code.levels - 1, -1, -1):
+        difference = space.paths[level] ^ space.sent[level]
+        if difference:
+            row[WRONG_BITS] += ulane(count_ones(usplat(difference)), 0)
+            row[FIRST_WRONG] = level
+            (<uint8_t*>(row + <int>WRONG_FLAGS))[level >> 3] |= 1 << (level & 7)
+
+
 cdef void decode_lane(
     Worker* worker, const Simulation* job, Workspace* space, int lane, Py_ssize_t frame
 ) noexcept nogil:
     cdef const Code* code = job.source.code
     cdef vu[MAX_KEY_WORDS] key
     cdef Tree tree = tree_of(code, &space.frames, lane, key)
-    cdef Py_ssize_t level
-    cdef uint32_t difference
-    cdef int32_t* row
     sent_path(code, &space.frames, lane, space.sent)
     job.outcome[frame] = not decodes_rightly(worker, job, space, &tree)
     if job.detail != NULL:
-        row = job.detail + frame * job.columns
-        for level in range(code.levels - 1, -1, -1):
-            difference = space.paths[level] ^ space.sent[level]
-            if difference:
-                row[WRONG_BITS] += ulane(count_ones(usplat(difference)), 0)
-                row[FIRST_WRONG] = level
-                (<uint8_t*>(row + <int>WRONG_FLAGS))[level >> 3] |= 1 << (level & 7)
+        record_details(job, space, frame)
+
+
+cdef uint32_t decode_lanes(
+    Worker* worker, const Simulation* job, Workspace* space, uint32_t lanes, Py_ssize_t first,
+    int* pause,
+) noexcept nogil:
+    """With a narrow beam, all at once. Returns the lanes that are left to be decoded singly."""
+    cdef const Code* code = job.source.code
+    cdef FrameLanes* frames = &space.frames
+    cdef Tree tree = Tree(code, EACH_FRAME, &frames.key[0], frames.signal, NULL)
+    cdef Py_ssize_t level, width = job.settings.beam.width
+    cdef Abreast beam
+    cdef vf sent = fsplat(0)
+    cdef int lane
+    if not open_abreast(worker, &tree, width, &beam):
+        return 0
+    for level in range(code.levels):
+        sent = sent + frames.cost[level]
+    cdef uint32_t found = search_abreast(
+        worker, &beam, width, sent, frames.segments if job.detail == NULL else NULL, lanes,
+    )
+    if not found and width > 8:  # such frames end sooner alone than beside the longest
+        pause[0] = 4 * PAUSE
+    for lane in range(count_lanes(lanes)):
+        job.outcome[first + lane] = not found >> lane & 1
+        if job.nodes != NULL:
+            job.nodes[first + lane] = textbook_nodes(code, job.settings.beam)
+        if job.detail != NULL and found >> lane & 1:
+            sent_path(code, frames, lane, space.sent)
+            for level in range(code.levels):
+                space.paths[level] = ulane(beam.path[level], lane)
+            job.outcome[first + lane] = not same_path(space.paths, space.sent, code.levels)
+            record_details(job, space, first + lane)
+    return 0 if job.detail == NULL else lanes & ~found
 
 
 cdef void send_lane(
@@ -190,8 +230,9 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
     cdef bint shortcut = (
         job.settings.kind == EXACT_ML and job.settings.prune and job.attempts == NULL
     )
+    cdef bint narrow = job.settings.kind == BEAM and job.attempts == NULL
     cdef uint32_t pending, wrong = 0
-    cdef int lane
+    cdef int lane, pause = 0
     cdef Workspace space
     cdef CompetitorSearch search
     if not open_workspace(worker, job, &space):
@@ -202,6 +243,9 @@ cdef void simulate_task(Worker* worker, const void* data, Py_ssize_t item) noexc
     while frame < end and not halted(worker, LANES * (code.symbols + code.levels)):
         draw_frames(&job.source, job.first + frame, &space.frames)
         pending = first_lanes(end - frame)
+        pause -= 1
+        if narrow and pause < 0 and goes_abreast(code, job.settings.beam, end - frame):
+            pending = decode_lanes(worker, job, &space, pending, frame, &pause)
         if shortcut:
             wrong = wrong_frames(&search, pending, job.settings.budget)
             pending = pending if worker.counting else wrong

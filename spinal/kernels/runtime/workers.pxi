@@ -34,6 +34,7 @@ cdef enum:
     FOR_SYMBOLS
     FOR_PATHS
     FOR_BEAM
+    FOR_ABREAST
     FOR_REWORK
     FOR_HISTORY
     FOR_SEARCH

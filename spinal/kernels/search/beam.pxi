@@ -64,12 +64,10 @@ cdef float greedy_cost(
     cdef Nodes best = Nodes(&low[0], &high[0], &cost[0])
     cdef Py_ssize_t at
     while True:
-        fstore(cost, fsplat(lowest(nodes.cost, count)))
+        at = cheapest_at(nodes.cost, count)
+        fstore(cost, fsplat(nodes.cost[at]))
         if level == tree.code.levels:
             return cost[0]
-        at = 0
-        while nodes.cost[at] > cost[0]:
-            at += 1
         ustore(low, usplat(nodes.low[at]))
         ustore(high, usplat(nodes.high[at]))
         if not expand(worker, tree, level, &best, 1, grown):
@@ -184,7 +182,8 @@ cdef Py_ssize_t beam_search(
                 return 0
         record = history + (level - lag) * (width + 1)
         record[0] = subtrees
-        memcpy(record + 1, chosen, kept * 4)
+        for i from 0 <= i < kept by LANES:
+            ustore(record + 1 + i, uload(chosen + i))
         subtrees = kept
         count = kept * leaves
         if level % 16 == 15:

@@ -13,6 +13,7 @@ cdef enum:
 cdef enum:
     ONE_FRAME  # all lanes belong to one frame
     OWN_FRAMES  # lane i belongs to frame i
+    EACH_FRAME  # as OWN_FRAMES, with no ceiling
     MIXED_FRAMES  # lane i belongs to frame lanes[i]
     SENDING  # as OWN_FRAMES, and first adds the spines' signal to the stored noise
 
@@ -226,7 +227,7 @@ cdef inline void add_costs(
         add_table_costs(shared, received, layout, &handed)
     elif code.mapping != LINEAR:
         add_groups(&code, code.mapping, &signal, layout, branches)
-    elif layout == ONE_FRAME and signal.unfaded:
+    elif layout in (ONE_FRAME, EACH_FRAME) and signal.unfaded:
         add_groups(&code, UNFADED, &signal, layout, branches)
     else:
         add_groups(&code, LINEAR, &signal, layout, branches)

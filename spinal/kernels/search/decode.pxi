@@ -1,7 +1,7 @@
 # Decoding the caller's frames with either search.
 #
-# Uses: runtime/arrays, runtime/workers, code/plan, code/hashes, search/table, search/cost,
-#   search/tree, search/beam, search/ml
+# Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, search/table,
+#   search/cost, search/tree, search/beam, search/abreast, search/ml
 
 cdef enum:
     QUICK_BYTES = 1 << 16  # from here on NumPy's own check for NaN is the quicker one
@@ -70,8 +70,8 @@ cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexce
     cdef int exponent
     if code.mapping == HAMMING:
         for t in range(code.symbols):
-            signal.real[code.slot[t]] = frame.y[t]
-            signal.gain[code.slot[t]] = 1 if frame.h == NULL else frame.h[t]
+            signal.real[code.slot[t] * signal.stride] = frame.y[t]
+            signal.gain[code.slot[t] * signal.stride] = 1 if frame.h == NULL else frame.h[t]
         return
 
     # Extreme values are scaled to about 2^30, which leaves room above and below.
@@ -84,7 +84,7 @@ cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexce
     signal.unfaded = frame.h == NULL and frame.scale == 1
     h_real = frame.scale
     for t in range(code.symbols):
-        slot = code.slot[t]
+        slot = code.slot[t] * signal.stride
         if code.two_dimensional:
             if frame.h != NULL:
                 h_real = frame.h[2 * t] * frame.scale
@@ -144,7 +144,7 @@ cdef uint32_t* open_given(
         return NULL
     tree.code = code
     tree.key = key
-    tree.plants = NULL
+    tree.layout, tree.plants = ONE_FRAME, NULL
     tree.signal.real = <float*>carve(&memory, code.symbols)
     tree.signal.imag = <float*>carve(&memory, code.symbols)
     tree.signal.gain = <float*>carve(&memory, code.symbols)
@@ -185,6 +185,63 @@ cdef inline bint load_given(
     return True
 
 
+cdef uint32_t decode_abreast(
+    Worker* worker, const Decoding* job, const Tree* single, Py_ssize_t first, int frames,
+    int* pause,
+) noexcept nogil:
+    """Returns the lanes that are left to be decoded singly.
+
+    A far narrower beam goes first to find a leaf. If that saves too little, it takes a `pause`.
+    """
+    cdef const Code* code = job.code
+    cdef Py_ssize_t width = job.settings.beam.width, values = code.symbols * LANES
+    cdef char* memory = scratch(worker, FOR_SYMBOLS, 3 * room(values))
+    cdef Tree own, tree = single[0]
+    cdef GivenFrame given
+    cdef Abreast beam
+    cdef vf known = fsplat(INFINITY)
+    cdef int64_t work = 0, usual = textbook_nodes(code, job.settings.beam)
+    cdef uint32_t found, lanes = first_lanes(frames)
+    cdef int lane
+    if memory == NULL:
+        return 0
+    tree.signal.real = <float*>carve(&memory, values)
+    tree.signal.imag = <float*>carve(&memory, values)
+    tree.signal.gain = <float*>carve(&memory, values)
+    tree.signal.stride, tree.signal.unfaded = LANES, True
+    for lane in range(LANES):
+        own = tree
+        own.signal.real += lane
+        own.signal.imag += lane
+        own.signal.gain += lane
+        load_given(worker, job, first + min(lane, frames - 1), &given, &own)
+        tree.signal.unfaded &= own.signal.unfaded
+    if not open_abreast(worker, &tree, width, &beam):
+        return 0
+    pause[0] -= 1
+    if width >= 8 and pause[0] < 0:
+        search_abreast(worker, &beam, width // 8, known, NULL, lanes)
+        known, work = beam.cost, beam.work
+    found = search_abreast(worker, &beam, width, known, NULL, lanes)
+    if work and work + beam.work + usual * count_lanes(lanes & ~found) // 4 > usual:
+        pause[0] = PAUSE
+    for lane in range(frames):
+        if found >> lane & 1:
+            write_bits(
+                code, <uint32_t*>beam.path + lane, LANES, 1, job.bits + (first + lane) * code.n
+            )
+        if job.nodes != NULL:
+            job.nodes[first + lane] = usual
+    return lanes & ~found
+
+
+cdef inline bint decodes_abreast(const Decoding* job, Py_ssize_t frames) noexcept nogil:
+    return (
+        job.settings.kind == BEAM and job.settings.wanted == 1 and job.code.mapping != LIKELIHOOD
+        and goes_abreast(job.code, job.settings.beam, frames)
+    )
+
+
 cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcept nogil:
     cdef const Decoding* job = <const Decoding*>data
     cdef const Code* code = job.code
@@ -196,7 +253,16 @@ cdef void decode_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
     if paths == NULL:
         return
     worker.counting = job.nodes != NULL
-    for frame in range(item * job.group, min((item + 1) * job.group, job.frames)):
+    cdef Py_ssize_t begin = item * job.group, end = min(begin + job.group, job.frames)
+    cdef uint32_t left = 0
+    cdef int pause = 0
+    for frame in range(begin, end):
+        if (frame - begin) % LANES == 0:
+            left = first_lanes(end - frame)
+            if decodes_abreast(job, end - frame):
+                left = decode_abreast(worker, job, &tree, frame, count_lanes(left), &pause)
+        if not left >> (frame - begin) % LANES & 1:
+            continue
         worker.nodes = 0
         if not load_given(worker, job, frame, &given, &tree) or not find_paths(
             worker, &tree, &job.settings, NULL if code.mapping == HAMMING else &given,
@@ -229,5 +295,8 @@ def decode(Plan plan not None, y, h, search, Py_ssize_t wanted, int threads, nod
     job.nodes = int64s(nodes, len(y), True)
     job.settings = settings_from(search, wanted)
     bits = np.empty((len(y), wanted, plan.code.n), np.uint8)
-    run(decode_task, &job, share_frames(&job, plan, y, h, bits, threads), threads)
+    share_frames(&job, plan, y, h, bits, threads)
+    if decodes_abreast(&job, job.frames // threads):
+        job.group = LANES * max(1, min(16, job.frames // (4 * LANES * threads)))
+    run(decode_task, &job, (job.frames + job.group - 1) // job.group, threads)
     return bits

@@ -369,14 +369,18 @@ cdef inline void gather_nodes(
     bint wide, const Nodes* grown, uint32_t* chosen, Py_ssize_t kept, uint32_t offset, Nodes out
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef vu index
+    cdef Nodes these = nodes_from(grown, offset)
+    if kept == 1:
+        ustore(out.low, usplat(these.low[chosen[0]]))
+        ustore(out.high, usplat(these.high[chosen[0]]))
+        fstore(out.cost, fsplat(these.cost[chosen[0]]))
+        return
     ustore(chosen + kept, usplat(0))
     for i from 0 <= i < kept by LANES:
-        index = uload(chosen + i) + offset
-        ustore(out.low + i, ugather(grown.low, index))
-        fstore(out.cost + i, fgather(grown.cost, index))
+        ustore(out.low + i, fetch_lanes(these.low, chosen + i))
+        ustore(out.cost + i, fetch_lanes(these.cost, chosen + i))
         if wide:
-            ustore(out.high + i, ugather(grown.high, index))
+            ustore(out.high + i, fetch_lanes(these.high, chosen + i))
 
 
 cdef Py_ssize_t keep_children(

@@ -1,4 +1,4 @@
-# One frame's decoding tree, with one node in each lane.
+# One frame's decoding tree, with one node in each lane. The costs also serve a frame in each lane.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost
 
@@ -22,7 +22,8 @@ cdef struct Plants:
 
 cdef struct Tree:
     const Code* code
-    const vu* key  # the same in every lane
+    int layout  # ONE_FRAME or EACH_FRAME
+    const vu* key
     Signal signal
     const Plants* plants  # of ensemble/rivals.pxi, or NULL
 
@@ -74,6 +75,10 @@ cdef inline void plant_root(Nodes* nodes) noexcept nogil:
     nodes.cost[0] = 0
 
 
+cdef inline vf heard_at(const Tree* tree, const float* values, Py_ssize_t slot) noexcept nogil:
+    return observe(values, slot * tree.signal.stride, tree.layout, usplat(0))
+
+
 cdef void add_hamming_costs(
     const Tree* tree, Py_ssize_t level, const Nodes* nodes, Py_ssize_t count
 ) noexcept nogil:
@@ -81,15 +86,15 @@ cdef void add_hamming_costs(
     cdef Code code = tree.code[0]
     cdef Nodes these = nodes[0]
     cdef Py_ssize_t i, at, first, symbols = tree.signal.count[level]
-    cdef uint32_t heard, mask
-    cdef vu word
+    cdef vu word, heard, mask
     for first from 0 <= first < symbols by code.per_word:
-        heard = mask = 0
+        heard = mask = usplat(0)
         for i in range(min(<Py_ssize_t>code.per_word, symbols - first)):
-            at = (code.first[level] + first + i) * tree.signal.stride
-            heard |= <uint32_t>tree.signal.real[at] << i * code.stride
-            if tree.signal.gain[at]:
-                mask |= ((1U << code.c) - 1) << i * code.stride
+            at, word = code.first[level] + first + i, usplat(i * code.stride)
+            heard |= shift_each(to_int(heard_at(tree, tree.signal.real, at)), word)
+            mask |= shift_each(usplat((1U << code.c) - 1), word) & fless(
+                fsplat(0), heard_at(tree, tree.signal.gain, at)
+            )
         for i from 0 <= i < count by LANES:
             stream_words(
                 &code, tree.key[0], these.low + i, these.high + i, first // code.per_word, &word, 1
@@ -132,11 +137,12 @@ cdef void add_bit_costs(
     cdef vf[2 * SUM_BLOCK] costs
     cdef int s, symbols = tree.signal.count[level]
     cdef Py_ssize_t at, first = 0
-    cdef float miss
+    cdef vf miss
     for s in range(2 * symbols):
-        at = (code.first[level] + s // 2) * tree.signal.stride
-        miss = tree.signal.real[at] - tree.signal.gain[at] * code.real[s % 2]
-        costs[s] = fsplat(miss * miss)
+        at = code.first[level] + s // 2
+        miss = heard_at(tree, tree.signal.gain, at) * code.real[s % 2]
+        miss = heard_at(tree, tree.signal.real, at) - miss
+        costs[s] = miss * miss
     while first + 3 * LANES < count:
         add_bit_group(&code, tree, costs, symbols, &these, first, 4)
         first += 4 * LANES
@@ -145,7 +151,7 @@ cdef void add_bit_costs(
 
 
 cdef void add_misses(
-    const float* points, int bits, const uint32_t* index, Py_ssize_t count, float y, float gain,
+    const float* points, int bits, const uint32_t* index, Py_ssize_t count, vf y, vf gain,
     float* sums,
 ) noexcept nogil:
     cdef Py_ssize_t i
@@ -156,7 +162,7 @@ cdef void add_misses(
 
 
 cdef inline void add_byte_misses(
-    const float* points, const uint32_t* words, Py_ssize_t count, const Signal* signal,
+    const float* points, const uint32_t* words, Py_ssize_t count, const Tree* tree,
     Py_ssize_t slot, int symbols, const float* before, float* sums, float* costs,
 ) noexcept nogil:
     """For the symbols of one word. Adds to any sums `before`, and the result to any `costs`."""
@@ -165,8 +171,8 @@ cdef inline void add_byte_misses(
     cdef Py_ssize_t i
     cdef int s
     for s in range(symbols):
-        y[s] = fsplat(signal.real[(slot + s) * signal.stride])
-        gain[s] = fsplat(signal.gain[(slot + s) * signal.stride])
+        y[s] = heard_at(tree, tree.signal.real, slot + s)
+        gain[s] = heard_at(tree, tree.signal.gain, slot + s)
     for i from 0 <= i < count by LANES:
         total = fsplat(0) if before == NULL else fload(before + i)
         for s in range(symbols):
@@ -183,14 +189,13 @@ cdef void add_byte_costs(
 ) noexcept nogil:
     """`add_fetched_costs` for 256 real points, whose indices are read where they lie."""
     cdef Code code = tree.code[0]
-    cdef Signal signal = tree.signal
     cdef vu[PIECE] hashed
     cdef float[PIECE] sums
     cdef float[256] points  # a copy, which stores cannot alias, so that it may stay in registers
     cdef const uint32_t* words
     cdef float* before
     cdef float* costs
-    cdef Py_ssize_t first, i, s, now, at, symbols = signal.count[level]
+    cdef Py_ssize_t first, i, s, now, at, symbols = tree.signal.count[level]
     memcpy(points, code.real, sizeof(points))
     for first from 0 <= first < count by PIECE:
         now = min(<Py_ssize_t>PIECE, count - first)
@@ -206,9 +211,9 @@ cdef void add_byte_costs(
             at, before = code.first[level] + s, <float*>sums if s else NULL
             costs = nodes.cost + first if symbols - s <= 4 else NULL
             if symbols - s >= 4:
-                add_byte_misses(points, words, now, &signal, at, 4, before, sums, costs)
+                add_byte_misses(points, words, now, tree, at, 4, before, sums, costs)
             else:
-                add_byte_misses(points, words, now, &signal, at, symbols - s, before, sums, costs)
+                add_byte_misses(points, words, now, tree, at, symbols - s, before, sums, costs)
 
 
 cdef void add_entries(
@@ -233,6 +238,7 @@ cdef void add_fetched_costs(
     cdef float[PIECE] sums
     cdef Py_ssize_t first, i, s, now, at
     cdef uint32_t shift, mask = (1U << code.c) - 1
+    cdef vf gain
     for first from 0 <= first < count by PIECE:
         now = min(<Py_ssize_t>PIECE, count - first)
         memset(sums, 0, whole_vectors(now) * sizeof(vf))
@@ -250,10 +256,13 @@ cdef void add_fetched_costs(
                     costs_of(&code, &signal, code.first[level] + s), code.c, index, now, sums
                 )
                 continue
-            at = (code.first[level] + s) * signal.stride
-            add_misses(code.real, code.c, index, now, signal.real[at], signal.gain[at], sums)
+            at = code.first[level] + s
+            gain = heard_at(tree, signal.gain, at)
+            add_misses(code.real, code.c, index, now, heard_at(tree, signal.real, at), gain, sums)
             if code.two_dimensional:
-                add_misses(code.imag, code.c, index, now, signal.imag[at], signal.gain[at], sums)
+                add_misses(
+                    code.imag, code.c, index, now, heard_at(tree, signal.imag, at), gain, sums
+                )
         for i from 0 <= i < now by LANES:
             fstore(nodes.cost + first + i, fload(nodes.cost + first + i) + fload(sums + i))
 
@@ -265,6 +274,7 @@ cdef void add_hashed_costs(
         level, tree.key[0], nodes.low, nodes.high, nodes.cost, whole_vectors(count)
     )
     cdef bint fetched = count > 32 and tree.signal.count[level] <= SUM_BLOCK
+    fetched &= tree.code.mapping != LIKELIHOOD or tree.layout == ONE_FRAME
     if tree.code.mapping == HAMMING:
         add_hamming_costs(tree, level, nodes, count)
     elif tree.code.mapping in (LINEAR, REAL_TABLE) and tree.code.per_word == 32 and fetched:
@@ -273,8 +283,10 @@ cdef void add_hashed_costs(
         add_byte_costs(tree, level, nodes, count)
     elif tree.code.mapping in (REAL_TABLE, COMPLEX_TABLE, LIKELIHOOD) and fetched:
         add_fetched_costs(tree, level, nodes, count)
-    else:
+    elif tree.layout == ONE_FRAME:
         add_costs(tree.code, &tree.signal, ONE_FRAME, &branches)
+    else:
+        add_costs(tree.code, &tree.signal, EACH_FRAME, &branches)
 
 
 cdef inline bint is_planted(const Tree* tree, Py_ssize_t level) noexcept nogil:
@@ -322,7 +334,7 @@ cdef inline void add_tree_costs(
 cdef void spawn(
     const Tree* tree, int k, const Nodes* parents, Py_ssize_t count, Py_ssize_t stride, Nodes* out
 ) noexcept nogil:
-    """The spine of child m of parent p goes to m * stride + p. The parents fill a vector."""
+    """The spine of child m of parent p goes to m * stride + p."""
     cdef Code code = tree.code[0]
     cdef Py_ssize_t i, first, m, run = STAGED >> k
     cdef uint32_t[STAGED] low, high
@@ -365,7 +377,7 @@ cdef bint expand(
     cdef const float* parent_costs = parents.cost
     cdef Nodes part
     worker.nodes += total
-    if count >= LANES:
+    if 5 * count > LANES:  # a child costs a fifth as much if its parent is hashed already
         spawn(tree, k, parents, count, count, out)
         for m in range(fan):
             for i from 0 <= i < count by LANES:

@@ -136,6 +136,9 @@ typedef uint32_t packer;
 OP uint32_t lanes_set(vu m) { return _mm512_movepi32_mask((__m512i)m); }
 OP uint32_t lanes_below(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 OP uint32_t lanes_within(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
+OP vu one_more_if_less(vu count, vf a, vf b) {
+    return (vu)_mm512_mask_add_epi32((__m512i)count, lanes_below(a, b), (__m512i)count, _mm512_set1_epi32(1));
+}
 #define X86(name) _mm512_##name
 OP vu shift_right(vu v, int n) { return (vu)_mm512_srlv_epi32((__m512i)v, _mm512_set1_epi32(n)); }
 OP vu upermute(vu v, vu index) { return (vu)_mm512_permutexvar_epi32((__m512i)index, (__m512i)v); }
@@ -230,6 +233,7 @@ OP uint64_t bytes_unfilled(vu v) { abort(); }
 #endif
 
 #if X86_LANES != 16
+OP vu one_more_if_less(vu count, vf a, vf b) { return count - MASK(a < b); }
 OP uint32_t lanes_below(vf a, vf b) { return lanes_set(MASK(a < b)); }
 OP uint32_t lanes_within(vf a, vf b) { return lanes_set(MASK(a <= b)); }
 #endif
@@ -286,6 +290,18 @@ OP vu look_up_bytes(const uint8_t *table, vu index) {
 }
 #else
 OP vu in_word_order(vu v) { return v; }
+#endif
+
+/* For the bits of floats that are neither negative nor NaN. */
+#if X86_LANES >= 8
+OP vu ulower(vu a, vu b) { return (vu)X86(min_epi32)((whole)a, (whole)b); }
+OP vu uhigher(vu a, vu b) { return (vu)X86(max_epi32)((whole)a, (whole)b); }
+#elif NEON_LANES
+OP vu ulower(vu a, vu b) { return (vu)vminq_u32((uint32x4_t)a, (uint32x4_t)b); }
+OP vu uhigher(vu a, vu b) { return (vu)vmaxq_u32((uint32x4_t)a, (uint32x4_t)b); }
+#else
+OP vu ulower(vu a, vu b) { return as_bits(flower(as_float(a), as_float(b))); }
+OP vu uhigher(vu a, vu b) { return as_bits(fhigher(as_float(a), as_float(b))); }
 #endif
 
 #if X86_LANES >= 8

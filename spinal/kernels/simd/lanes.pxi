@@ -40,10 +40,13 @@ cdef extern from "kernels/simd/lanes.h" nogil:
     vf froot(vf v)
     vf flower(vf a, vf b)
     vf fhigher(vf a, vf b)
+    vu ulower(vu a, vu b)
+    vu uhigher(vu a, vu b)
 
     vu uless(vu a, vu b)
     vu uequal(vu a, vu b)
     vu fless(vf a, vf b)
+    vu one_more_if_less(vu count, vf a, vf b)
     vu uselect(vu mask, vu a, vu b)
     vf fselect(vu mask, vf a, vf b)
     vf select_by_sign(vu sign, vf a, vf b)
