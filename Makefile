@@ -65,7 +65,7 @@ test-lowest:
 	rm -rf build/lowest && mkdir -p build/lowest
 	$(COPY) | tar x -C build/lowest
 	$(LOWEST_PYTHON) -m venv build/lowest/.venv
-	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
+	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | grep -v cupy | tr -d '"' | sed 's/>=/==/' \
 		> build/lowest/pins.txt
 	cd build/lowest && .venv/bin/pip install --quiet --requirement pins.txt
 	cd build/lowest && .venv/bin/pip install --quiet --no-build-isolation --requirement pins.txt \
@@ -79,7 +79,7 @@ test-arm: $(VENV)/.tools
 
 # The comparison with the core on a real GPU, with 1e9 frames of the paper's job.
 test-gpu: $(VENV)/.tools build
-	$(BIN)/python -c "import cupy" 2>/dev/null || $(BIN)/pip install --quiet "cupy-cuda12x[ctk]"
+	$(BIN)/python -c "import cupy" 2>/dev/null || $(BIN)/pip install --quiet "cupy-cuda12x[ctk]>=14"
 	SPINAL_GPU=1 $(BIN)/pytest tests/gpu -p no:benchmark
 
 # The source archive, and the wheels for Windows and Linux, in dist/ (on x86-64 Linux).

@@ -69,6 +69,7 @@ def short(calls: int, maker: Callable[..., Job], *args: Any, **options: Any) -> 
 
 SURE = {"every": 1, "max_undetected": 1e-3}
 TAILED, SMALL = replace(LONG, schedule=spinal.PassByPass(3)), SpinalCode(32, 4, 6)
+NARROW, SHORT = replace(TAILED, n=128), replace(TAILED, n=64, v=64)
 STRIDED = BeamDecoder(replace(LONG, schedule=spinal.Strided()))
 CURVE, CLARKE, UNSURE = np.arange(0, 31, 2.5), spinal.Clarke(0.05), ImperfectCSI(RAYLEIGH, 0.01)
 FER = {0: 0.36, 10: 8.5e-3, 20: 4.5e-5}  # of the paper's job
@@ -94,7 +95,13 @@ ONE_CORE: Jobs = {
     "ML, one frame a call": short(20_000, m.ml_decoding, frames=1),
     "beam": m.beam,
     "beam, n=2560": job(m.beam, replace(LONG, n=2560)),
-    **{f"beam, width {width}": job(m.beam, width=width) for width in (16, 2560)},
+    **{f"beam, width {width}": job(m.beam, width=width) for width in (1, 4, 16, 64, 2560)},
+    **{
+        f"narrow, width {width}": job(
+            m.searched, BeamDecoder(NARROW, width), 9, 2e6 / (width + 4), fer
+        )
+        for width, fer in {1: 0.94, 4: 0.091, 16: 2e-3, 32: 4e-4, 64: 2e-4}.items()
+    },
     **{f"beam, {way}": job(m.beam, way=way) for way in ("soft", "table")},
     "beam, table at c=8": job(m.beam, replace(LONG, c=8), way="table"),
     "beam, list for k": lambda s: m.beam(s, replace(LONG, k=[5, 4, 3, 4] * 16)),
@@ -132,12 +139,17 @@ MANY_CORES: Jobs = {
     "link, n=256, 100 a point": job(m.link, best(256, 4096), CURVE[:9], 100, 0.42, **SURE),
     "true rate, curve": job(m.true_rate, PAPER, RAYLEIGH, 6, CURVE, fer=FER[0], rtol=0.012),
     "true rate, n=256": job(m.true_rate, TAILED, AWGN, 4, [6, 7], fer=0.062, rtol=0.03),
+    "true rate, short": job(m.true_rate, PAPER, RAYLEIGH, 6, CURVE[::2], fer=FER[0], rtol=0.03),
+    "rare errors": job(m.true_rate, SHORT, RAYLEIGH, 4, 21, fer=6.9e-9, rtol=0.015, width=16),
     "reproduce": m.reproducing,
     "Clarke": job(m.simulation, 10, 4e6, 0.014, channel=CLARKE),
     "Clarke, beam": job(m.searched, BeamDecoder(TAILED), 12, 16_000, 0.03, channel=CLARKE),
     "Clarke, link": job(m.link, best(64, 1024), 10, 4000, 1.2, channel=CLARKE, **SURE),
     "ImperfectCSI": job(m.simulation, 10, 4e6, 0.016, channel=UNSURE),
-    "ImperfectCSI, likelihood": job(m.simulation, 10, 15_000, 0.013, channel=UNSURE, **BY_TABLE),
+    "ImperfectCSI, likelihood": job(m.simulation, 10, 60_000, 0.013, channel=UNSURE, **BY_TABLE),
+    "ImperfectCSI, beam": job(
+        m.searched, BeamDecoder(SHORT, metric="likelihood"), 9, 15_000, 0.064, channel=UNSURE
+    ),
     "thread-safe channel": job(m.simulation, 10, 4e6, FER[10], channel=SafeOwn()),
     "thread-safe likelihood": job(m.simulation, 10, 2e5, FER[10], channel=SafeOwn(), **BY_TABLE),
     "thread-safe decoder": job(

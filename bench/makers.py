@@ -81,10 +81,11 @@ def link(
 
 
 def true_rate(
-    s: Setting, code: spinal.SpinalCode, *link: Any, fer: float, rtol: float = 0.02
+    s: Setting, code: spinal.SpinalCode, *link: Any, fer: float, rtol: float = 0.02, width: int = 0
 ) -> Job:
     code = replace(code, v=64)  # clear of the collision floor, and no part of the work
     options = s.options | {"rtol": min(rtol / s.scale**0.5, 0.2)}
+    options |= {"decoder": spinal.BeamDecoder(code, width)} if width else {}
     return Job(
         lambda: spinal.ensemble_fer(code, *link, **options),
         1,

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import importlib
 import re
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from . import program
 OPTIONS = ("--std=c++17", "--fmad=false")
 WORK_BYTES = 2**28  # for the frames under way, and as much again for their beams
 THREADS_PER_UNIT = 2048  # that keep one of the GPU's multiprocessors busy
+LAUNCH_SECONDS = 0.1  # a display's watchdog ends a process's CUDA if one launch takes seconds
 
 
 def checked_device(device: object) -> int | None:
@@ -32,17 +34,27 @@ def checked_device(device: object) -> int | None:
     return None if device == "cpu" else int(found[1] or 0)
 
 
+def _refuse_forked(cause: str) -> None:
+    if re.search("InitializationError|NOT_INITIALIZED", cause):
+        raise RuntimeError(
+            f"CUDA cannot start in this process ({cause}), as in any that was forked after CUDA "
+            'started. Give your pool mp_context=multiprocessing.get_context("spawn").'
+        ) from None
+
+
 def _cupy(number: int) -> Any:
     try:
         cupy = importlib.import_module("cupy")
     except ImportError as error:
         raise ImportError(
             f'device="cuda" needs CuPy, which cannot be imported ({error}). Run '
-            'pip install ".[gpu]" in the clone of spinal, or use device="cpu".'
+            'pip install ".[gpu]" in the clone of spinal (".[gpu13]" for CUDA 13), or use '
+            'device="cpu".'
         ) from None
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except Exception as error:
+        _refuse_forked(str(error))
         lacking = (
             "finds no NVIDIA GPU" if "NoDevice" in str(error) else "needs a working NVIDIA driver"
         )
@@ -69,6 +81,12 @@ def _module(cupy: Any, number: int, text: str) -> Any:
             f'in a version that suits the driver. Or use device="cpu". ({error!s:.2000})'
         ) from error
     return module
+
+
+@functools.lru_cache(maxsize=64)
+def _launch(number: int, text: str, noise: float) -> list[int]:
+    """Holds the frames that fit one launch, once that is known for a point."""
+    return [0]
 
 
 class Verdicts(NamedTuple):
@@ -102,6 +120,9 @@ class Device:
         if each := (beam if self._is_beam else frame * threads):
             self._blocks = max(1, min(self._blocks, WORK_BYTES // each))
         self._batch = max(1, WORK_BYTES // frame) if self._is_beam else 2**30
+        # Fewer frames than a block on each multiprocessor would take no less time.
+        self._least = units * (1 if self._is_beam else threads)
+        self._launch = _launch(number, self._program.text, source.noise)
 
     @contextlib.contextmanager
     def _using(self) -> Iterator[int]:
@@ -110,7 +131,7 @@ class Device:
             with self._cupy.cuda.Device(self._number) as device:
                 yield device.attributes["MultiProcessorCount"]
         except Exception as error:
-            cause = str(error.__cause__ or error)
+            _refuse_forked(cause := str(error.__cause__ or error))
             if isinstance(error, MemoryError) or re.search("out.of.memory", cause, re.I):
                 raise MemoryError(
                     f"cuda:{self._number} has too little free memory ({cause}). Close what else "
@@ -120,13 +141,19 @@ class Device:
 
     def verdicts(self, first: int, count: int, listing: bool) -> Verdicts:
         """The wrong frames are only counted, unless they are to be listed. Places rise from 0."""
-        if count <= self._batch and (found := self._run(first, count, listing)[0]):
-            return found
-        half = self._batch if count > self._batch else count // 2
-        parts = [
-            (at, self.verdicts(first + at, min(half, count - at), listing))
-            for at in range(0, count, half)
-        ]
+        parts, at, most = [], 0, self._batch
+        while at < count or not parts:
+            size = min(count - at, most, allowed := max(self._launch[0], self._least))
+            began = time.perf_counter()
+            found = self._run(first + at, size, listing)[0]
+            fitting = int(size * LAUNCH_SECONDS / max(time.perf_counter() - began, 1e-9))
+            if fitting < size or size == allowed:
+                self._launch[0] = min(fitting, 8 * size)
+            if found:
+                parts.append((at, found))
+                at += size
+            else:
+                most = size // 2
         return Verdicts(
             sum(part.errors for _, part in parts),
             np.concatenate([at + part.wrong for at, part in parts]),

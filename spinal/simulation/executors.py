@@ -8,12 +8,12 @@ import queue
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from .. import _checks
-from .._runtime import MAX_THREADS, core, notice_serial_build, thread_count
+from .._runtime import MAX_THREADS, core, idle, notice_serial_build, thread_count
 from .._runtime.crew import Crew
 from .._version import __version__
 from . import parcels
@@ -22,9 +22,10 @@ from .chunks import Chunk, Outcome
 TASKS_PER_WORKER = 3  # one running and two waiting, since each takes a round trip
 POLL_SECONDS = 0.02  # a wait can miss Ctrl-C, so none is longer
 
-# Threads take some tenths of a millisecond to start, so a run begins without them. It starts them
+# A crew takes about a millisecond to start and to end, so a run begins without one. It starts one
 # once it expects this much more work, or once a chunk is this much later than expected.
-WORTH_SHARING_SECONDS, PATIENCE_SECONDS = 0.02, 0.02
+WORTH_SHARING_SECONDS, PATIENCE_SECONDS = 0.04, 0.02
+WORTH_A_THREAD_SECONDS = 1e-4  # of a chunk's work, in a shorter run
 MOST_IN_TURN = 0.5  # of the work; with more on the caller's thread, handing it over costs too much
 
 
@@ -70,6 +71,9 @@ class Backend(ABC):
     def expect(self, seconds: float) -> None:  # noqa: B027
         """The run has about this much work left."""
 
+    def glimpse(self, frame_seconds: float, frames_left: int) -> None:  # noqa: B027
+        """What the last chunk suggests, however small it was."""
+
     def close(self) -> None:  # noqa: B027
         """The run is over."""
 
@@ -103,6 +107,7 @@ class Local(Backend):
         notice_serial_build(threads)
         self._crew = Crew(1 if in_turn else min(count, frames), self._inbox)
         self._expected, self._can_share = 0.0, False
+        self._frame_seconds = 0.0  # in a run that is too short for a crew
 
     def workers(self) -> int:
         return self._crew.size if self._crew.started else 1
@@ -118,6 +123,10 @@ class Local(Backend):
         self._expected = min(seconds, self.seconds)
         if seconds >= WORTH_SHARING_SECONDS and self._can_share and not self._crew.started:
             self._crew.start()
+
+    def glimpse(self, frame_seconds: float, frames_left: int) -> None:
+        is_short = frame_seconds * frames_left < WORTH_SHARING_SECONDS
+        self._frame_seconds = frame_seconds * (is_short and self._can_share)
 
     def close(self) -> None:
         self._crew.dismiss()
@@ -143,7 +152,14 @@ class Local(Backend):
     def _run_here(self, task: Task) -> Task:
         crew, began = self._crew, time.perf_counter()
         crew.seconds_in_turn = 0
-        self._run(task, task.handle if crew.size > 1 else None, Exception)
+        threads = min(
+            crew.size, int(task.chunk.frames * self._frame_seconds / WORTH_A_THREAD_SECONDS)
+        )
+        if threads > 1 and idle.cores_seem_idle():
+            task.chunk = replace(task.chunk, threads=threads)
+            idle.borrowing(threads, lambda: self._run(task, task.handle, Exception))
+        else:
+            self._run(task, task.handle if crew.size > 1 else None, Exception)
         share = crew.seconds_in_turn / max(time.perf_counter() - began, 1e-9)
         self._can_share = crew.size > 1 and share <= MOST_IN_TURN
         if isinstance(task.error, core.CalledOff):

@@ -10,9 +10,11 @@ from .. import _checks
 from .chunks import Chunk, Outcome
 from .executors import Backend
 
-GROWTH = 8  # a chunk has at most this many times the frames that have been timed
+# A chunk has at most this many times the frames that have been timed, or what fits in that time.
+GROWTH, HARMLESS_SECONDS = 8, 0.004
+LEAST_SECONDS = 0.005  # of a chunk, where even the quickest took an eighth of that
 # A chunk that takes this long is more than overhead. The first must take four times as long.
-TELLING_SECONDS = 0.001
+TELLING_SECONDS, OVERHEAD_SECONDS = 0.001, 1e-4
 # Advice on speed is for a point with this long to go, judged on so much work, whose frames
 # take this much processor time for each segment. A narrow search takes a fiftieth of that.
 LONG_RUN_SECONDS, JUDGING_SECONDS, SLOW_SEGMENT_SECONDS = 3600.0, 3.0, 2e-5
@@ -64,11 +66,15 @@ class Pacer:
             return speed.first_size
         if self._has_overhead:
             seconds = max(seconds, 4 * self._quickest)
-        share = wanted * (1 + min(later_points, 3)) / backend.slots()
+        share = wanted * (1 + later_points) / backend.slots()
         # Each round of small chunks costs many workers far more than one.
         most = max(GROWTH, speed.timed if backend.workers() > 1 else 0) * speed.timed
-        least = speed.frames_in(backend.least_seconds())
-        return int(min(max(share, least), speed.frames_in(seconds), most))
+        most = max(most, speed.frames_in(HARMLESS_SECONDS))
+        least = speed.frames_in(
+            max(backend.least_seconds(), min(8 * self._quickest, LEAST_SECONDS))
+        )
+        size = int(min(max(share, least), speed.frames_in(seconds), most))
+        return wanted if size < wanted <= 1.25 * size else size
 
     def learn(self, speed: Speed, outcome: Outcome, frames: int, frames_left: int) -> None:
         """From a chunk of so many `frames`. A speed is a mean over one chunk of each worker."""
@@ -77,6 +83,7 @@ class Pacer:
         speed.timed += outcome.frames
         if outcome.seconds > TELLING_SECONDS * (1 if self._chunks else 4):
             self._backend.expect(frames_left / speed.frames_in(1))
+        self._backend.glimpse(max(outcome.seconds - OVERHEAD_SECONDS, 0) / frames, frames_left)
         self._latest, self._quickest = speed, min(self._quickest, outcome.seconds)
         self._chunks += 1
 

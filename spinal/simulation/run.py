@@ -98,7 +98,8 @@ class Run:
         backend, rules = self.backend, self.rules
         self._active = [point for point in self._active if not point.is_over]
         busy = sum(len(point.running) for point in self._active)
-        ends_early = rules.max_errors or rules.rtol or rules.min_fer
+        # Later points fill a gap, but a large chunk may run past its point's end.
+        most_later = 0 if rules.min_fer or rules.max_errors else 1 if rules.rtol else 3
         while busy < backend.backlog():
             ready = [point for point in self._active if point.has_room]
             point = next((point for point in ready if point.wanted), None)
@@ -110,7 +111,7 @@ class Run:
                 if not ready or busy >= backend.workers():
                     break
                 point = ready[0]  # it may need more than it seems to
-            later = 0 if ends_early else len(self._waiting)
+            later = min(len(self._waiting), most_later)
             point.hand_out(self._pacer.chunk_size(point.speed, point.wanted, later))
             busy += 1
         return busy

@@ -94,9 +94,10 @@ def sweep(
     progress = Progress(options.progress, axis_name(experiment.channel), rules, len(levels))
     asked: dict[str, Any] = {"_count_nodes": count_nodes, "_in_passes": in_passes}
     fresh = kind(experiment, (), seed, options.label, by_ebn0=noise.ebn0_db is not None, **asked)
-    route = on_one_blas_thread(lambda: route_for(levels))
+    route, mismatch = on_one_blas_thread(
+        lambda: (route_for(levels), preflight.run(experiment, levels, rules.frames, check))
+    )
     backend = backend_for(options, rules.frames * len(levels), route.takes_turns)
-    mismatch = on_one_blas_thread(lambda: preflight.run(experiment, levels, rules.frames, check))
     warn_of_imperfect_gains(experiment, levels)
     if backend.is_local and levels and route.has_overhead:  # a GPU fails before any file is made
         route.prepare(route.source(experiment, levels[0], 0, backend.threads))

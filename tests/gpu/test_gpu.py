@@ -5,6 +5,7 @@ times as many experiments.
 """
 
 import ctypes
+import functools
 import importlib.util
 import os
 import shutil
@@ -12,6 +13,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import host_cupy
 import numpy as np
@@ -24,6 +26,8 @@ from spinal import BeamDecoder, MLDecoder, SpinalCode
 from spinal._gpu import device, program
 from spinal._runtime import core
 from spinal.cli import main
+from spinal.simulation import chunks
+from spinal.simulation._routes import route_for
 
 IS_REAL = os.environ.get("SPINAL_GPU") == "1"
 TIMES = int(os.environ.get("SPINAL_CASES", "5" if IS_REAL else "1"))
@@ -170,7 +174,7 @@ def test_the_core_takes_long_searches_and_no_list_overflows(options, monkeypatch
 
 
 @on_the_host
-def test_dask_workers_use_their_own_gpu():
+def test_dask_workers_use_the_gpu_that_is_named():
     distributed = pytest.importorskip("distributed")
     options = {
         "processes": False,
@@ -180,6 +184,35 @@ def test_dask_workers_use_their_own_gpu():
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert run(device="cuda:1", executor=client, bit_errors=True) == run(bit_errors=True)
+
+
+@on_the_host
+def test_no_launch_is_long_and_compiling_is_not_timed(monkeypatch):
+    """On a made-up clock, a frame takes 0.1 ms and compiling takes a minute."""
+    clock, sizes = SimpleNamespace(now=0.0), []
+    clock.perf_counter = lambda: clock.now
+
+    def launched(self, first, count, *more, run=device.Device._run, **options):
+        clock.now += 1e-4 * count
+        sizes.append(count)
+        return run(self, first, count, *more, **options)
+
+    @functools.cache
+    def compiling(*given, module=device._module):
+        clock.now += 60
+        return module(*given)
+
+    monkeypatch.setattr(device.Device, "_run", launched)
+    monkeypatch.setattr(device, "_module", compiling)
+    for each in device, chunks:
+        monkeypatch.setattr(each, "time", clock)
+    result = run(12.5, 30_000)
+    route = route_for(result.experiment, [12.5], device="cuda")
+    outcome = chunks.Chunk(result.experiment, route, 1, level=12.5, frames=30_000)()
+    assert outcome.failures == result.errors[0]
+    assert outcome.seconds == pytest.approx(3)
+    assert len(spinal.failed_frames(result, count=10**6, device="cuda")) == result.errors[0]
+    assert 990 <= max(sizes) <= 1000
 
 
 def test_ctrl_c_keeps_the_work(monkeypatch):
@@ -258,6 +291,20 @@ def raising(error):
             raising(OSError("Insufficient")),
             RuntimeError,
             "driver",
+        ),
+        (
+            host_cupy.cuda.runtime,
+            "getDeviceCount",
+            raising(OSError("cudaErrorInitializationError")),
+            RuntimeError,
+            '"spawn"',
+        ),
+        (
+            host_cupy,
+            "empty",
+            raising(OSError("CUDA_ERROR_NOT_INITIALIZED")),
+            RuntimeError,
+            "forked",
         ),
         (host_cupy, "empty", raising(MemoryError()), MemoryError, "too little free memory"),
         (

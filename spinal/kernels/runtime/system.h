@@ -54,6 +54,12 @@ static void prefer_large_pages(char *memory, size_t size) {
 #endif
 }
 
+#ifdef __GNUC__
+#define prefetch __builtin_prefetch
+#else
+#define prefetch(address)
+#endif
+
 typedef volatile Py_ssize_t shared_count;
 
 #ifdef _WIN32

@@ -17,6 +17,7 @@ cdef extern from "kernels/runtime/system.h" nogil:
     ctypedef int helper_thread
     int team_for(int wanted)
     void lose_team()
+    void prefetch(const void* address)
     bint has_lost_team()
     bint start_helper(helper_thread* thread, void* (*body)(void*) noexcept nogil, void* data)
     void join_helper(helper_thread thread)

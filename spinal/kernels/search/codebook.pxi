@@ -166,10 +166,14 @@ cdef void lookup_task(Worker* worker, const void* data, Py_ssize_t item) noexcep
     cdef vf* parents = <vf*>carve(&memory, nodes)
     cdef vf* costs = <vf*>carve(&memory, nodes)
     cdef Py_ssize_t first, lane, end = min((item + 1) * job.group, job.frames)
+    cdef Py_ssize_t at, row = code.symbols << code.two_dimensional
     cdef uint32_t settled
     cdef vu leaf
     for first from item * job.group <= first < end by LANES:
         load_rows(code, job.y, job.h, first, job.frames, 1, &signal)
+        for at from (first + LANES) * row <= at < min(first + 2 * LANES, end) * row by 8:
+            prefetch(job.y + at)
+            prefetch((job.y if job.h == NULL else job.h) + at)
         settled = settle_lanes(code, &signal, job.book, parents, costs, &leaf)
         for lane in range(min(<Py_ssize_t>LANES, end - first)):
             job.settled[first + lane] = settled >> lane & 1

@@ -40,12 +40,11 @@ cdef inline void convert_complex(
 cdef inline void store_columns(
     const float* rows, const int32_t* slot, Py_ssize_t count, float* out
 ) noexcept nogil:
-    cdef float* column
-    cdef Py_ssize_t t, lane
+    cdef uint32_t[LANES] starts
+    cdef Py_ssize_t t
+    ustore(starts, lane_numbers() * <uint32_t>ROW_PIECE)
     for t in range(count):
-        column = out + slot[t] * LANES
-        for lane in range(LANES):
-            column[lane] = rows[lane * ROW_PIECE + t]
+        ustore(out + slot[t] * LANES, fetch_lanes(rows + t, starts))
 
 
 cdef void load_rows(
