@@ -140,7 +140,7 @@ MANY_CORES: Jobs = {
     "true rate, curve": job(m.true_rate, PAPER, RAYLEIGH, 6, CURVE, fer=FER[0], rtol=0.012),
     "true rate, n=256": job(m.true_rate, TAILED, AWGN, 4, [6, 7], fer=0.062, rtol=0.03),
     "true rate, short": job(m.true_rate, PAPER, RAYLEIGH, 6, CURVE[::2], fer=FER[0], rtol=0.03),
-    "rare errors": job(m.true_rate, SHORT, RAYLEIGH, 4, 21, fer=6.9e-9, rtol=0.015, width=16),
+    "rare errors": job(m.true_rate, SHORT, RAYLEIGH, 4, 21, fer=1.1e-8, rtol=0.015, width=16),
     "reproduce": m.reproducing,
     "Clarke": job(m.simulation, 10, 4e6, 0.014, channel=CLARKE),
     "Clarke, beam": job(m.searched, BeamDecoder(TAILED), 12, 16_000, 0.03, channel=CLARKE),

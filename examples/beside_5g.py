@@ -91,22 +91,39 @@ def measure(frames: int = 300) -> None:
     DATA.write_text(json.dumps(saved, indent=1) + "\n")
 
 
-def draw(frames: int = 400) -> np.ndarray:
-    code = spinal.SpinalCode(PAYLOAD, 4, 10, constellation="qam", schedule=spinal.Spread())
-    link = {"decoder": spinal.AdaptiveDecoder(code, max_width=4096), "max_undetected": 1e-4}
-    link |= {"every": EVERY, "symbols": LIMIT, "rng": 1}
+def links() -> dict[str, dict]:
+    """The first pays for a CRC, as the LDPC code does. The other accepts one wrong frame in 1e4."""
+    found = {}
+    for name, n, stop in (
+        ("Spinal, CRC-16", PAYLOAD + 16, {"crc": 16}),
+        ("Spinal, no CRC, 1e-4 wrong", PAYLOAD, {"max_undetected": 1e-4}),
+    ):
+        schedule = spinal.Spread(3 if "crc" in stop else None)
+        code = spinal.SpinalCode(n, 4, 10, constellation="qam", schedule=schedule)
+        decoder = spinal.AdaptiveDecoder(code, max_width=4096)
+        found[name] = {"code": code, "decoder": decoder, "label": name, **stop}
+    return found
+
+
+def draw(frames: int = 2000) -> np.ndarray:
+    run = {"snr_db": SNR_DB, "frames": frames, "every": EVERY, "symbols": LIMIT, "rng": 1}
     rival = json.loads(DATA.read_text())["curves"]
     axes = plt.figure(figsize=(9, 4), layout="constrained").subplots(1, 2, sharey=True)
     for ax, (name, channel) in zip(axes, CHANNELS.items(), strict=True):
         rate, error = (
             np.array([point[key] for point in rival[name]]) for key in ("rate", "stderr")
         )
-        style = {"fmt": "s", "color": "C1", "ms": 4, "mfc": "none", "capsize": 2}
-        ax.errorbar(SNR_DB, rate, 1.96 * error, label="5G LDPC, best QAM", **style)
-        ours = spinal.simulate_rateless(code, channel, SNR_DB, frames, label="Spinal", **link)
-        ours.plot(ax).set_title(name)
+        style = {"fmt": "s", "color": "C3", "ms": 4, "mfc": "none", "capsize": 2}
+        ax.errorbar(SNR_DB, rate, 1.96 * error, label="5G LDPC, CRC-16", **style)
+        print(f"{name}: our lead over the LDPC code in percent, with its 95% interval")
+        for link in links().values():
+            ours = spinal.simulate_rateless(channel=channel, **link, **run)
+            ours.plot(ax).set_title(name)
+            own = np.diff(ours.interval(), axis=0)[0] / 2
+            half = 100 * np.hypot(own / ours.rate, 1.96 * error / rate)
+            lead = 100 * (ours.rate / rate - 1)
+            print(f"  {ours.label}: {lead.round(1)} +- {half.round(1)}, {ours.undetected} wrong")
         ax.label_outer()
-        print(f"{name}\n  Spinal {ours.rate.round(2)}\n  LDPC   {rate.round(2)}")
     return axes
 
 

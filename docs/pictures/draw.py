@@ -14,7 +14,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 PAGES = {"readme": 80, "tutorial": 110, "error-rates": 170}  # dots an inch
 SCRIPTS = ["impulsive_noise", "costly_feedback", "rate_against_length", "long_code", "short_code"]
-SCRIPTS += ["errors_against_nodes", "unequal_protection", "beside_5g"]
+SCRIPTS += ["errors_against_nodes", "unequal_protection", "beside_5g", "rare_errors"]
 
 
 def page(name: str) -> None:

@@ -50,7 +50,7 @@ def test_page(page, tmp_path, monkeypatch, capsys):
 
 def test_the_users_pages_are_short_and_every_command_that_a_page_names_exists():
     texts = {page: page.read_text("utf-8") for page in PAGES}
-    assert sum(len(texts[page].split()) for page in ROOT.glob("docs/*.md")) <= 18_000
+    assert sum(len(texts[page].split()) for page in ROOT.glob("docs/*.md")) <= 17_000
     named = set(re.findall(r"\b(?:bench|tests|tools)/[\w/]+\.\w+", " ".join(texts.values())))
     assert [name for name in named if not (ROOT / name).exists()] == []
 
@@ -68,6 +68,10 @@ def test_the_gallery_has_every_example():
         ("unequal_protection", {"frames": 2000}),
         ("costly_feedback", {"frames": 20}),
         ("beside_5g", {"frames": 3}),
+        (
+            "rare_errors",
+            {"floor": 1e-2, "target": 1e-3, "lengths": (8, 16), "widths": (4,), "frames": 3000},
+        ),
         ("rate_against_length", {"lengths": [16, 32], "bits": 320}),
     ],
 )

@@ -5,6 +5,7 @@ independent references. Do not update them; a failure here is a broken promise.
 """
 
 import json
+import shutil
 
 import pytest
 from support import DATA, PAPER, assert_holds, simulate_link
@@ -47,6 +48,17 @@ def test_counts_of_a_seed_on_the_bsc():
 def test_saved_files_open_whole(path, tmp_path):
     spinal.load(path).save(tmp_path / "again.json")
     assert_holds(json.loads((tmp_path / "again.json").read_text()), json.loads(path.read_text()))
+
+
+def test_version_6_files_keep_a_decoders_estimate_and_a_links_risk(tmp_path):
+    saved = spinal.load(shutil.copy(DATA / "v6_decoded.json", tmp_path))
+    assert saved.decoder == spinal.BeamDecoder(saved.code, 4)
+    options = {"decoder": saved.decoder, "rtol": 0.03, "checkpoint": tmp_path / "v6_decoded.json"}
+    resumed = spinal.ensemble_fer(saved.code, saved.channel, 3, saved.snr_db, **options)
+    assert resumed.frames[1] > saved.frames[1]
+    assert (abs(resumed.fer - saved.fer) < 4 * saved.stderr).all()
+    link = spinal.load(DATA / "v6_link.json")
+    assert ((link.risk > 0) & (link.risk < 1e-2)).all()
 
 
 def test_version_1_files_are_reproduced_from_their_seeds():
