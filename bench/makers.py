@@ -149,10 +149,12 @@ def drawing(s: Setting) -> Job:
     )
 
 
-def received(code: spinal.SpinalCode, passes: int, frames: int, channel: Any) -> tuple[Any, ...]:
-    """The messages, y, h and sigma, at 10 dB."""
+def received(
+    code: spinal.SpinalCode, passes: int, frames: int, channel: Any, snr_db: float = 10
+) -> tuple[Any, ...]:
+    """The messages, y, h and sigma."""
     bits = np.random.default_rng(1).integers(2, size=(frames, code.n), dtype=np.uint8)
-    sigma = spinal.noise_sigma(code, channel, 10)
+    sigma = spinal.noise_sigma(code, channel, snr_db)
     return bits, *channel.transmit(spinal.Encoder(code).encode(bits, passes), sigma, rng=2), sigma
 
 
@@ -193,7 +195,8 @@ def beam(
 ) -> Job:
     """On given frames. The `way` is by distance, by "table" or "soft". Its units are nodes."""
     nodes = width * sum(2**size for size in np.broadcast_to(code.k, code.segments).tolist())
-    sent, y, _, sigma = received(code, passes, s.sized(4e8 / nodes), AWGN)
+    frames = s.sized(4e8 / nodes * min(1, width / 16))
+    sent, y, _, sigma = received(code, passes, frames, AWGN, 10 if width > 8 else 30)
     decoder = spinal.BeamDecoder(code, width, threads=s.threads)
     if way == "table":
         y, decoder = (
@@ -235,7 +238,7 @@ def one_node(s: Setting) -> Job:
 def bound(s: Setting, literal: bool = False) -> Job:
     code, snr_db = spinal.SpinalCode(256, 4, 8), np.linspace(0, 30, max(2, s.sized(61)))
     ways = [
-        lambda: spinal.UpperBound(code, RAYLEIGH, 6)(snr_db),
+        lambda: spinal.UpperBound(code, RAYLEIGH, 6, collisions=False)(snr_db),
         lambda: baselines.bound(code, 6, snr_db),
     ]
     job = Job(ways[literal], 1, lambda found: np.allclose(found, ways[not literal](), 1e-9, 0))

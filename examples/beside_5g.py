@@ -18,6 +18,7 @@ DATA = Path(__file__).with_name("data") / "ldpc_5g.json"
 PAYLOAD, EVERY, LIMIT = 240, 8, 2400  # bits, and symbols
 SNR_DB = [0, 5, 10, 15, 20]
 CHANNELS = {"AWGN": spinal.AWGN(), "Rayleigh, fades of 64 symbols": spinal.Rayleigh(coherence=64)}
+LOOKS = {"zorder": 3}, {"marker": "o", "ms": 8, "mfc": "none", "ls": ":"}
 METHOD = (
     "5G NR LDPC for 240 bits of payload and 16 for a CRC, with 50 iterations of belief propagation "
     "on exact LLRs. Its rate-1/5 codeword is sent in order, and then repeated with soft combining. "
@@ -116,9 +117,9 @@ def draw(frames: int = 2000) -> np.ndarray:
         style = {"fmt": "s", "color": "C3", "ms": 4, "mfc": "none", "capsize": 2}
         ax.errorbar(SNR_DB, rate, 1.96 * error, label="5G LDPC, CRC-16", **style)
         print(f"{name}: our lead over the LDPC code in percent, with its 95% interval")
-        for link in links().values():
+        for link, look in zip(links().values(), LOOKS, strict=True):
             ours = spinal.simulate_rateless(channel=channel, **link, **run)
-            ours.plot(ax).set_title(name)
+            ours.plot(ax, **look).set_title(name)
             own = np.diff(ours.interval(), axis=0)[0] / 2
             half = 100 * np.hypot(own / ours.rate, 1.96 * error / rate)
             lead = 100 * (ours.rate / rate - 1)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._runtime import on_one_blas_thread
 from .identity import Probe, declared_state, differing
 from .overrides import ours, overridden, state_of
 
@@ -65,7 +66,7 @@ def identify(value: Any, probe: Callable[[], Probe], skipped: tuple[str, ...] = 
     found = describe(value, skipped)
     if overridden(value, "checkpoint_state"):
         return dataclasses.replace(found, state=declared_state(value))
-    return dataclasses.replace(found, probe=probe())
+    return dataclasses.replace(found, probe=on_one_blas_thread(probe))
 
 
 def _label(value: Any, parameters: dict[str, Any]) -> str:

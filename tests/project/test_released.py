@@ -56,8 +56,9 @@ def test_a_checkpoint_resumes(name, saved, tmp_path):
     both = spinal.load(path) + run(frames=128, first_frame=128, rng=1)
     resumed = run(frames=256, checkpoint=path)
     assert resumed.fer == pytest.approx(both.fer)
-    if name == "plain frames":  # whose later frames count collisions
-        assert resumed.fer == pytest.approx(run(frames=256, rng=1).fer, rel=1e-6)
+    # Later plain frames count collisions, and NumPy's exp rounds otherwise on another processor.
+    if rel := {"plain frames": 1e-6, "short spines": 1e-13}.get(name):
+        assert resumed.fer == pytest.approx(run(frames=256, rng=1).fer, rel=rel, abs=0)
     elif name not in ("ensemble", "confidence"):  # whose single frames may differ between releases
         assert resumed.points == run(frames=256, rng=1).points
     assert spinal.load(path) == resumed

@@ -166,12 +166,15 @@ cdef uint32_t decode_lanes(
     cdef uint32_t found = search_abreast(
         worker, &beam, width, sent, frames.segments if job.detail == NULL else NULL, lanes,
     )
-    if not found and width > 8:  # such frames end sooner alone than beside the longest
-        pause[0] = 4 * PAUSE
+    cdef int64_t usual = textbook_nodes(code, job.settings.beam)
+    if (not found and width > 8) or (  # wrong frames end sooner alone than beside the longest
+        sieve_competes(code, job.settings.beam, False) and 2 * beam.work > usual
+    ):
+        pause[0] = PAUSE
     for lane in range(count_lanes(lanes)):
         job.outcome[first + lane] = not found >> lane & 1
         if job.nodes != NULL:
-            job.nodes[first + lane] = textbook_nodes(code, job.settings.beam)
+            job.nodes[first + lane] = usual
         if job.detail != NULL and found >> lane & 1:
             sent_path(code, frames, lane, space.sent)
             for level in range(code.levels):

@@ -84,6 +84,7 @@ static Py_ssize_t claim(shared_count *counter) {
  * process if it cannot start one of them, and waits for ever for those that a fork left behind. */
 #if defined(_OPENMP) && !defined(_WIN32)
 #include <pthread.h>
+#include <sys/resource.h>
 typedef pthread_t helper_thread;
 static __thread int team_size = 1, team_is_lost;
 static void lose_team(void) { team_is_lost = 1; }
@@ -97,15 +98,22 @@ static void *pass_gate(void *gate) {
     pthread_mutex_unlock((pthread_mutex_t *)gate);
     return NULL;
 }
-/* The size of a team that can be started. Half of what a trial could start is left to others. */
+static int has_tight_limits(void) {
+    struct rlimit memory, threads;
+    return getrlimit(RLIMIT_AS, &memory) || getrlimit(RLIMIT_NPROC, &threads)
+        || memory.rlim_cur != RLIM_INFINITY || threads.rlim_cur < 4096;
+}
+/* The size of a team that can be started. Half of what a trial could start is left to others. A
+ * trial can take milliseconds, so one that passed is repeated only under a user's limits. */
 static int team_for(int wanted) {
     enum { MOST = 2048 };
+    static volatile int passed;
     pthread_t trial[MOST];
     pthread_attr_t like_openmp;
     pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
     char *unit, *stack = getenv(getenv("OMP_STACKSIZE") ? "OMP_STACKSIZE" : "GOMP_STACKSIZE");
     int started = 0, more = 2 * (wanted - team_size);
-    if (more <= 0) return team_size = wanted;
+    if (more <= 0 || (more <= passed && !has_tight_limits())) return team_size = wanted;
     pthread_attr_init(&like_openmp);
     if (stack) {
         size_t size = strtoull(stack, &unit, 10);
@@ -120,6 +128,7 @@ static int team_for(int wanted) {
     pthread_mutex_unlock(&gate);
     for (int i = 0; i < started; i++) pthread_join(trial[i], NULL);
     pthread_attr_destroy(&like_openmp);
+    passed = started;
     return team_size += started / 2;
 }
 #else

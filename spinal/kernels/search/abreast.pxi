@@ -9,7 +9,7 @@
 cdef enum:
     MOST_ABREAST = 2048  # children on a level
     MOST_HISTORY = 1 << 16  # vectors
-    PAUSE = 7  # vectors of frames for which a way that did not pay is left out
+    PAUSE = 31  # vectors of frames for which a way that did not pay is left out
 
 cdef struct Abreast:
     Tree tree
@@ -24,13 +24,17 @@ cdef struct Abreast:
 
 
 cdef inline bint goes_abreast(const Code* code, Beam shape, Py_ssize_t frames) noexcept nogil:
-    """Not where the sieve spares more, as it does if a node's cost is dear."""
-    cdef bint dear = code.mapping != LINEAR or code.symbols > 5 * code.levels
-    if shape.width >= LEAST_GUESSED and dear and HAS_BYTE_LOOKUP and code.k >= LEAST_FAN_BITS:
-        return False
     return (
         LANES > 1 and 2 * frames > LANES and shape.depth == 1 and shape.width <= MOST_SORTED
         and shape.width << code.k <= MOST_ABREAST and shape.width * code.levels <= MOST_HISTORY
+    )
+
+
+cdef inline bint sieve_competes(const Code* code, Beam shape, bint guided) noexcept nogil:
+    """Then frames go abreast only while a known leaf spares them half their nodes."""
+    return (
+        HAS_BYTE_LOOKUP and shape.width >= LEAST_GUESSED and code.k >= LEAST_FAN_BITS
+        and ((guided and LANES < 16) or code.mapping != LINEAR or code.symbols > 5 * code.levels)
     )
 
 

@@ -203,6 +203,10 @@ cdef uint32_t decode_abreast(
     cdef int64_t work = 0, usual = textbook_nodes(code, job.settings.beam)
     cdef uint32_t found, lanes = first_lanes(frames)
     cdef int lane
+    cdef bint competes = sieve_competes(code, job.settings.beam, True)
+    pause[0] -= 1
+    if competes and pause[0] >= 0:
+        return lanes
     if memory == NULL:
         return 0
     tree.signal.real = <float*>carve(&memory, values)
@@ -218,13 +222,12 @@ cdef uint32_t decode_abreast(
         tree.signal.unfaded &= own.signal.unfaded
     if not open_abreast(worker, &tree, width, &beam):
         return 0
-    pause[0] -= 1
     if width >= 8 and pause[0] < 0:
         search_abreast(worker, &beam, width // 8, known, NULL, lanes)
         known, work = beam.cost, beam.work
     found = search_abreast(worker, &beam, width, known, NULL, lanes)
-    if work and work + beam.work + usual * count_lanes(lanes & ~found) // 4 > usual:
-        pause[0] = PAUSE
+    if work and work + beam.work + usual * count_lanes(lanes & ~found) // 4 > usual >> competes:
+        pause[0] = 2 * PAUSE if competes else PAUSE // 4
     for lane in range(frames):
         if found >> lane & 1:
             write_bits(
@@ -297,6 +300,6 @@ def decode(Plan plan not None, y, h, search, Py_ssize_t wanted, int threads, nod
     bits = np.empty((len(y), wanted, plan.code.n), np.uint8)
     share_frames(&job, plan, y, h, bits, threads)
     if decodes_abreast(&job, job.frames // threads):
-        job.group = LANES * max(1, min(16, job.frames // (4 * LANES * threads)))
+        job.group = LANES * max(1, min(2 * PAUSE, job.frames // (LANES * (4 * threads - 3))))
     run(decode_task, &job, (job.frames + job.group - 1) // job.group, threads)
     return bits

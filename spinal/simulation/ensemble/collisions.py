@@ -16,6 +16,7 @@ NEGLIGIBLE = 1e-5  # of the bound without collisions
 FEWEST = 1 / 32  # of the frames, that sample paths which rejoin
 
 
+@functools.lru_cache(maxsize=4)
 def sibling_floor(code: SpinalCode) -> float:
     """The chance that a sibling of the sent path has its spine value, and the lower segment."""
     sizes, often = np.unique(code._sizes, return_counts=True)
