@@ -27,7 +27,7 @@ if [ ! -e "$root/.done" ]; then
     "$python" -m pip install --quiet --target "$top/packages" --only-binary=:all: \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
         --python-version "$(readlink "$root/usr/bin/python3" | tr -d a-z)" \
-        numpy scipy matplotlib tqdm threadpoolctl pytest pytest-xdist hypothesis
+        numpy scipy matplotlib tqdm threadpoolctl filelock joblib pytest pytest-xdist hypothesis
     touch "$root/.done"
 fi
 
@@ -50,5 +50,5 @@ WRAPPER
 chmod +x "$top/python"
 "$top/python" -m spinal info
 [ $# -gt 0 ] || set -- tests/project/test_golden.py tests/decoders/test_contract.py \
-    tests/simulation/test_simulate.py
+    tests/decoders/test_abreast.py tests/simulation/test_simulate.py
 "$top/python" -m pytest -n auto --maxprocesses 4 --dist worksteal "$@"
