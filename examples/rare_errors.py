@@ -55,10 +55,8 @@ def draw(
         snr_db = SNR_DB
         for width in None, *widths[::-1]:
             found = curve(n, width, snr_db, target)
-            needed[n, width], snr_db = (
-                found.required_snr(target),
-                SNR_DB[SNR_DB >= found.snr_db[-2]],
-            )
+            needed[n, width] = found.required_snr(target)
+            snr_db = snr_db[len(found) - 2 :]
     for width, colour in colours.items():
         right.plot(lengths, [needed[n, width] for n in lengths], "o-", color=colour, mfc="none")
     limits = [spinal.Limits(code_of(n), CHANNEL, PASSES) for n in lengths]

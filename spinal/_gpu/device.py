@@ -141,7 +141,8 @@ class Device:
 
     def verdicts(self, first: int, count: int, listing: bool) -> Verdicts:
         """The wrong frames are only counted, unless they are to be listed. Places rise from 0."""
-        parts, at, most = [], 0, self._batch
+        parts: list[tuple[int, Verdicts]] = []
+        at, most = 0, self._batch
         while at < count or not parts:
             size = min(count - at, most, allowed := max(self._launch[0], self._least))
             began = time.perf_counter()

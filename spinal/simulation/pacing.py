@@ -68,8 +68,8 @@ class Pacer:
             seconds = max(seconds, 4 * self._quickest)
         share = wanted * (1 + later_points) / backend.slots()
         # Each round of small chunks costs many workers far more than one.
-        most = max(GROWTH, speed.timed if backend.workers() > 1 else 0) * speed.timed
-        most = max(most, speed.frames_in(HARMLESS_SECONDS))
+        grown = max(GROWTH, speed.timed if backend.workers() > 1 else 0) * speed.timed
+        most = max(grown, speed.frames_in(HARMLESS_SECONDS))
         least = speed.frames_in(
             max(backend.least_seconds(), min(8 * self._quickest, LEAST_SECONDS))
         )

@@ -57,7 +57,7 @@ def _joined(law: FadingChannel, turns: bool, deviations: tuple[float, ...]) -> t
     for deviation in deviations:
         grid, logs = _row(law, turns, deviation)
         slopes = np.append(np.diff(logs) / np.diff(grid), 0)
-        knots += [np.column_stack([grid, logs, slopes]), [[np.inf, 0, 0]] * 3]
+        knots += [np.column_stack([grid, logs, slopes]), np.tile([np.inf, 0, 0], (3, 1))]
         low, high = amplitude[0] - 4 * deviation, min(amplitude[-1], 4) + 4 * deviation
         count = min(math.ceil(4 * (high - low) / deviation), 4 * len(grid))
         edges = np.linspace(low, high, count + 1)[1:-1]
