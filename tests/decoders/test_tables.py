@@ -39,7 +39,7 @@ def test_ml_is_brute_force_with_ties_and_impossible_points(code, symbols, holes,
     table = rng.normal(0, 1.5, (symbols, 2**code.c))
     table = np.round(table) if whole else table * 10.0 ** rng.integers(-9, 9)
     table[rng.random(table.shape) < holes] = -np.inf
-    table[np.arange(symbols), rng.integers(2**code.c, size=symbols)] = 1
+    table[np.arange(symbols), rng.integers(2**code.c, size=symbols)] = -1  # so not chances
     table[rng.random(symbols) < 0.2] = -7
     logs = log_likelihoods(code, table)
     for method in "pruned", "exhaustive":

@@ -36,7 +36,10 @@ def test_a_chunk_whose_calling_off_was_swallowed_does_not_count(monkeypatch):
 
 
 @posix
-def test_nor_does_one_that_swallowed_ctrl_c():
+def test_nor_does_one_that_swallowed_ctrl_c(request):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+
     class Pressed(Careless):
         thread_safe = False
 
@@ -44,7 +47,7 @@ def test_nor_does_one_that_swallowed_ctrl_c():
             if ended:
                 signal.raise_signal(signal.SIGINT)
 
-    ended, run = [], {"decoder": Pressed(PAPER), "ensemble": False}
+    ended, run = [], {"decoder": Pressed(PAPER), "ensemble": False, "threads": 1}
     with pytest.raises(spinal.Interrupted) as stop:
         spinal.simulate(PAPER, spinal.AWGN(), 6, [60, 70], 50, on_point=ended.append, **run)
     assert stop.value.result.errors.tolist() == [0]
