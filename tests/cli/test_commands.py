@@ -121,7 +121,7 @@ def test_options_reach_the_library(run):
     assert spinal.load("e.json") == expected
 
 
-@pytest.mark.filterwarnings("ignore:.*deprecated - use")  # of pyparsing, to an old Matplotlib
+@pytest.mark.filterwarnings("ignore:.*deprecated")  # of pyparsing, to an old Matplotlib
 def test_bound(run, tmp_path):
     out, err = run("bound --channel nakagami -m 2 --snr 10,60 -o b.json -o b.csv -o b.png")
     assert "-2.3428" in out
