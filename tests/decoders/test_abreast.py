@@ -18,7 +18,7 @@ def drawn_beam(rng):
     code = spinal.SpinalCode(
         int(sizes.sum()),
         sizes.tolist(),
-        one_of(1, 2, 6, 8, 11),
+        one_of(1, 2, 4, 6, 8, 11, 16),
         constellation="uniform" if binary else one_of("uniform", "gaussian", "qam"),
         schedule=one_of(spinal.PassByPass(1), spinal.PassByPass(4), spinal.Strided(2)),
         **one_of({}, {}, {"v": 64}, {"v": 7}, {"hash": "lookup3"}),

@@ -62,6 +62,27 @@ def test_the_sieve_keeps_the_cheapest_children(k, c, name, options, width, symbo
     assert np.array_equal(spinal.BeamDecoder(code, width).decode(y * h, h), found[0])
 
 
+@settings(max_examples=60)
+@given(
+    st.integers(2, 5),
+    st.integers(3, 16),
+    st.sampled_from(["uniform", "qam"]),
+    st.sampled_from([32, 64, 12]),
+    st.integers(1, 64),
+    st.integers(5, 120),
+    st.floats(-10, 40),
+    st.booleans(),
+    seeds,
+)
+def test_a_batch_keeps_the_cheapest_children(k, c, name, v, width, symbols, snr_db, faded, seed):
+    code = spinal.SpinalCode(9 * k, k, c, v, constellation=name)
+    y, _ = send(code, spinal.AWGN(), symbols, snr_db, seed, 12)
+    h = np.random.default_rng(seed).choice([0, 0.7, 1, 1.3] if faded else [1], y.shape)
+    found = spinal.BeamDecoder(code, width, threads=1).decode(y * h, h if faded else None)
+    expected = [plain_beam(code, *frame, width)[0] for frame in zip(y * h, h, strict=True)]
+    assert np.array_equal(found, expected)
+
+
 @pytest.mark.parametrize("snr_db", [2, 6, 12])
 def test_a_bound_from_a_greedy_leaf_changes_no_answer(snr_db):
     """Only a search for one message is bounded."""

@@ -1,8 +1,8 @@
 # Drawing frames, one in each lane: key, message, noise, fading and what is received.
 # The order of the draws fixes a seed's counts, so it must never change.
 #
-# Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/encode,
-#   code/crc, search/cost, search/tree, channel/generator, channel/variates, channel/supplied
+# Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/encode, code/crc,
+#   search/cost, search/nodes, channel/generator, channel/variates, channel/supplied
 
 cdef struct FrameSource:
     const Code* code

@@ -1,9 +1,9 @@
 # Monte Carlo: draw frames, decode them and record each one's outcome.
 #
 # Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/crc, search/cost,
-#   search/tree, search/beam, search/abreast, search/decode, posterior/mass, posterior/posterior,
-#   posterior/narrow, posterior/adaptive, posterior/pacing, posterior/attempts, channel/frames,
-#   counting/verdict
+#   search/nodes, search/tree, search/beam, search/abreast, search/decode, posterior/mass,
+#   posterior/posterior, posterior/narrow, posterior/adaptive, posterior/pacing, posterior/attempts,
+#   channel/frames, counting/verdict
 
 # How a frame of a link ends.
 cpdef enum:
@@ -168,7 +168,7 @@ cdef uint32_t decode_lanes(
     )
     cdef int64_t usual = textbook_nodes(code, job.settings.beam)
     if (not found and width > 8) or (  # wrong frames end sooner alone than beside the longest
-        sieve_competes(code, job.settings.beam, False) and 2 * beam.work > usual
+        sieve_competes(code, job.settings.beam) and 2 * beam.work > usual
     ):
         pause[0] = PAUSE
     for lane in range(count_lanes(lanes)):

@@ -5,7 +5,7 @@
 # zero for an equal codeword. The survivors of all frames share vectors. A node's tag
 # is its frame's lane, plus the top bit if its message is so far the lower one.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost, search/tree,
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/cost, search/nodes,
 #   search/stack, channel/frames
 
 cdef struct CompetitorSearch:

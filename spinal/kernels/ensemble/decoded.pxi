@@ -2,7 +2,7 @@
 # counts with its frame's weight. docs/internals/true-rate.md has the method.
 #
 # Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, code/encode,
-#   search/tree, search/decode, posterior/posterior, channel/generator, channel/frames,
+#   search/nodes, search/decode, posterior/posterior, channel/generator, channel/frames,
 #   counting/montecarlo, ensemble/importance, ensemble/windows, ensemble/ensemble, ensemble/rivals
 
 cdef struct Decoded:

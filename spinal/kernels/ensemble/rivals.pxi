@@ -5,8 +5,9 @@
 # get symbols from the law exp(-s cost). The choice depends only on the levels before, so a level's
 # likelihood ratio is a sum or a product over those children, whichever decoder meets the tree.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/tree, search/select,
-#   search/sieve, channel/generator, channel/frames, ensemble/importance, ensemble/windows
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/nodes, search/tree,
+#   search/select, search/sieve, channel/generator, channel/frames, ensemble/importance,
+#   ensemble/windows
 
 cdef enum:
     MOST_PLANTS = 1024  # of several on a level, in a frame; their mean is at most a quarter of this

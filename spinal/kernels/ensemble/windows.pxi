@@ -244,8 +244,9 @@ cdef double mixture_log_density(
                 + (planted[first + kind.length] - planted[first])
             )
     terms[w.count] = 0
+    cdef const float* log_weight = w.log_weight  # a copy, which the stores cannot alias
     for at in range(w.count + 1):
-        terms[at] = -(terms[at] + w.log_weight[at])
+        terms[at] = -(terms[at] + log_weight[at])
     cdef float top = -lowest(terms, w.count + 1)
     for at from 0 <= at <= w.count by LANES:
         fstore(terms + at, exponential(-fload(terms + at) - top))

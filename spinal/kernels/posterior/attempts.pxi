@@ -1,7 +1,7 @@
 # One attempt of a receiver: it expands the nodes that are worth their price. It first looks for
 # a likely message, and then for enough of its rivals to be sure of it.
 #
-# Uses: runtime/workers, code/plan, search/tree, posterior/mass, posterior/posterior,
+# Uses: runtime/workers, code/plan, search/nodes, posterior/mass, posterior/posterior,
 #   posterior/levels, posterior/narrow, posterior/adaptive, posterior/pacing
 
 cdef enum:

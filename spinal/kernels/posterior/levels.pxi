@@ -1,7 +1,7 @@
 # One level of a search that weighs what it drops.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/table, search/tree,
-#   search/select, search/sieve, search/beam, posterior/mass, posterior/posterior
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/table, search/nodes,
+#   search/tree, search/select, search/sieve, search/beam, posterior/mass, posterior/posterior
 
 cdef enum:
     # From so many children on, the mass of the dropped ones comes from a sample of them.

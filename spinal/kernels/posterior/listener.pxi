@@ -1,7 +1,7 @@
 # What a `Receiver` keeps of a frame between its attempts. A new symbol takes constant time.
 #
 # Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, search/table,
-#   search/tree, search/ml, search/decode, posterior/posterior, posterior/pacing
+#   search/nodes, search/ml, search/decode, posterior/posterior, posterior/pacing
 
 cdef double signal_noise(const Tree* tree, const GivenFrame* given, double noise) noexcept nogil:
     """A sigma as `set_noise` takes it, for a frame that `load_frame` has scaled."""

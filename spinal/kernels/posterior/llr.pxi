@@ -3,8 +3,8 @@
 #
 # A score is -log of a node's share of the whole posterior.
 #
-# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/table, search/tree,
-#   posterior/mass, posterior/posterior, posterior/levels
+# Uses: simd/lanes, simd/elementary, runtime/workers, code/plan, search/table, search/nodes,
+#   search/tree, posterior/mass, posterior/posterior, posterior/levels
 
 cdef void score_parents(
     const float* scores, Py_ssize_t parents, int fan, float* out

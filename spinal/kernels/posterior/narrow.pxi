@@ -2,7 +2,7 @@
 # back and widens the margins when a node that it dropped outweighs all that it holds, or when
 # the leaves leave too much doubt.
 #
-# Uses: simd/lanes, runtime/workers, search/tree, posterior/mass, posterior/posterior,
+# Uses: simd/lanes, runtime/workers, search/nodes, posterior/mass, posterior/posterior,
 #   posterior/levels
 
 # In nats. The work changes little within a nat of each.

@@ -4,7 +4,7 @@
 # each level. Averaged over the code, that is the mass of all the leaves below it, so a
 # node that is dropped still counts. All masses are logarithms.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, search/table, search/cost, search/tree, search/ml,
+# Uses: simd/lanes, runtime/workers, code/plan, search/table, search/cost, search/nodes, search/ml,
 #   posterior/mass, posterior/marginal
 
 cdef struct SoftSearch:

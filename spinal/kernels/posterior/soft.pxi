@@ -1,6 +1,6 @@
 # Decoding the caller's frames, with the posterior of each answer.
 #
-# Uses: runtime/arrays, runtime/workers, code/plan, code/hashes, search/table, search/tree,
+# Uses: runtime/arrays, runtime/workers, code/plan, code/hashes, search/table, search/nodes,
 #   search/ml, search/decode, posterior/mass, posterior/posterior, posterior/narrow,
 #   posterior/adaptive, posterior/pacing, posterior/attempts, posterior/llr, posterior/listener
 

@@ -3,7 +3,8 @@
 # Leaf r of subtree b sits at r * subtrees + b, with r counting its look-ahead
 # segments, oldest lowest. Everything therefore stays in the order of the messages.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, search/tree, search/select, search/sieve
+# Uses: simd/lanes, runtime/workers, code/plan, search/nodes, search/tree, search/select,
+#   search/sieve
 
 cdef enum:
     LEAST_BOUNDED = 512  # children on a level, below which a greedy path costs more than it saves

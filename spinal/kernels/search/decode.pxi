@@ -1,7 +1,7 @@
 # Decoding the caller's frames with either search.
 #
 # Uses: simd/lanes, runtime/arrays, runtime/workers, code/plan, code/hashes, search/table,
-#   search/cost, search/tree, search/beam, search/abreast, search/ml
+#   search/cost, search/nodes, search/beam, search/abreast, search/ml
 
 cdef enum:
     QUICK_BYTES = 1 << 16  # from here on NumPy's own check for NaN is the quicker one
@@ -203,7 +203,7 @@ cdef uint32_t decode_abreast(
     cdef int64_t work = 0, usual = textbook_nodes(code, job.settings.beam)
     cdef uint32_t found, lanes = first_lanes(frames)
     cdef int lane
-    cdef bint competes = sieve_competes(code, job.settings.beam, True)
+    cdef bint competes = sieve_competes(code, job.settings.beam)
     pause[0] -= 1
     if competes and pause[0] >= 0:
         return lanes

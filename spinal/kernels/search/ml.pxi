@@ -4,8 +4,8 @@
 # message can go. The search runs in single precision with a margin for its
 # rounding, and messages within that margin are compared in double precision.
 #
-# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, search/table,
-#   search/cost, search/tree, search/stack, search/beam
+# Uses: simd/lanes, runtime/workers, code/plan, code/hashes, code/encode, search/table, search/cost,
+#   search/nodes, search/tree, search/stack, search/beam
 
 cdef enum:
     SMALL_TREE_BITS = 9  # below this a starting candidate costs more than it saves

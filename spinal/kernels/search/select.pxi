@@ -1,7 +1,7 @@
 # Choosing the cheapest nodes by a threshold. Ties go to the lower index, so the
 # choice is the same at every vector width.
 #
-# Uses: simd/lanes, search/tree
+# Uses: simd/lanes, search/nodes
 
 cdef enum:
     SAMPLE = 256  # costs read to guess the threshold

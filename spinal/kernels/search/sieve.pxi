@@ -5,7 +5,7 @@
 # guess is checked afterwards, so the survivors are exactly those of the plain selection.
 #
 # Uses: simd/lanes, runtime/workers, code/plan, code/hashes, search/table, search/cost,
-#   search/tree, search/select
+#   search/nodes, search/tree, search/select
 
 cdef enum:
     MAX_BOUNDS = 40  # on a level; more would lose too much to the rounding of each

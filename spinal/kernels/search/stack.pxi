@@ -3,7 +3,7 @@
 # Each level's nodes lie above those of the level before. They are expanded a
 # chunk at a time, which fills the lanes and bounds the memory.
 #
-# Uses: simd/lanes, runtime/workers, search/tree
+# Uses: simd/lanes, runtime/workers, search/nodes
 
 cdef enum:
     MAX_STACK = 1 << 25  # nodes; a search that needs more is over any budget

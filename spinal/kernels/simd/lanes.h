@@ -127,7 +127,7 @@ OP vf select_by_sign(vu sign, vf a, vf b) { return fselect(shift_signed(sign, 31
  *   look_up_bytes  byte i takes table[index[i]], of 16. HAS_BYTE_LOOKUP says that this is quick.
  *   bytes_unfilled bit i says that byte i is below 255
  *   rough_add      c + a * b, fused or not. The one operation whose bits differ between builds:
- *                  only for estimates whose error is allowed for.
+ *                  only for exact products, or for estimates whose error is allowed for.
  */
 #if X86_LANES == 16
 

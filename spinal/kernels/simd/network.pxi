@@ -87,7 +87,11 @@ cdef inline void lowest_sorted(const vu* costs, Py_ssize_t count, int size, vu* 
             for i in range(step):
                 block[i] = costs[at + i] if at + i < count else as_bits(fsplat(INFINITY))
         sort_block(block, step)
-        merge_block(best, size, block, step)
+        if at:
+            merge_block(best, size, block, step)
+        else:
+            for i in range(step):
+                best[i] = block[i]
     for i in range(size):
         out[i] = best[i]
 
