@@ -32,7 +32,8 @@ _MEASURES = {"FER": "Frame error rate", "BER": "Bit error rate", "": "Frames tha
 _MEASURES |= dict.fromkeys(["undetected", "risk"], "Wrong messages accepted")
 _MEASURES |= {"missed": "Frames that miss the deadline"}
 _TIMES = {"age": "Age", "peak age": "Age", "latency": "Latency"}
-_LOOKS = {"fmt", "color", "marker", "linestyle", "dashes", "markerfacecolor", "markeredgecolor"}
+_LINE = {"fmt", "linestyle", "dashes"}
+_LOOKS = {*_LINE, "color", "marker", "markerfacecolor", "markeredgecolor"}
 _RATE, _THROUGHPUT = "Rate (bits per symbol)", "Throughput (bits per symbol time)"
 _MARKER_SIZE, _JOIN = 4, 0.7  # points
 _RANKS = {"counted": 0, "true": 1}  # a curve of a higher rank, or of none, guides the eye for these
@@ -122,11 +123,7 @@ def _remember(
     everything = sorted((drawn for _, drawn in _drawn(ax)), key=lambda drawn: drawn.order)
     order = everything[-1].order + 1 if everything else 0
     artist.spinal = Drawn(artist, order, curve, look, label, is_styled, list(parts))
-    artist.spinal.may_join = not isinstance(artist, Line2D) and not style.keys() & {
-        "fmt",
-        "linestyle",
-        "dashes",
-    }
+    artist.spinal.may_join = not isinstance(artist, Line2D) and not style.keys() & _LINE
     everything.append(artist.spinal)
     family = [drawn for drawn in everything if drawn.family == artist.spinal.family]
     top = max(_RANKS.get(drawn.curve.role, 2) for drawn in family)
@@ -156,7 +153,7 @@ def _line(ax: Axes, x: Floats, y: Floats, style: Style) -> Line2D:
     return drawn_in(draw, style)[0]  # type: ignore[no-any-return]
 
 
-def _markers(
+def markers(
     ax: Axes,
     curve: Curve,
     x: Floats,
@@ -171,7 +168,7 @@ def _markers(
     look = _look(ax, curve, style, "marker")
     defaults: Style = {"markersize": _MARKER_SIZE, **look.style, "linestyle": "none", "capsize": 2}
     defaults.pop("markevery", None)
-    if not style.keys() & {"fmt", "linestyle", "dashes", "linewidth"}:
+    if not style.keys() & {*_LINE, "linewidth"}:
         width = defaults.get("linewidth", rcParams["lines.linewidth"])
         defaults |= {"elinewidth": width, "linewidth": min(_JOIN, width)}
     if curve.role == "true":  # it lies on top of the counted rate, so it is an outline around it
@@ -234,7 +231,7 @@ def error_rates(
     low, high = interval
     seen, unseen = fer > 0, ~(fer > 0) & (high > 0)
     limits = x[unseen], high[unseen]
-    _markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style, limits)
+    markers(ax, curve, x[seen], fer[seen], (low[seen], high[seen]), style, limits)
     return ax
 
 
@@ -251,16 +248,8 @@ def times(
     (curve, x), (low, high), seen = _placed(ax, curve, x), interval, np.isfinite(time)
     is_open = np.isinf(high)
     ends = low[seen], np.where(is_open, time, high)[seen]
-    _markers(
-        ax,
-        curve,
-        x[seen],
-        time[seen],
-        ends,
-        style,
-        (x[seen & is_open], time[seen & is_open]),
-        "lolims",
-    )
+    limits = x[seen & is_open], time[seen & is_open]
+    markers(ax, curve, x[seen], time[seen], ends, style, limits, "lolims")
     return ax
 
 
@@ -287,16 +276,3 @@ def capacity(ax: Axes, curve: Curve, x: Floats, bits: Floats) -> Axes:
             return ax
     style = {"color": ink_of(ax), "linewidth": 1, "linestyle": DASHES[len(earlier) % len(DASHES)]}
     return _remember(ax, _line(ax, x, bits, style), curve, None, {})
-
-
-def rates(
-    ax: Axes,
-    curve: Curve,
-    x: Floats,
-    rate: Floats,
-    interval: tuple[Floats, Floats],
-    style: Style,
-) -> Axes:
-    """Rates with their intervals."""
-    _markers(ax, curve, x, rate, interval, style)
-    return ax

@@ -18,7 +18,7 @@ from .._plotting.curves import Curve, Length, code_in_words, link_facts
 from .._tables import formats
 from ..channels import Channel
 from ..code import SpinalCode
-from ..decoders import AdaptiveDecoder, Decoder, MLDecoder
+from ..decoders import Decoder, MLDecoder
 from ..noise import axis_name, ebn0_shift, noise_sigma
 from . import crossing, documents, files, merging, migrations, saving, settings
 from .record import E, Record, T
@@ -379,44 +379,6 @@ class Result(ABC, Record[E, T]):
         """`snr_db`, or `crossover` on the BSC."""
         return np.array([point.level for point in self.points], float)
 
-    @property
-    def _is_adaptive(self) -> bool:
-        return isinstance(self.experiment.stand_ins.get("decoder"), AdaptiveDecoder)
-
-    def _capped(self) -> NDArray[Any]:
-        """NaN where the search of some frames did not say."""
-        capped, untold = self._counts("capped"), self._counts("watched") < self.frames
-        return np.where(untold, np.nan, capped) if self._is_adaptive and untold.any() else capped
-
-    @property
-    def _has_nodes(self) -> bool:
-        return self._count_nodes or any(getattr(p.tally, "node_frames", 0) for p in self.points)
-
-    def _nodes(self) -> Floats:
-        if not self._has_nodes:
-            raise AttributeError("nodes were not counted; pass count_nodes=True to the simulator")
-        self._warn_if_partial("nodes", "node_frames", "ran without count_nodes=True")
-        return self._mean_nodes()
-
-    def _mean_nodes(self) -> Floats:
-        frames = self._counts("node_frames")
-        return np.asarray(self._counts("nodes") / np.where(frames, frames, np.nan))
-
-    def _warn_if_partial(self, name: str, known: str, why: str) -> None:
-        """For a count that only the frames in the tallies' field `known` have."""
-        if partial := [p for p in self.points if getattr(p.tally, known) < p.tally.frames]:
-            point = partial[0]
-            _checks.warn(
-                f"{name} covers only {getattr(point.tally, known)} of the {point.tally.frames} "
-                f"frames at {axis_name(self.channel)}={point.level:g}"
-                + (
-                    f", and lacks frames at {len(partial) - 1} more points"
-                    if len(partial) > 1
-                    else ""
-                )
-                + f", since the others {why}. It is NaN where it covers none."
-            )
-
     def _as_run(self, name: str) -> Any:
         return self.experiment.stand_ins[name]
 
@@ -472,20 +434,9 @@ class Result(ABC, Record[E, T]):
             A list for each column, by its name.
         """
         columns = {axis_name(self.channel): self.levels, "frames": self.frames, **self._columns()}
-        if (
-            self._role == "counted"
-            and self._is_adaptive
-            and (not self.points or self._counts("watched").any())
-        ):
-            columns["capped"] = self._capped()
-        if self._has_nodes:
-            columns["nodes"] = self._mean_nodes()
-            if (self._counts("node_frames") < self.frames).any():
-                columns["node_frames"] = self._counts("node_frames")
         columns = {"ebn0_db": self.ebn0_db} | columns if self.by_ebn0 else columns
-        return {name: values.tolist() for name, values in columns.items()} | {
-            "stopped": self.stopped
-        }
+        listed = {name: values.tolist() for name, values in columns.items()}
+        return listed | {"stopped": self.stopped}
 
 
 def _unpickled(kind: type[R], data: bytes, asked: dict[str, Any]) -> R:

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
-from .base import Result
+from .counted import Counted
 from .experiments import FixedExperiment
 from .intervals import binomial_interval, burst_interval
 from .rate_interval import fading_of
 from .tallies import ErrorTally
 
 
-class SimulationResult(Result[FixedExperiment, ErrorTally]):
+class SimulationResult(Counted[FixedExperiment, ErrorTally]):
     """What `simulate` returns: counts of frames and errors at each noise level.
 
     It also has the attributes of `Result`.
@@ -29,29 +29,6 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
     """
 
     _curves = ("fer", "ber")
-
-    @property
-    def errors(self) -> NDArray[np.int64]:
-        """The frames that were decoded wrongly."""
-        return self._counts("errors")
-
-    @property
-    def capped(self) -> NDArray[Any]:
-        """Frames on which `AdaptiveDecoder` ended with more doubt than it aims for.
-
-        If this is comparable to `errors`, a wider search may lower the error rate. It is 0 for
-        other decoders, and NaN for counts of spinal 0.2.0.
-        """
-        return self._capped()
-
-    @property
-    def nodes(self) -> Floats:
-        """The mean nodes that the decoder searched for a frame, which needs `count_nodes=True`.
-
-        A node is one child of an expanded parent. If only some frames were counted, it warns and
-        gives their mean.
-        """
-        return self._nodes()
 
     @property
     def bit_errors(self) -> NDArray[np.int64]:
@@ -166,4 +143,4 @@ class SimulationResult(Result[FixedExperiment, ErrorTally]):
         columns |= {"fer_low": low, "fer_high": high}
         if self.experiment.bit_errors:
             columns |= {"bit_errors": self.bit_errors, "ber": self.ber}
-        return columns
+        return columns | self._effort_columns()

@@ -52,32 +52,9 @@ class RatelessResult(Timed):
         return self.frames - self.errors
 
     @property
-    def errors(self) -> NDArray[np.int64]:
-        """Frames that were given up or wrongly accepted."""
-        return self._counts("failures")
-
-    @property
     def given_up(self) -> NDArray[np.int64]:
         """Frames that reached the symbol limit."""
         return self._counts("given_up")
-
-    @property
-    def capped(self) -> NDArray[Any]:
-        """Frames whose last attempt `AdaptiveDecoder` ended with more doubt than it aims for.
-
-        If this is comparable to `errors`, a wider search may lower the error rate. It is 0 for
-        other decoders, and NaN for counts of spinal 0.2.0.
-        """
-        return self._capped()
-
-    @property
-    def nodes(self) -> Floats:
-        """The mean nodes of a frame over all its attempts, which needs `count_nodes=True`.
-
-        A node is one child of an expanded parent. If only some frames were counted, it warns and
-        gives their mean.
-        """
-        return self._nodes()
 
     @property
     def undetected(self) -> NDArray[np.int64]:
@@ -199,7 +176,7 @@ class RatelessResult(Timed):
         ax = drawing.rate_axes(ax, shown, timed=round_trip is not None or bool(encoding))
         if self.channel._has_capacity:
             drawing.capacity(ax, *ceilings.pop(0))
-        drawing.rates(ax, shown, *values, style)
+        drawing.markers(ax, shown, *values, style)
         for ceiling in ceilings:
             drawing.capacity(ax, *ceiling)
         return ax
@@ -224,11 +201,8 @@ class RatelessResult(Timed):
         if mine in ("deadline", "q") and own[mine] is None:
             raise ValueError(f'curve="{curve}" needs {mine}=')
         delays = Delays.of(round_trip or 0, feedback, encoding or 0)
-        return curve, (
-            delays,
-            every,
-            (own[mine] or False) if mine == "peak" else mine and own[mine],
-        )
+        value = (own[mine] or False) if mine == "peak" else mine and own[mine]
+        return curve, (delays, every, value)
 
     @property
     def _drawn_length(self) -> Length | None:
@@ -348,14 +322,10 @@ class RatelessResult(Timed):
         columns: dict[str, NDArray[Any]] = {"rate": self.rate, "rate_low": low, "rate_high": high}
         for name in ("capacity", "gap_db", "mean_symbols", "given_up", "undetected"):
             columns[name] = getattr(self, name)
-        return columns
+        return columns | self._effort_columns()
 
     def _unprinted_columns(self) -> dict[str, NDArray[Any]]:
-        columns: dict[str, NDArray[Any]] = {
-            "errors": self.errors,
-            "fer": self.fer,
-            "risk": self.risk,
-        }
+        columns = {name: getattr(self, name) for name in ("errors", "fer", "risk")}
         for curve in "fer", "undetected", "risk":
             columns[f"{curve}_low"], columns[f"{curve}_high"] = self.interval(curve=curve)
         return columns

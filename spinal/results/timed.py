@@ -15,7 +15,7 @@ from .._checks import Floats
 from .._plotting.curves import Curve, in_words
 from . import delays as timing
 from . import rate_interval
-from .base import Result
+from .counted import Counted
 from .experiments import RatelessExperiment, checked_every, decoding_times
 from .feedback import (
     Delays,
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 Times = str | int | ArrayLike | list[list[int]]
 
 
-class Timed(Result[RatelessExperiment, RatelessTally]):
+class Timed(Counted[RatelessExperiment, RatelessTally]):
     def throughput(
         self,
         round_trip: float,
