@@ -68,11 +68,8 @@ class Backend(ABC):
         """What a chunk must take to be worth handing out."""
         return self.seconds / 8
 
-    def expect(self, seconds: float) -> None:  # noqa: B027
-        """The run has about this much work left."""
-
-    def glimpse(self, frame_seconds: float, frames_left: int) -> None:  # noqa: B027
-        """What the last chunk suggests, however small it was."""
+    def expect(self, frames: int, frame_seconds: float, is_telling: bool) -> None:  # noqa: B027
+        """The run has about so many frames left. A tiny chunk's time is not `is_telling`."""
 
     def close(self) -> None:  # noqa: B027
         """The run is over."""
@@ -119,14 +116,13 @@ class Local(Backend):
         """A chunk holds the GIL for a tenth of a millisecond, and all threads share that."""
         return min(0.001 + 0.0003 * self.workers(), self.seconds)
 
-    def expect(self, seconds: float) -> None:
-        self._expected = min(seconds, self.seconds)
-        if seconds >= WORTH_SHARING_SECONDS and self._can_share and not self._crew.started:
-            self._crew.start()
-
-    def glimpse(self, frame_seconds: float, frames_left: int) -> None:
-        is_short = frame_seconds * frames_left < WORTH_SHARING_SECONDS
+    def expect(self, frames: int, frame_seconds: float, is_telling: bool) -> None:
+        is_short = frames * frame_seconds < WORTH_SHARING_SECONDS
         self._frame_seconds = frame_seconds * (is_short and self._can_share)
+        if is_telling:
+            self._expected = min(frames * frame_seconds, self.seconds)
+            if not is_short and self._can_share and not self._crew.started:
+                self._crew.start()
 
     def close(self) -> None:
         self._crew.dismiss()

@@ -81,9 +81,9 @@ class Pacer:
         kept = 1 - 1 / self._backend.workers()
         speed.recent = kept * speed.recent[0] + frames, kept * speed.recent[1] + outcome.seconds
         speed.timed += outcome.frames
-        if outcome.seconds > TELLING_SECONDS * (1 if self._chunks else 4):
-            self._backend.expect(frames_left / speed.frames_in(1))
-        self._backend.glimpse(max(outcome.seconds - OVERHEAD_SECONDS, 0) / frames, frames_left)
+        is_telling = outcome.seconds > TELLING_SECONDS * (1 if self._chunks else 4)
+        each = max(1 / speed.frames_in(1) - OVERHEAD_SECONDS / frames, 0)
+        self._backend.expect(frames_left, each, is_telling)
         self._latest, self._quickest = speed, min(self._quickest, outcome.seconds)
         self._chunks += 1
 
@@ -95,11 +95,8 @@ class Pacer:
         if not self._advice or self._chunks <= self._backend.slots():
             return
         _, frames, seconds = self._judged if self._judged[0] is speed else (None, 0, 0.0)
-        self._judged = _, frames, seconds = (
-            speed,
-            frames + outcome.frames,
-            seconds + outcome.seconds,
-        )
+        frames, seconds = frames + outcome.frames, seconds + outcome.seconds
+        self._judged = speed, frames, seconds
         busy = SLOW_SEGMENT_SECONDS * frames * self._segments / self._backend.threads
         if seconds <= max(JUDGING_SECONDS, busy):
             return
