@@ -19,7 +19,8 @@ from .._plotting.curves import Curve, code_in_words
 from .._tables import formats
 from ..noise import NoiseOptions, axis_name
 from ..results import files, folders, merging, schema
-from ..results.feedback import MAX_ROUND_TRIP, Delays
+from ..results.feedback import Delays
+from ..theory.yardstick import Frame
 from . import output_files
 from .choices import (
     RATES,
@@ -121,18 +122,14 @@ def simulate(options: Namespace) -> None:
     """Count frame errors by Monte Carlo."""
     link = link_from(options)
     options.bit_errors |= options.curve == "ber"
-    _run(
-        spinal.simulate,
-        options,
-        link | decoding_from(options, link["code"]) | given(options, "bit_errors device"),
-    )
+    link |= decoding_from(options, link["code"]) | given(options, "bit_errors device")
+    _run(spinal.simulate, options, link)
 
 
 def rateless(options: Namespace) -> None:
     """Measure the rate of a link that sends until it is decoded."""
     if options.ebn0_db is not None:
         raise ValueError("--ebn0 needs a fixed number of symbols; give --snr or --sigma")
-    _checks.real("--round-trip", options.round_trip or 0, 0, MAX_ROUND_TRIP)
     Delays.of(options.round_trip or 0, options.feedback, options.encoding or 0)
     _checks.real("--latency", 1 if options.latency is None else options.latency, 1e-300, 1)
     _checks.real("--missed", options.missed or 0, 0, np.inf)
@@ -163,12 +160,17 @@ def exact(options: Namespace) -> None:
     _run(spinal.ensemble_fer, options, link | given(options, "rtol step metric collisions"))
 
 
+def _noise_columns(frame: Frame, options: Namespace) -> dict[str, Any]:
+    noise_levels = frame._noise_levels(NoiseOptions(**noise_from(options)))
+    return given(options, "ebn0_db") | {axis_name(frame.channel): noise_levels.tolist()}
+
+
 def _rates(options: Namespace) -> None:
     (limits, curve), noise = rates_from(options), noise_from(options)
     code, channel, axis = limits.code, limits.channel, axis_name(limits.channel)
     output_files.check(options)
-    bits, noise_levels = curve(**noise), limits._noise_levels(NoiseOptions(**noise))
-    columns = given(options, "ebn0_db") | {axis: noise_levels.tolist(), "rate": bits.tolist()}
+    bits, columns = curve(**noise), _noise_columns(limits, options)
+    noise_levels, columns["rate"] = np.array(columns[axis]), bits.tolist()
     name = f"{channel.label}, {options.curve}"
 
     def draw(ax: Any) -> None:
@@ -190,15 +192,9 @@ def bound(options: Namespace) -> None:
     curve, noise = yardstick_from(options), noise_from(options)
     output_files.check(options)
     log10, code = curve.log10(**noise), curve.code
-    length = code.length(passes=curve.passes, symbols=curve.symbols)
     name = "approximation" if "approximation" in curve._kind else "bound"
-    columns = given(options, "ebn0_db") | {
-        axis_name(curve.channel): NoiseOptions(**noise)
-        .levels(code, curve.channel, length)
-        .tolist(),
-        name: (10**log10).tolist(),
-        f"log10_{name}": log10.tolist(),
-    }
+    columns = _noise_columns(curve, options)
+    columns |= {name: (10**log10).tolist(), f"log10_{name}": log10.tolist()}
     output_files.write(options, lambda ax: curve.plot(ax=ax, **noise), columns)
     kind = f"upper bound, N={curve.N}" if isinstance(curve, spinal.UpperBound) else curve._kind
     print(formats.as_text(f"{code_in_words(code)}, {curve.channel.label}, {kind}", columns))
@@ -209,6 +205,11 @@ def _loaded(paths: list[str]) -> list[Any]:
     if paths and not results:
         raise ValueError(f"{', '.join(paths)} holds no results")
     return results
+
+
+def _refuse_for_fixed(own: dict[str, Any], result: object) -> None:
+    if own and not isinstance(result, spinal.RatelessResult):
+        raise ValueError(f"--{next(iter(own)).replace('_', '-')} applies only to rateless results")
 
 
 def plot(options: Namespace) -> None:
@@ -229,8 +230,7 @@ def plot(options: Namespace) -> None:
             "--bound is a bound on error rates, and does not apply to rateless results"
         )
     own = given(options, f"constellation_capacity stop_feedback {DELAYS} peak")
-    if own and not any(rates):
-        raise ValueError(f"--{next(iter(own)).replace('_', '-')} applies only to rateless results")
+    _refuse_for_fixed(own, results[0])
 
     def draw(ax: Any) -> None:
         for result in results:
@@ -265,10 +265,7 @@ def info(options: Namespace) -> None:
     if not options.files:
         spinal.show_config()
     for result in _loaded(options.files):
-        if (own := given(options, TIMING)) and not isinstance(result, spinal.RatelessResult):
-            raise ValueError(
-                f"--{next(iter(own)).replace('_', '-')} applies only to rateless results"
-            )
+        _refuse_for_fixed(given(options, TIMING), result)
         TableStream({}, options).finish(result)
         for name, value in schema.experiment_to_json(result.experiment).items():
             print(f"{name}: {json.dumps(value):.400}")

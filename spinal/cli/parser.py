@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._laws.measurements import UNITS
 from .._version import __version__
@@ -18,15 +18,9 @@ from .values import inches, names, sweep, times, whole, whole_or_word
 
 Parser = argparse.ArgumentParser
 Switch = argparse.BooleanOptionalAction
-_LISTS = (
-    "--snr",
-    "--snr-db",
-    "--ebn0",
-    "--ebn0-db",
-    "--sigma",
-    "--crossover",
-    "--figure-size",
-)  # may take several words
+_FLAG: dict[str, Any] = {"action": "store_true", "default": None}  # absent unless it is given
+# These may take several words.
+_LISTS = ("--snr", "--snr-db", "--ebn0", "--ebn0-db", "--sigma", "--crossover", "--figure-size")
 
 
 class _Parser(Parser):
@@ -81,12 +75,7 @@ def _link_options(parser: Parser, *, passes: str, out: bool = True) -> None:
     add("--symbols", type=whole, help="symbols, in place of --passes")
 
     add = parser.add_argument_group("channel").add_argument
-    add(
-        "--channel",
-        type=str.lower,
-        choices=CHANNELS,
-        help="(rayleigh)",
-    )
+    add("--channel", type=str.lower, choices=CHANNELS, help="(rayleigh)")
     add("-m", "--m", type=float, help="Nakagami shape")
     add("-K", "--K", type=float, help="Rician factor")
     add("--law", help="SciPy law as in weibull_min:1.5, or a file of gains; implies fading")
@@ -139,6 +128,12 @@ def _figure_options(parser: Parser) -> None:
     )
 
 
+def _files_argument(parser: Parser, count: str) -> None:
+    parser.add_argument(
+        "files", nargs=count, metavar="FILE", help="saved results, or their folders"
+    )
+
+
 def _machine_options(parser: Parser) -> None:
     parser.add_argument("--threads", type=whole, help="threads (every core allowed)")
     parser.add_argument("--progress", action=Switch, help="progress bars (in a terminal)")
@@ -170,7 +165,7 @@ def _round_trip_option(add: Callable[..., object]) -> None:
     )
     add("--feedback", type=float, metavar="SYMBOLS", help="its part after decoding (half)")
     add("--encoding", type=float, metavar="SYMBOLS", help="wait before a frame's first symbol (0)")
-    add("--peak", action="store_true", default=None, help="take the age just before an arrival")
+    add("--peak", **_FLAG, help="take the age just before an arrival")
 
 
 def _timing_options(add: Callable[..., object]) -> None:
@@ -178,7 +173,7 @@ def _timing_options(add: Callable[..., object]) -> None:
     add("--goal", type=str.lower, choices=("throughput", "age"), help="of the best times")
     add("--latency", type=float, metavar="Q", help="show when this share of frames has arrived")
     add("--missed", type=float, metavar="DEADLINE", help="show the share that has not by then")
-    add("--age", action="store_true", default=None, help="show the mean age of the newest message")
+    add("--age", **_FLAG, help="show the mean age of the newest message")
 
 
 def _curve_option(parser: Parser, *curves: str) -> None:
@@ -294,37 +289,27 @@ def build() -> Parser:
     _machine_options(parser)
 
     parser = command(commands.plot, "a.json b.json --bound --out curves.pdf")
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="saved results, or folders of them"
-    )
+    _files_argument(parser, "+")
     parser.add_argument("--bound", action="store_true", help="add each result's upper bound")
     parser.add_argument("--ebn0", action="store_true", help="draw against Eb/N0, not SNR")
     parser.add_argument(
         "--constellation-capacity",
-        action="store_true",
-        default=None,
+        **_FLAG,
         help="add the capacity of a rateless result's own points",
     )
     parser.add_argument(
-        "--stop-feedback",
-        action="store_true",
-        default=None,
-        help="add the stop-feedback rate of a rateless result's message",
+        "--stop-feedback", **_FLAG, help="add the stop-feedback rate of a rateless result's message"
     )
     _round_trip_option(parser.add_argument)
     _curve_option(parser, "ber", *LINK_CURVES)
     _out_option(parser, only_figures=True)
 
     parser = command(commands.merge, "a.json b.json --out both.json")
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="saved results, or folders of them"
-    )
+    _files_argument(parser, "+")
     _out_option(parser)
 
     parser = command(commands.info, "run.json")
-    parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="saved results, or folders of them"
-    )
+    _files_argument(parser, "*")
     _timing_options(parser.add_argument)
     return top
 
