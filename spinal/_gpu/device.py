@@ -110,11 +110,9 @@ class Device:
                 name: self._cupy.asarray(value) if isinstance(value, np.ndarray) else value
                 for name, value in program.settings_for(source, search).items()
             }
-        threads, frame, beam = (
-            self._program.threads,
-            self._program.frame_bytes,
-            self._program.beam_bytes,
-        )
+        threads = self._program.threads
+        frame = self._program.frame_bytes
+        beam = self._program.beam_bytes
         # Blocks that need no memory of their own are made many, so that the GPU shares them out.
         self._blocks = units * (THREADS_PER_UNIT // threads) * (1 if beam else 8)
         if each := (beam if self._is_beam else frame * threads):

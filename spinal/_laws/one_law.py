@@ -82,10 +82,8 @@ def _odd_lines(lines: NDArray[Any], in_db: ToDb) -> Iterator[tuple[Any, str]]:
         depth = abs(level[inwards] - level[inwards[:1]])
         for count in _gaps(depth):
             # A line that fades often has a level that chance hardly moves.
-            near, gap = (
-                depth[count:][: min(NEIGHBOURS, (len(depth) - count) // 2) + 1],
-                np.diff(depth)[count - 1],
-            )
+            near = depth[count:][: min(NEIGHBOURS, (len(depth) - count) // 2) + 1]
+            gap = np.diff(depth)[count - 1]
             scale = max(np.mean(near[-1] - near), FADE / (1 + swings) ** 0.5)
             if 2 * count <= len(depth) and gap > _widest(scale, len(near) + 9):
                 yield inwards[:count], f"lies {gap:.0f} dB {side} all the others"
@@ -129,10 +127,8 @@ def _odd_values(rising: NDArray[Any], in_db: ToDb) -> Iterator[str]:
             # Values beyond a gap may be one fade that was seen many times.
             beyond, rest = len(np.unique(depth[:count])), depth[count:]
             neighbours = min(NEIGHBOURS, (len(np.unique(rest)) - 1) / 2 / beyond)
-            near, gap = (
-                rest[: min(NEIGHBOURS * beyond, len(rest) // 2) + 1],
-                rest[0] - depth[count - 1],
-            )
+            near = rest[: min(NEIGHBOURS * beyond, len(rest) // 2) + 1]
+            gap = rest[0] - depth[count - 1]
             least = FADE if is_weak else np.ptp(np.quantile(rest, [0.25, 0.75])) / 5
             # Chance seldom gives exactly 0 dB, which is a usual code.
             scale = max(np.mean(near[-1] - near), least) / (1 if end[count - 1] else 2)

@@ -142,9 +142,7 @@ def _atoms(name: str, pieces: Callable[[], Iterable[tuple[Floats, Floats]]]) -> 
         which = np.floor(logs / (span or 1) * (MAX_CELLS - 3)).astype(int) + MAX_CELLS - 1
         which = np.append(bins, which * (values > 0))
         for total, terms in zip(sums, (chance * values**2, chance), strict=True):
-            total[:] = np.bincount(
-                which, np.append(total, terms)
-            )  # in one order, however it is cut
+            total[:] = np.bincount(which, np.append(total, terms))  # in one order, however cut
     power, chance = sums[:, sums[1] > 0]
     return _scaled(name, np.sqrt(power / chance), chance, own=True)
 
@@ -295,6 +293,5 @@ def _refined(
             f"law must have chances that add up to 1, but those of {name} give {below[-1]:.4g}"
         )
     deep = chance[:first].sum()
-    return np.concatenate([[0, 0], edges[first : last + 2]]), np.concatenate(
-        [[deep, 0], chance[first : last + 1]]
-    )
+    edges, chance = edges[first : last + 2], chance[first : last + 1]
+    return np.append([0, 0], edges), np.append([deep, 0], chance)

@@ -12,17 +12,8 @@ from typing import Any
 from .. import _checks
 
 Columns = Mapping[str, Sequence[Any]]
-_SCIENTIFIC = (
-    "fer",
-    "ber",
-    "bound",
-    "approximation",
-    "gallager",
-    "stderr",
-    "missed",
-    "risk",
-    "undetected",
-)
+_SCIENTIFIC = {"fer", "ber", "bound", "approximation", "gallager"}
+_SCIENTIFIC |= {"stderr", "missed", "risk", "undetected"}
 # Named, so that a table with no rows has the same columns of numbers as any other.
 _TEXT = {"label", "stopped", "channel", "decoder", "experiment", "best_times", "hash", "metric"}
 _TEXT |= {"constellation", "schedule", "channel_type", "decoder_type", "method"}
@@ -113,10 +104,8 @@ def as_csv(columns: Columns) -> str:
 
 def as_dat(columns: Columns) -> str:
     """Numbers between spaces, under one line of names, for readers that know no quotes."""
-    rows, words = (
-        [columns.keys(), *zip(*columns.values(), strict=True)],
-        {"None": "nan", "False": "0", "True": "1"},
-    )
+    rows = [columns.keys(), *zip(*columns.values(), strict=True)]
+    words = {"None": "nan", "False": "0", "True": "1"}
     return "".join(" ".join(words.get(x, x) for x in map(str, row)) + "\n" for row in rows)
 
 
@@ -127,9 +116,8 @@ def exported(columns: Columns, suffix: str, wanted: object = None) -> str:
     if wanted is not None and not isinstance(wanted, Iterable):
         raise TypeError(f"columns must be a list of names, not {_checks.show(wanted)}")
     names = allowed if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
-    if not names or len({name for name in names if isinstance(name, str)} & {*allowed}) < len(
-        names
-    ):
+    known = {name for name in names if isinstance(name, str) and name in allowed}
+    if not names or len(known) < len(names):
         raise ValueError(
             f"columns must name one or more of {', '.join(allowed):.600}, each once, not "
             f"{names!r:.300}" + ("; a .dat file holds only numbers" if bare else "")

@@ -109,10 +109,8 @@ def rates_from(options: Namespace) -> tuple[spinal.Limits, Callable[..., Any]]:
 
 
 def yardstick_from(options: Namespace) -> Yardstick:
-    link, name = (
-        link_from(options),
-        options.curve or ("upper" if options.rho is None else "gallager"),
-    )
+    link = link_from(options)
+    name = options.curve or ("upper" if options.rho is None else "gallager")
     values = given(options, "N collisions rho error")
     if str(values.get("N", "")).lower() == "none":
         values["N"] = None

@@ -389,10 +389,8 @@ class Decoder(Extensible, ABC):
     def _costed(self, bits: Bits, y: NDArray[Any], h: NDArray[Any] | None) -> Candidates:
         """Messages of shape (..., count, n) with their costs, given validated y and h."""
         code, metric = self.code, METRICS[self.metric]
-        rows, symbols = (
-            np.ascontiguousarray(bits, np.uint8).reshape(-1, code.n),
-            metric.frame_shape(y)[-1],
-        )
+        rows = np.ascontiguousarray(bits, np.uint8).reshape(-1, code.n)
+        symbols = metric.frame_shape(y)[-1]
         sent = core.encode(plan(code, symbols), rows, "indices", self._threads_for(len(rows)))
         with np.errstate(over="ignore", invalid="ignore"):
             return Candidates(

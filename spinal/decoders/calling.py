@@ -53,11 +53,9 @@ def decoded(
 ) -> Bits:
     """(..., count, n) bits from a user's method. It is told the noise if it has the argument."""
     listing = count > 1 or (overridden(decoder, "candidates") and not overridden(decoder, "decode"))
-    method, n, metric = (
-        "candidates" if listing else "decode",
-        decoder.code.n,
-        METRICS[decoder.metric],
-    )
+    method = "candidates" if listing else "decode"
+    n = decoder.code.n
+    metric = METRICS[decoder.metric]
     function, name = getattr(decoder, method), f"{type(decoder).__name__}.{method}"
     options = {"count": count} if listing else {}
     if metric.keyword == noise.keyword != "" and accepts(function, noise.keyword):

@@ -97,10 +97,8 @@ def _cheapest(
     cost, least = np.append(0, np.full(size - 1, np.inf)), np.full(size, np.inf)
     steps, attempts, spent = [], np.zeros(size, int), times * (times + weight)
     for attempt in range(1, min(most, size - 1) + 1):
-        before, spent = (
-            spent,
-            (times + attempt * round_trip) * (times + attempt * round_trip + weight),
-        )
+        before = spent
+        spent = (times + attempt * round_trip) * (times + attempt * round_trip + weight)
         offered = np.where(later, cost + waiting * (spent[:, None] - before), np.inf)
         steps.append(offered.argmin(1))
         cost = offered.min(1)

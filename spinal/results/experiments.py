@@ -103,10 +103,8 @@ class Experiment:
         self, noise_level: float, rng: np.random.Generator, whole: bool = False
     ) -> Iterator[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]]:
         """x, y and h of block after block, by a copy of the `source` or the `whole` channel."""
-        channel, noise = (
-            detached(self.channel if whole else self.source),
-            self.noise_at(noise_level),
-        )
+        channel = detached(self.channel if whole else self.source)
+        noise = self.noise_at(noise_level)
         points = np.random.default_rng(1)
         while True:
             x = points.choice(self.code.points, (self.block, self.symbols))

@@ -148,9 +148,7 @@ def best_times(tally: RatelessTally, delays: Delays, most: int | None) -> list[i
     if not gained[-1]:
         return []
     span = times[:, None] - times
-    step = np.where(
-        span > 0, (span + delays.round_trip) * waiting, np.inf
-    )  # to a row from a column
+    step = np.where(span > 0, (span + delays.round_trip) * waiting, np.inf)  # from column to row
     step[:, 0] += delays.encoding * tally.frames
 
     # Round r finds the cheapest way to each time with at most r attempts.

@@ -22,9 +22,8 @@ T = TypeVar("T")
 PATIENCE = 0.3  # seconds, for another program that only looks at a file, as a virus scanner does
 
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)  # ENOTSUPP
-_held = contextvars.ContextVar[tuple[Path, ...]](
-    "held", default=()
-)  # a run must not wait for itself
+# A run must not wait for itself.
+_held = contextvars.ContextVar[tuple[Path, ...]]("held", default=())
 
 
 class InUseError(PermissionError):

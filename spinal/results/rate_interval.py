@@ -88,10 +88,8 @@ def interval(
         return 0.0, payload * binomial_interval(np.zeros(1), count[None], confidence)[1][0] / mean
     if count < 2:
         return 0.0, math.inf
-    bits, limit = (
-        np.where(delivered, float(payload), 0),
-        float(student_quantile(count - 1, confidence)) ** 2,
-    )
+    bits = np.where(delivered, float(payload), 0)
+    limit = float(student_quantile(count - 1, confidence)) ** 2
     low, high = _likelihood_ends(bits, time, frames, limit)
     if fade:
         usual = np.interp(

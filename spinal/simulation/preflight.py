@@ -60,9 +60,8 @@ def _check_randomness(experiment: Experiment) -> None:
     def received(noise_level: float, seed: int = 0) -> tuple[Any, bool]:
         rng = np.random.default_rng(seed)
         before = repr(rng.bit_generator.state)
-        return next(experiment.samples(noise_level, rng))[1], repr(
-            rng.bit_generator.state
-        ) != before
+        y = next(experiment.samples(noise_level, rng))[1]
+        return y, repr(rng.bit_generator.state) != before
 
     noisy, quieter = (0.25, 0.1) if experiment.hamming else (0, 10)
     y, drew = received(noisy)
@@ -84,18 +83,14 @@ def _check_omega(experiment: Experiment, noise_level: float, frames: int) -> Non
     source, symbols = experiment.source, experiment.symbols
     if experiment.hamming or source._sets_omega:
         return
-    blocks, powers, heard = (
-        experiment.samples(noise_level, np.random.default_rng(0)),
-        np.empty(0),
-        0,
-    )
+    blocks = experiment.samples(noise_level, np.random.default_rng(0))
+    powers = np.empty(0)
+    heard = 0
     precision = max(0.3 / math.sqrt(frames), 0.003)
     while True:
         for *_, h in itertools.islice(blocks, -(-max(len(powers), 4) // experiment.block)):
-            powers, heard = (
-                np.append(powers, np.mean(abs(h) ** 2, 1)),
-                heard + int(h.astype(bool).sum()),
-            )
+            powers = np.append(powers, np.mean(abs(h) ** 2, 1))
+            heard = heard + int(h.astype(bool).sum())
         if not heard:
             return
         found = min(max(source.omega, powers.mean()), powers.sum() * symbols / heard)

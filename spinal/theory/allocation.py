@@ -65,9 +65,8 @@ def _sensitivity(
     # Segment j lies on the paths that leave at or before j and rejoin after it, or never.
     leaving = np.logaddexp.accumulate(terms, -1)
     rejoining = np.full_like(terms, -np.inf)
-    rejoining[:, :-1] = np.logaddexp.accumulate((union.log_siblings(code) - terms)[:, :0:-1], -1)[
-        :, ::-1
-    ]
+    backwards = (union.log_siblings(code) - terms)[:, :0:-1]
+    rejoining[:, :-1] = np.logaddexp.accumulate(backwards, -1)[:, ::-1]
     through = leaving + np.logaddexp(0, rejoining - code.v * math.log(2))
     shift = change * log_factor
     size = np.maximum(shift, 0) + np.log(np.maximum(-np.expm1(-np.abs(shift)), 1e-300))

@@ -1,4 +1,4 @@
-"""Which channels have a law that theory can use, and averages over a discrete law."""
+"""A channel's fades as a discrete law, and averages over such a law."""
 
 from __future__ import annotations
 
@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from ..channels import Channel, FadingChannel, check_link, check_theory
-from ..code import SpinalCode
+from ..channels import Channel, FadingChannel
 
 NATS_PER_DB = math.log(10) / 10
 TOLERANCE = 4e-5  # the share of an average that one cell of `log_average` may leave open
@@ -23,12 +22,6 @@ class Nodes(NamedTuple):
 
     log_value: Floats
     chance: Floats
-
-
-def check_known_law(name: str, code: SpinalCode, channel: Channel) -> None:
-    """Refuse a link that the formulas behind `name` do not describe."""
-    check_link(code, channel)
-    check_theory(name, channel)
 
 
 def fades(channel: Channel) -> Nodes:

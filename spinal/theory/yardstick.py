@@ -15,10 +15,9 @@ from numpy.typing import ArrayLike
 from .._checks import Floats
 from .._plotting.curves import Curve, Length, link_facts
 from .._tables import formats, settings
-from ..channels import BSC, Channel
+from ..channels import BSC, Channel, check_link, check_theory
 from ..code import SpinalCode
 from ..noise import SNR_RANGE, NoiseOptions, axis_name, ebn0_shift
-from . import fading_averages
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +59,8 @@ class Frame:
     symbols: int | None = None
 
     def __post_init__(self) -> None:
-        fading_averages.check_known_law(type(self).__name__, self.code, self.channel)
+        check_link(self.code, self.channel)
+        check_theory(type(self).__name__, self.channel)
         self.code.length(passes=self.passes, symbols=self.symbols, least=1)
 
     @functools.cached_property
@@ -136,9 +136,8 @@ class Yardstick(Frame, ABC):
         Raises:
             ValueError: Unless exactly one kind of noise is given, within its range.
         """
-        return np.exp(
-            self._log(self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db)))
-        )
+        noise = NoiseOptions(snr_db, sigma, crossover, ebn0_db)
+        return np.exp(self._log(self._noise_levels(noise)))
 
     def log10(
         self,
@@ -160,9 +159,8 @@ class Yardstick(Frame, ABC):
         Raises:
             ValueError: Unless exactly one kind of noise is given, within its range.
         """
-        return self._log(
-            self._noise_levels(NoiseOptions(snr_db, sigma, crossover, ebn0_db))
-        ) / math.log(10)
+        noise = NoiseOptions(snr_db, sigma, crossover, ebn0_db)
+        return self._log(self._noise_levels(noise)) / math.log(10)
 
     def to_dict(
         self,

@@ -79,9 +79,7 @@ def _variables(leaves: list[Column]) -> list[Column]:
         if not rest or not arrays:
             found.append(first)
             continue
-        if (
-            len({array.shape[1:] for array in arrays}) > 1
-        ):  # matrices keep their columns if they can
+        if len({array.shape[1:] for array in arrays}) > 1:  # otherwise matrices keep their columns
             arrays = [array.ravel() for array in arrays]
         is_setting = has_arrays and all(array.size == 1 for array in arrays)
         found.append(Column(0, name, name, np.concatenate(arrays), "single numbers" * is_setting))

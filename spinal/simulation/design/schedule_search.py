@@ -221,9 +221,9 @@ def design_schedule(
         caller = copying_caller_for(experiment.decoder, symbols, noise_told)
 
     def design() -> Listed:
-        proposals, samples = (
-            [],
-            error_model.densities(code, channel, noise_levels.item(), generator, experiment.scored),
+        proposals = []
+        samples = error_model.densities(
+            code, channel, noise_levels.item(), generator, experiment.scored
         )
         for counts in _proposals(decoder, symbols, samples, began + MODEL_SHARE * seconds):
             proposals.append(counts)

@@ -41,9 +41,7 @@ def _losses(snrs: Nodes) -> tuple[Floats, Floats]:
     low = np.maximum(-root, -40)
     share = (np.arange(count) + 0.5) / count
     noise = low + (9 - low) * share
-    size = (
-        2 * root * (np.maximum(root - 40, 0) + (9 - low) * share)
-    )  # of the likelihood ratio's log
+    size = 2 * root * (np.maximum(root - 40, 0) + (9 - low) * share)  # the likelihood ratio's log
     log_q = np.logaddexp(0, -size) - noise**2 / 2
     log_q += (np.log(snrs.chance[kept] / 2) - log_sum(log_q, 1))[:, None]
     right = np.log1p(np.expm1(-size) / 2)

@@ -36,10 +36,8 @@ def log_gaussian(code: SpinalCode, symbols: int, snrs: Nodes) -> float:
     """For distinct points in Gaussian noise, where each symbol's SNR is drawn from `snrs`."""
     from scipy.optimize import minimize_scalar
 
-    table, log_competitors = (
-        information.unfaded(code.constellation, code.c),
-        _log_competitors(code.n),
-    )
+    table = information.unfaded(code.constellation, code.c)
+    log_competitors = _log_competitors(code.n)
     ceiling = code.c * math.log(2)
     if log_competitors >= symbols * ceiling:  # the competitors that equal the sent word are enough
         return 0.0
