@@ -59,14 +59,14 @@ class Pacer:
     def chunk_size(self, speed: Speed, wanted: int, later_points: int) -> int:
         """Chunks shrink towards the end of what is `wanted`, so that workers finish together.
 
-        They need not where later points will fill any gap.
+        They need not where later points will fill any gap. Frames beyond it are probably wasted.
         """
         backend, seconds = self._backend, self._backend.seconds
         if not speed.timed:
             return speed.first_size
         if self._has_overhead:
             seconds = max(seconds, 4 * self._quickest)
-        share = wanted * (1 + later_points) / backend.slots()
+        share = wanted * min((1 + later_points) / backend.slots(), 1)
         # Each round of small chunks costs many workers far more than one.
         grown = max(GROWTH, speed.timed if backend.workers() > 1 else 0) * speed.timed
         most = max(grown, speed.frames_in(HARMLESS_SECONDS))

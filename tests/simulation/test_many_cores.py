@@ -251,3 +251,17 @@ def test_ctrl_c_does_not_wait_for_a_users_method(safe):
             print(stop.result.stopped)
     """
     assert python(script) == "['unfinished']\n"
+
+
+@pytest.mark.parametrize("threads", [1, 2, 16])
+def test_later_points_do_not_stretch_a_chunk_past_what_its_own_point_wants(threads, monkeypatch):
+    sizes, chunk_size = [], pacing.Pacer.chunk_size
+
+    def asked(pacer, speed, wanted, later_points):
+        swift = pacing.Speed(speed.quietness, timed=10**9, recent=(1e6, 1.0))
+        sizes.append(chunk_size(pacer, swift, 10_000, 1000))
+        return chunk_size(pacer, speed, wanted, later_points)
+
+    monkeypatch.setattr(pacing.Pacer, "chunk_size", asked)
+    spinal.ensemble_fer(PAPER, RAYLEIGH, 6, 10, threads=threads)
+    assert max(sizes) == 10_000
