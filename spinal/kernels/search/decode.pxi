@@ -62,27 +62,11 @@ def is_plain(values, bint is_complex, bint finite):
     return plain
 
 
-cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexcept nogil:
-    """Convert a frame to single precision, and bound what that and the search round."""
-    cdef Py_ssize_t t, slot, values = code.symbols * (1 + code.two_dimensional)
-    cdef double y, y_imag, gain, h_real, h_imag = 0, turn_real, turn_imag, size
+cdef inline double load_symbols(Code code, GivenFrame frame, Signal signal) noexcept nogil:
+    """Returns the sum of the residuals' squared bounds. Copied structs stay in registers."""
+    cdef Py_ssize_t t, slot
+    cdef double y, y_imag, gain, h_real = frame.scale, h_imag = 0, turn_real, turn_imag, size
     cdef double squares = 0
-    cdef int exponent
-    if code.mapping == HAMMING:
-        for t in range(code.symbols):
-            signal.real[code.slot[t] * signal.stride] = frame.y[t]
-            signal.gain[code.slot[t] * signal.stride] = 1 if frame.h == NULL else frame.h[t]
-        return
-
-    # Extreme values are scaled to about 2^30, which leaves room above and below.
-    exponent = max(
-        exponent_bound(frame.y, values),
-        exponent_bound(&code.reach, 1)
-        + (1 if frame.h == NULL else exponent_bound(frame.h, values)),
-    )
-    frame.scale = 1 if -10 < exponent < 30 else ldexp(1, max(-1070, min(1020, 30 - exponent)))
-    signal.unfaded = frame.h == NULL and frame.scale == 1
-    h_real = frame.scale
     for t in range(code.symbols):
         slot = code.slot[t] * signal.stride
         if code.two_dimensional:
@@ -107,7 +91,28 @@ cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexce
             signal.real[slot] = signal.imag[slot] = 0
         size += 2 * fabs(gain) * code.reach
         squares += size * size
-    frame.rounding = 4 * FLT_EPSILON * sqrt(squares) + 1e-15
+    return squares
+
+
+cdef void load_frame(const Code* code, GivenFrame* frame, Signal* signal) noexcept nogil:
+    """Convert a frame to single precision, and bound what that and the search round."""
+    cdef Py_ssize_t t, values = code.symbols * (1 + code.two_dimensional)
+    cdef int exponent
+    if code.mapping == HAMMING:
+        for t in range(code.symbols):
+            signal.real[code.slot[t] * signal.stride] = frame.y[t]
+            signal.gain[code.slot[t] * signal.stride] = 1 if frame.h == NULL else frame.h[t]
+        return
+
+    # Extreme values are scaled to about 2^30, which leaves room above and below.
+    exponent = max(
+        exponent_bound(frame.y, values),
+        exponent_bound(&code.reach, 1)
+        + (1 if frame.h == NULL else exponent_bound(frame.h, values)),
+    )
+    frame.scale = 1 if -10 < exponent < 30 else ldexp(1, max(-1070, min(1020, 30 - exponent)))
+    signal.unfaded = frame.h == NULL and frame.scale == 1
+    frame.rounding = 4 * FLT_EPSILON * sqrt(load_symbols(code[0], frame[0], signal[0])) + 1e-15
 
 
 cdef inline Py_ssize_t find_paths(

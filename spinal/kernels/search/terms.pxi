@@ -28,10 +28,11 @@ cdef struct Terms:
 
 
 cdef inline bint has_terms(const Tree* tree, Py_ssize_t level) noexcept nogil:
+    """It needs four siblings, and pays only with eight where the symbols take several words."""
     cdef const Code* code = tree.code
     return (
         code.mapping in (LINEAR, QAM) and code.hash == PAIRWISE and code.c > 2
-        and bits_on(code, level) > 1
+        and bits_on(code, level) > 1 + (tree.signal.count[level] > code.per_word)
         and 0 < tree.signal.count[level] << code.two_dimensional <= MOST_TERMS
     )
 
